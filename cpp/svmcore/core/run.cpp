@@ -1,0 +1,42 @@
+#include "svmcore/core/run.hpp"
+
+namespace svmcore {
+
+void Run::begin(const std::string& solver, Index default_max_iter) {
+  report.solver += report.solver.empty() ? solver : "+" + solver;
+  report.status = Status::stalled;
+  earlier_iterations_ = report.n_iter;
+  budget_ = max_iter_ < 0 ? default_max_iter : max_iter_ - earlier_iterations_;
+}
+
+bool Run::proceed(Index n_iter, double objective, double violation) {
+  Monitor& monitor = pool.monitor();
+  report.n_iter = earlier_iterations_ + n_iter;
+  report.violation = violation;
+  const Snapshot snapshot{report.n_iter, monitor.seconds(), objective, violation};
+  remember(snapshot);
+  std::optional<Status> reason = monitor.publish(snapshot);
+  if (violation <= tol) {
+    reason = Status::converged;
+  } else if (!reason && n_iter >= budget_) {
+    reason = Status::max_iter;
+  }
+  report.status = reason.value_or(Status::stalled);
+  return !reason;
+}
+
+// Keeps evenly spaced snapshots and the latest one, so that the history has a bounded length.
+void Run::remember(const Snapshot& snapshot) {
+  constexpr std::size_t kMaxHistory = 1024;
+  auto& history = report.history;
+  if (snapshots_ > 0 && (snapshots_ - 1) % history_stride_ != 0) history.pop_back();
+  if (history.size() == kMaxHistory) {
+    for (std::size_t k = 0; k < kMaxHistory / 2; ++k) history[k] = history[2 * k];
+    history.resize(kMaxHistory / 2);
+    history_stride_ *= 2;
+  }
+  history.push_back(snapshot);
+  ++snapshots_;
+}
+
+}  // namespace svmcore

@@ -1,0 +1,123 @@
+#include "svmcore/core/thread_pool.hpp"
+
+#include <system_error>
+#include <utility>
+
+namespace svmcore {
+namespace {
+thread_local int loop_depth = 0;
+
+// Waking a sleeping thread costs more than a typical gap between two loops, so spin through those.
+constexpr auto kSpinTime = std::chrono::microseconds(1500);
+constexpr auto kSleepTime = std::chrono::milliseconds(10);
+}  // namespace
+
+struct ThreadPool::Loop {
+  const std::function<void(Index)>& task;
+  Index count;
+  int depth;
+  std::atomic<Index> next = 0;
+  std::atomic<int> helpers = 0;
+};
+
+ThreadPool::~ThreadPool() {
+  closing_ = true;
+  announce();
+  for (auto& worker : workers_) worker.join();
+}
+
+void ThreadPool::for_each(Index count, const std::function<void(Index)>& task) {
+  if (n_threads_ == 1 || count <= 1) {
+    for (Index i = 0; i < count; ++i) {
+      if (i > 0) monitor_.heartbeat();
+      task(i);
+    }
+    return;
+  }
+  Loop loop{task, count, loop_depth};
+  {
+    std::lock_guard lock(mutex_);
+    const Index wanted = std::min<Index>(n_threads_ - 1, count - 1 + loop.depth * n_threads_);
+    try {
+      while (std::ssize(workers_) < wanted) workers_.emplace_back([this] { serve(); });
+    } catch (const std::system_error&) {  // the system has no more threads: go on with fewer
+    }
+    open_loops_.push_back(&loop);
+  }
+  announce();
+  work_on(loop);
+  {
+    std::lock_guard lock(mutex_);
+    std::erase(open_loops_, &loop);
+  }
+  const std::function<void(Index)> nothing = [](Index) {};
+  for (unsigned seen = news_; loop.helpers > 0; seen = news_) {
+    if (help(loop.depth + 1)) continue;
+    wait_for_news(seen);
+    Loop pulse{nothing, 1, loop.depth};
+    work_on(pulse);  // a heartbeat whose exception waits for the helpers like any other
+  }
+  std::lock_guard lock(mutex_);
+  if (error_) std::rethrow_exception(error_);
+}
+
+void ThreadPool::work_on(Loop& loop) {
+  const int outer_depth = std::exchange(loop_depth, loop.depth + 1);
+  try {
+    for (Index i = loop.next++; i < loop.count; i = loop.next++) {
+      monitor_.heartbeat();
+      loop.task(i);
+    }
+  } catch (...) {
+    loop.next = loop.count;
+    std::lock_guard lock(mutex_);
+    if (!error_) error_ = std::current_exception();
+    monitor_.cancel();
+  }
+  loop_depth = outer_depth;
+}
+
+bool ThreadPool::help(int min_depth) {
+  Loop* chosen = nullptr;
+  {
+    std::lock_guard lock(mutex_);
+    for (Loop* loop : open_loops_) {
+      if (loop->depth < min_depth || loop->next >= loop->count) continue;
+      chosen = loop;
+      ++chosen->helpers;
+      break;
+    }
+  }
+  if (!chosen) return false;
+  work_on(*chosen);
+  --chosen->helpers;
+  announce();
+  return true;
+}
+
+void ThreadPool::announce() {
+  ++news_;
+  if (sleepers_ == 0) return;
+  std::lock_guard lock(mutex_);
+  wake_.notify_all();
+}
+
+void ThreadPool::wait_for_news(unsigned seen) {
+  const auto deadline = std::chrono::steady_clock::now() + kSpinTime;
+  while (std::chrono::steady_clock::now() < deadline) {
+    if (news_ != seen) return;
+    std::this_thread::yield();
+  }
+  std::unique_lock lock(mutex_);
+  ++sleepers_;
+  wake_.wait_for(lock, kSleepTime, [&] { return news_ != seen; });
+  --sleepers_;
+}
+
+void ThreadPool::serve() {
+  for (unsigned seen = news_; !closing_; seen = news_) {
+    if (!help(0)) wait_for_news(seen);
+  }
+}
+
+}  // namespace svmcore

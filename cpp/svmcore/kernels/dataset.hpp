@@ -1,0 +1,59 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "svmcore/core/thread_pool.hpp"
+#include "svmcore/kernels/kernel.hpp"
+#include "svmcore/linalg/rows.hpp"
+
+namespace svmcore {
+
+class KernelSource;
+
+// Training rows under a kernel, and whatever is computed once for all the machines trained on
+// them: class pairs, folds and values of C. Safe to use from several threads and calls at once.
+class Dataset {
+ public:
+  // `classes` numbers each row's class from 0. For a precomputed kernel, X is the kernel matrix;
+  // for a callable, X has no columns.
+  Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes);
+
+  Index size() const { return X.rows(); }
+  bool linear() const { return kernel.kind == KernelKind::linear; }
+
+  // Kernel values in float64, by the threaded tiles.
+  Vector diagonal(Indices rows, ThreadPool& pool);
+  Matrix block(Indices rows, Indices columns, ThreadPool& pool);
+  // K(rows, columns) · coefficients, without storing the matrix. Zero coefficients cost nothing.
+  Vector product(Indices rows, Indices columns, const Vector& coefficients, ThreadPool& pool);
+
+  const KernelSource& source(ThreadPool& pool);
+
+  // The value of make(), which runs once per key; other threads wait for it. It may use the pool.
+  template <class T, class Make>
+  T& shared(const std::string& key, ThreadPool& pool, Make&& make) {
+    return *static_cast<T*>(find_or_make(
+        key, pool, [&]() -> std::shared_ptr<void> { return std::shared_ptr<T>(new T(make())); }));
+  }
+
+  const Rows X;
+  const Kernel kernel;
+  const IndexList classes;
+  const double cache_bytes;
+
+ private:
+  struct Slot {
+    bool busy = false;
+    std::shared_ptr<void> value;
+  };
+  void* find_or_make(const std::string& key, ThreadPool& pool,
+                     const std::function<std::shared_ptr<void>()>& make);
+
+  std::mutex mutex_;
+  std::map<std::string, Slot> slots_;
+};
+
+}  // namespace svmcore
