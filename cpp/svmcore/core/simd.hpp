@@ -69,6 +69,13 @@ inline P min(P a, P b) {
   return a < b ? a : b;
 }
 
+// Non-negative floats order like their bits, and an integer minimum is one instruction.
+template <class T>
+inline Pack<T> min_of_nonnegative(Pack<T> a, Pack<T> b) {
+  if constexpr (sizeof(T) == 4) return Pack<T>(min(IntegerPack<T>(a), IntegerPack<T>(b)));
+  return min(a, b);
+}
+
 template <class P>
 inline P abs(P a) {
   using Bits = decltype(a < a);

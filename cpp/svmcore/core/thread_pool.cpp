@@ -95,6 +95,11 @@ bool ThreadPool::help(int min_depth) {
   return true;
 }
 
+void ThreadPool::help_or_pause() {
+  monitor_.heartbeat();
+  if (!help(std::max(1, loop_depth))) std::this_thread::sleep_for(std::chrono::microseconds(20));
+}
+
 void ThreadPool::announce() {
   ++news_;
   if (sleepers_ == 0) return;

@@ -33,6 +33,9 @@ class ThreadPool {
              [&](Index b) { task(b * block, std::min(count, (b + 1) * block)); });
   }
 
+  // For a task that waits for another's result: works on inner loops, or rests for a moment.
+  void help_or_pause();
+
  private:
   struct Loop;
 

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <string>
 
-#include "svmcore/core/thread_pool.hpp"
+#include "svmcore/core/allowance.hpp"
 #include "svmcore/kernels/kernel.hpp"
 #include "svmcore/linalg/rows.hpp"
 
@@ -31,6 +31,8 @@ class Dataset {
   Vector product(Indices rows, Indices columns, const Vector& coefficients, ThreadPool& pool);
 
   const KernelSource& source(ThreadPool& pool);
+  // For each row, the first row of its class that equals it.
+  const IndexList& twins(ThreadPool& pool);
 
   // The value of make(), which runs once per key; other threads wait for it. It may use the pool.
   template <class T, class Make>
@@ -42,7 +44,9 @@ class Dataset {
   const Rows X;
   const Kernel kernel;
   const IndexList classes;
-  const double cache_bytes;
+  // The one ceiling on kernel values, in three parts.
+  const double row_cache_bytes;
+  Allowance working_sets, newton_blocks;
 
  private:
   struct Slot {

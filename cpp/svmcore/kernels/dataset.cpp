@@ -1,0 +1,141 @@
+#include "svmcore/kernels/dataset.hpp"
+
+#include <bit>
+#include <utility>
+
+#include "svmcore/kernels/sweeps.hpp"
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+namespace {
+
+std::uint64_t scramble(std::uint64_t x) {
+  x = (x ^ (x >> 32)) * 0x9E3779B97F4A7C15;
+  return x ^ (x >> 29);
+}
+
+template <class View>
+bool rows_equal(const View& view, Index a, Index b) {
+  if constexpr (View::kSparse) {
+    const auto same = [&](const auto* array) {
+      return std::equal(array + view.offsets[a], array + view.offsets[a + 1],
+                        array + view.offsets[b], array + view.offsets[b + 1]);
+    };
+    return same(view.columns) && same(view.values);
+  } else {
+    for (Index k = 0; k < view.cols; ++k) {
+      if (view.at(a, k) != view.at(b, k)) return false;
+    }
+    return true;
+  }
+}
+
+template <class View>
+IndexList find_twins(const View& view, const IndexList& classes, ThreadPool& pool) {
+  std::vector<std::uint64_t> hashes(view.rows);
+  pool.for_blocks(view.rows, 2048, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      std::uint64_t hash = classes[i];
+      view.for_each(i, [&](Index k, double value) {
+        hash += scramble(std::bit_cast<std::uint64_t>(value) + k * 0x632BE59BD9B4E019);
+      });
+      hashes[i] = scramble(hash);
+    }
+  });
+  const std::size_t mask = std::bit_ceil(2 * hashes.size()) - 1;
+  std::vector<std::int32_t> table(mask + 1, -1);
+  IndexList twins(view.rows);
+  for (Index i = 0; i < view.rows; ++i) {
+    std::size_t slot = hashes[i] & mask;
+    while (table[slot] >= 0 && hashes[table[slot]] != hashes[i]) slot = (slot + 1) & mask;
+    if (table[slot] < 0) table[slot] = std::int32_t(i);
+    twins[i] = table[slot];
+  }
+  pool.for_blocks(view.rows, 4096, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      const Index j = twins[i];
+      if (j != i && (classes[i] != classes[j] || !rows_equal(view, i, j))) twins[i] = i;
+    }
+  });
+  return twins;
+}
+
+}  // namespace
+
+Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes)
+    : X(X),
+      kernel(std::move(kernel)),
+      classes(std::move(classes)),
+      row_cache_bytes(0.7 * cache_bytes),
+      working_sets(0.15 * cache_bytes),
+      newton_blocks(0.15 * cache_bytes) {}
+
+const KernelSource& Dataset::source(ThreadPool& pool) {
+  return *shared<std::unique_ptr<KernelSource>>(
+      "source", pool, [&] { return make_source(kernel, X, nullptr, pool); });
+}
+
+const IndexList& Dataset::twins(ThreadPool& pool) {
+  const Rows* rows = source(pool).compact_rows();
+  return shared<IndexList>("twins", pool, [&] {
+    if (!rows) return index_range(size());
+    return rows->visit([&](const auto& view) { return find_twins(view, classes, pool); });
+  });
+}
+
+Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {
+  return shared<Vector>("diagonal", pool, [&] {
+    return source(pool).diagonal(index_range(size()), pool);
+  })(rows);
+}
+
+Matrix Dataset::block(Indices rows, Indices columns, ThreadPool& pool) {
+  Matrix values(rows.size(), columns.size());
+  fill_rows(*source(pool).targets<double>(rows, Reuse::once, pool), values.rows(), columns, pool,
+            [&](Index column) { return values.col(column).data(); });
+  return values;
+}
+
+Vector Dataset::product(Indices rows, Indices columns, const Vector& coefficients,
+                        ThreadPool& pool) {
+  IndexList sources;
+  std::vector<double> weights;
+  for (Index j = 0; j < coefficients.size(); ++j) {
+    if (coefficients[j] == 0) continue;
+    sources.push_back(columns[j]);
+    weights.push_back(coefficients[j]);
+  }
+  if (linear()) return row_dots(X, rows, combine_rows(X, sources, weights, pool), pool);
+  return multiply(*source(pool).targets<double>(rows, Reuse::once, pool), std::ssize(rows), sources,
+                  weights, pool);
+}
+
+void* Dataset::find_or_make(const std::string& key, ThreadPool& pool,
+                            const std::function<std::shared_ptr<void>()>& make) {
+  Slot* slot = nullptr;
+  while (true) {
+    {
+      std::lock_guard lock(mutex_);
+      slot = &slots_[key];
+      if (slot->value) return slot->value.get();
+      if (!std::exchange(slot->busy, true)) break;
+    }
+    pool.help_or_pause();
+  }
+  std::shared_ptr<void> value;
+  const auto release = [&] {
+    std::lock_guard lock(mutex_);
+    slot->value = value;
+    slot->busy = false;
+  };
+  try {
+    value = make();
+  } catch (...) {
+    release();
+    throw;
+  }
+  release();
+  return value.get();
+}
+
+}  // namespace svmcore

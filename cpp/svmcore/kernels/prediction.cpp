@@ -1,0 +1,90 @@
+#include "svmcore/kernels/prediction.hpp"
+
+#include "svmcore/kernels/profile.hpp"
+#include "svmcore/kernels/sweeps.hpp"
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+namespace {
+
+// For a query or two, preparing tiles costs more than it saves. Returns false if it cannot serve.
+bool evaluate_directly(const Expansion& expansion, const Rows& queries, double* out) {
+  const Kernel& kernel = expansion.kernel;
+  const Geometry geometry = geometry_of(kernel);
+  if (queries.rows() > 3 || kernel.kind >= KernelKind::bspline) return false;
+  return expansion.basis.visit([&]<class View>(const View& basis) {
+    if constexpr (View::kSparse) {
+      return false;
+    } else {
+      if (basis.col_stride != 1) return false;
+      const double scale = coordinate_scale(kernel);
+      Vector x(basis.cols), values = Vector::Zero(round_up(basis.rows, kPanel<double>));
+      for (Index q = 0; q < queries.rows(); ++q) {
+        queries.copy_row(q, x.data());
+        for (Index s = 0; s < basis.rows; ++s) {
+          const auto z = row_vector(basis, s);
+          values[s] = geometry == Geometry::manhattan ? scale * (x - z).cwiseAbs().sum()
+                      : geometry == Geometry::dot     ? scale * scale * x.dot(z)
+                                                      : scale * scale * (x - z).squaredNorm();
+        }
+        if (!(values.head(basis.rows).array().abs() < 1e150).all()) return false;
+        apply_profile(kernel, values.data(), values.size());
+        if (!(values.head(basis.rows).array().abs() < 1e150).all()) return false;
+        for (Index s = 0; s < basis.rows; ++s) {
+          expansion.coefficients.for_each(
+              s, [&](Index o, double c) { out[o * queries.rows() + q] += c * values[s]; });
+        }
+      }
+      return true;
+    }
+  });
+}
+
+// out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
+void add_tile(const Tile<double>& tile, const SparseRows<double>& coefficients, Index size,
+              double* out) {
+  constexpr Index kWidth = kPanel<double>;
+  const Index width = std::min(kWidth, size - tile.first_target);
+  out += tile.first_target;
+  const auto* offsets = coefficients.offsets + tile.first_source;
+  if (coefficients.cols == 1 && width == kWidth && offsets[tile.sources] - offsets[0] == tile.sources) {
+    return add_weighted_rows([&](Index s) { return tile.row(s); }, coefficients.values + offsets[0],
+                             tile.sources, out);
+  }
+  for (Index s = 0; s < tile.sources; ++s) {
+    const Eigen::Array<double, kWidth, 1> row(tile.row(s));
+    coefficients.for_each(tile.first_source + s, [&](Index o, double c) {
+      if (width == kWidth) {
+        decltype(row)::Map(out + o * size) += c * row;
+      } else {
+        Eigen::ArrayXd::Map(out + o * size, width) += c * row.head(width);
+      }
+    });
+  }
+}
+
+}  // namespace
+
+void evaluate(const Expansion& expansion, const Rows& queries, double* out, ThreadPool& pool) {
+  const Index size = queries.rows(), outputs = expansion.coefficients.cols;
+  std::fill_n(out, size * outputs, 0.0);
+  if (size == 0 || expansion.coefficients.rows == 0) return;
+  if (evaluate_directly(expansion, queries, out)) return;
+  std::fill_n(out, std::min<Index>(size, 3) * outputs, 0.0);
+  const auto source = make_source(expansion.kernel, expansion.basis, &queries, pool);
+  const IndexList own = index_range(expansion.coefficients.rows);
+  const Indices sources = expansion.kernel.kind == KernelKind::precomputed ? expansion.columns : own;
+  source->targets<double>(index_range(size), Reuse::once, pool)
+      ->sweep(sources, pool,
+              [&](const Tile<double>& tile) { add_tile(tile, expansion.coefficients, size, out); });
+}
+
+void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, double* out,
+                        ThreadPool& pool) {
+  if (X.rows() == 0 || Z.rows() == 0) return;
+  const auto source = make_source(kernel, X, &Z, pool);
+  fill_rows(*source->targets<double>(index_range(Z.rows()), Reuse::once, pool), Z.rows(),
+            index_range(X.rows()), pool, [&, width = Z.rows()](Index i) { return out + i * width; });
+}
+
+}  // namespace svmcore

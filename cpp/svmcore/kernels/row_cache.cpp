@@ -1,0 +1,78 @@
+#include "svmcore/kernels/row_cache.hpp"
+
+#include "svmcore/kernels/sweeps.hpp"
+
+namespace svmcore {
+namespace {
+constexpr Index kEntryOverhead = 64;  // what the hash table spends on an entry
+}
+
+RowCache::RowCache(Dataset& data, ThreadPool& pool)
+    : data_(data), segments_(std::ranges::max(data.classes) + 1), positions_(data.size()) {
+  const IndexList& twins = data.twins(pool);
+  for (Index row = 0; row < data.size(); ++row) {
+    IndexList& segment = segments_[data.classes[row]];
+    positions_[row] = twins[row] == row ? std::ssize(segment) : positions_[twins[row]];
+    if (twins[row] == row) segment.push_back(row);
+  }
+  const double padded_row = double(data.size()) + double(segments_.size()) * 2 * kPanel<float>;
+  const double everything = 16 * double(data.size() + kBatch) * padded_row;
+  capacity_ = Index(std::min({data.row_cache_bytes, everything, 0.5 * machine_memory_bytes()}));
+}
+
+template <class T>
+void RowCache::visit(Indices sources, Index class_number, ThreadPool& pool,
+                     const std::function<void(const T* const*)>& use) {
+  const IndexList& segment = segments_[class_number];
+  const Index length = round_up(std::ssize(segment), kPanel<T>);
+  const Index bytes = length * Index(sizeof(T)) + kEntryOverhead;
+  const auto key = [&](Index row) {
+    return (std::uint64_t(row) << 32) + 2 * std::uint64_t(class_number) + (sizeof(T) == 4);
+  };
+  if (std::ssize(sources) > kBatch || std::ssize(sources) * bytes > capacity_) {
+    throw std::logic_error("a visit does not fit in the kernel cache");
+  }
+  T* rows[kBatch];
+  IndexList missing, places;
+  std::shared_lock reading(arena_mutex_, std::defer_lock);
+  const auto find_or_place = [&] {
+    std::lock_guard lock(entries_mutex_);
+    arena_.reserve(capacity_);
+    missing.clear(), places.clear();
+    for (Index s = 0; s < std::ssize(sources); ++s) {
+      const auto found = entries_.find(key(sources[s]));
+      if (found != entries_.end()) {
+        rows[s] = reinterpret_cast<T*>(found->second);
+      } else {
+        rows[s] = reinterpret_cast<T*>(arena_.data() + used_ + std::ssize(missing) * bytes);
+        missing.push_back(sources[s]);
+        places.push_back(s);
+        if (used_ + std::ssize(missing) * bytes > capacity_) return false;
+      }
+    }
+    used_ += std::ssize(missing) * bytes;
+    return true;
+  };
+  for (reading.lock(); !find_or_place(); reading.lock()) {
+    reading.unlock();
+    std::unique_lock emptying(arena_mutex_);
+    if (used_ + std::ssize(sources) * bytes > capacity_) entries_.clear(), used_ = 0;
+  }
+  if (!missing.empty()) {
+    const KernelSource& source = data_.source(pool);
+    const auto& targets = data_.shared<std::unique_ptr<Targets<T>>>(
+        "segment " + std::to_string(key(0)), pool,
+        [&] { return source.targets<T>(segment, Reuse::often, pool); });
+    fill_rows(*targets, length, missing, pool, [&](Index s) { return rows[places[s]]; });
+    std::lock_guard lock(entries_mutex_);
+    for (const Index s : places) entries_.emplace(key(sources[s]), reinterpret_cast<std::byte*>(rows[s]));
+  }
+  use(rows);
+}
+
+template void RowCache::visit(Indices, Index, ThreadPool&,
+                              const std::function<void(const float* const*)>&);
+template void RowCache::visit(Indices, Index, ThreadPool&,
+                              const std::function<void(const double* const*)>&);
+
+}  // namespace svmcore

@@ -1,0 +1,60 @@
+// The two things done with tiles: storing them, and multiplying them by coefficients.
+#pragma once
+
+#include "svmcore/core/simd.hpp"
+#include "svmcore/kernels/source.hpp"
+
+namespace svmcore {
+
+// out[t] += Σₛ coefficients[s] · row(s)[t] over one panel. Each call sums a few terms in T, and
+// the running total stays in float64.
+template <class T, class Row>
+inline void add_weighted_rows(Row row, const T* coefficients, Index count, double* out) {
+  constexpr int kLanes = simd::kLanes<T>, kPacks = std::min<int>(8, kPanel<T> / kLanes);
+  alignas(64) T sums[kPanel<T>];
+  for (Index t = 0; t < kPanel<T>; t += kPacks * kLanes) {
+    simd::Pack<T> total[kPacks] = {};
+    for (Index s = 0; s < count; ++s) {
+      const T* values = row(s) + t;
+      const T coefficient = coefficients[s];
+#pragma GCC unroll 8
+      for (int p = 0; p < kPacks; ++p) total[p] += coefficient * simd::load(values + p * kLanes);
+    }
+#pragma GCC unroll 8
+    for (int p = 0; p < kPacks; ++p) simd::store(sums + t + p * kLanes, total[p]);
+  }
+  for (Index t = 0; t < kPanel<T>; ++t) out[t] += double(sums[t]);
+}
+
+// K(targets, sources) · coefficients, for `size` targets.
+template <class T>
+Vector multiply(const Targets<T>& targets, Index size, Indices sources,
+                std::span<const double> coefficients, ThreadPool& pool) {
+  const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
+  Vector out = Vector::Zero(round_up(size, kPanel<T>));
+  targets.sweep(sources, pool, [&](const Tile<T>& tile) {
+    add_weighted_rows([&](Index s) { return tile.row(s); }, narrowed.data() + tile.first_source,
+                      tile.sources, out.data() + tile.first_target);
+  });
+  out.conservativeResize(size);
+  return out;
+}
+
+// Writes each source's values at `size` targets to row_of(position of the source).
+template <class T, class RowOf>
+void fill_rows(const Targets<T>& targets, Index size, Indices sources, ThreadPool& pool,
+               RowOf row_of) {
+  targets.sweep(sources, pool, [&](const Tile<T>& tile) {
+    const Index width = std::min(kPanel<T>, size - tile.first_target);
+    for (Index s = 0; s < tile.sources; ++s) {
+      T* out = row_of(tile.first_source + s) + tile.first_target;
+      if (width == kPanel<T>) {
+        std::memcpy(out, tile.row(s), kPanel<T> * sizeof(T));
+      } else {
+        std::copy_n(tile.row(s), width, out);
+      }
+    }
+  });
+}
+
+}  // namespace svmcore

@@ -1,0 +1,79 @@
+// Products of chosen rows of X with vectors, in float64 whatever the type of X.
+#pragma once
+
+#include <bit>
+
+#include "svmcore/core/thread_pool.hpp"
+#include "svmcore/linalg/rows.hpp"
+
+namespace svmcore {
+
+template <class S>
+auto row_vector(const DenseRows<S>& view, Index row) {
+  return Eigen::Map<const Eigen::Vector<S, Eigen::Dynamic>>(view.data + row * view.row_stride,
+                                                            view.cols)
+      .template cast<double>();
+}
+
+// xᵢ · w
+template <class View>
+inline double row_dot(const View& view, Index row, const double* w) {
+  if constexpr (!View::kSparse) {
+    if (view.col_stride == 1) return row_vector(view, row).dot(Vector::Map(w, view.cols));
+  }
+  double total = 0;
+  view.for_each(row, [&](Index k, double value) { total += value * w[k]; });
+  return total;
+}
+
+// w += weight · xᵢ
+template <class View>
+inline void add_row(const View& view, Index row, double weight, double* w) {
+  if constexpr (!View::kSparse) {
+    if (view.col_stride == 1) {
+      Vector::Map(w, view.cols) += weight * row_vector(view, row);
+      return;
+    }
+  }
+  view.for_each(row, [&](Index k, double value) { w[k] += weight * value; });
+}
+
+// Rows enough to be worth a task.
+inline Index rows_per_task(const Rows& X) {
+  return 1 + 100'000 * X.rows() / (1 + X.stored() + X.rows());
+}
+
+// Σ add(begin, end, total) over blocks of [0, count), where each call adds to a zeroed copy of
+// `zero`. The partial sums do not depend on the number of threads; `parts` bounds their number.
+template <class Total, class Add>
+Total sum_blocks(Index count, Index block, Index parts, const Total& zero, ThreadPool& pool,
+                 Add&& add) {
+  parts = std::clamp<Index>(ceil_div(count, block), 1, std::max<Index>(parts, 1));
+  std::vector<Total> totals(parts, zero);
+  pool.for_each(parts, [&](Index part) {
+    const Index last = count * (part + 1) / parts;
+    for (Index begin = count * part / parts; begin < last; begin += block) {
+      pool.monitor().heartbeat();
+      add(begin, std::min(last, begin + block), totals[part]);
+    }
+  });
+  for (Index part = 1; part < parts; ++part) totals[0] += totals[part];
+  return std::move(totals[0]);
+}
+
+// How many partial sums of X's width a pass over `count` rows can pay for.
+inline Index affordable_parts(const Rows& X, Index count) {
+  const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
+  return Index(std::bit_floor(std::size_t(std::clamp(entries / (4.0 * double(X.cols() + 1)), 1.0, 32.0))));
+}
+
+// X[rows] · w
+Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool);
+// X[rows]ᵀ · weights
+Vector combine_rows(const Rows& X, Indices rows, std::span<const double> weights, ThreadPool& pool);
+
+inline std::span<const double> as_span(const Vector& vector) {
+  return {vector.data(), std::size_t(vector.size())};
+}
+
+}  // namespace svmcore

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <array>
+
+#include "svmcore/solvers/dual_state.hpp"
+
+namespace svmcore {
+
+using GroupExtremes = std::array<Extremes, 2>;
+
+inline double worst_violation(const GroupExtremes& extremes) {
+  return std::max(extremes[0].violation(), extremes[1].violation());
+}
+
+// The variables still in play, and their slopes as flat arrays for the scans of each round.
+// The others sleep in cohorts, whose residuals date from the moment that they left.
+class ActiveSet {
+ public:
+  struct Cohort {
+    IndexList variables;
+    IndexList moved;              // variables that changed before the next cohort left
+    std::vector<double> changes;  // by how much
+  };
+
+  explicit ActiveSet(const DualState& state);
+
+  const IndexList& variables() const { return variables_; }
+  Index size() const { return std::ssize(variables_); }
+  bool complete() const { return cohorts_.empty(); }
+  const SlopeOffsets& offsets(Index variable) const { return offsets_[variable]; }
+
+  // Notes that a variable has taken a new value.
+  void record(Index variable, double change);
+  // Reads the residuals again. The members below describe the last scan.
+  const GroupExtremes& scan();
+
+  // Up to `count` each of the variables that most want to rise and to fall, in each group, leaving
+  // out those for which `excluded` is set.
+  void add_worst_violators(Index count, const std::vector<char>& excluded, IndexList& out) const;
+
+  // Puts to sleep the variables that are at rest, if they are many. Returns whether it did.
+  bool shrink();
+  // Makes every variable active, and returns the cohorts that slept, oldest first.
+  std::vector<Cohort> wake();
+
+ private:
+  Index first_of_second_group() const;
+
+  const DualState& state_;
+  IndexList variables_;
+  std::vector<SlopeOffsets> offsets_;  // by variable
+  Eigen::ArrayXd up_, down_;           // by position in variables_
+  GroupExtremes extremes_;
+  std::vector<Cohort> cohorts_;
+  std::vector<std::int32_t> record_of_;  // a variable's place in the last cohort's `moved`
+};
+
+}  // namespace svmcore

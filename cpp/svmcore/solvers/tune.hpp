@@ -1,0 +1,8 @@
+#pragma once
+#include <cstdlib>
+namespace svmcore {
+inline double tune(const char* name, double fallback) {
+  const char* text = std::getenv(name);
+  return text ? std::atof(text) : fallback;
+}
+}
