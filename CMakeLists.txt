@@ -36,6 +36,10 @@ if(NOT SVMCORE_ISAS)
 endif()
 set(flags_avx2 -march=x86-64-v3)
 set(flags_avx512 -march=x86-64-v4)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC misjudges its own AVX-512 intrinsics. The other builds keep these warnings.
+  list(APPEND flags_avx512 -Wno-maybe-uninitialized -Wno-uninitialized -Wno-array-bounds)
+endif()
 
 function(add_extension name)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})

@@ -8,7 +8,8 @@
 
 namespace svmcore {
 
-enum class Status { converged, max_iter, time_limit, stalled, stopped };
+// Over several machines, the latest in this list stands for all.
+enum class Status { converged, stalled, max_iter, time_limit, stopped };
 
 // A solver's state after some iterations. `objective` is the function that the solver minimises.
 struct Snapshot {

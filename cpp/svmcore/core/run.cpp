@@ -3,10 +3,20 @@
 namespace svmcore {
 
 void Run::begin(const std::string& solver, Index default_max_iter) {
-  report.solver += report.solver.empty() ? solver : "+" + solver;
+  mention(solver);
   report.status = Status::stalled;
   earlier_iterations_ = report.n_iter;
   budget_ = max_iter_ < 0 ? default_max_iter : max_iter_ - earlier_iterations_;
+}
+
+void Run::mention(const std::string& method) {
+  if (("+" + report.solver + "+").find("+" + method + "+") != std::string::npos) return;
+  if (!report.solver.empty()) report.solver += '+';
+  report.solver += method;
+}
+
+bool Run::may_continue() const {
+  return report.status == Status::converged || report.status == Status::stalled;
 }
 
 bool Run::proceed(Index n_iter, double objective, double violation) {

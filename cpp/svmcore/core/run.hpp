@@ -13,15 +13,24 @@ class Run {
   // Names the solver that starts now. A later one is appended, and iterations add up.
   void begin(const std::string& solver, Index default_max_iter);
 
+  // Adds a method to the report's solver name, unless it is there already.
+  void mention(const std::string& method);
+
   // Records the state after `n_iter` iterations of the current solver. Returns false when it must
   // stop, and then report.status says why. A solver that stops on its own has stalled.
   bool proceed(Index n_iter, double objective, double violation);
+
+  // Whether the last solver ended by converging or stalling, so that another may follow it.
+  bool may_continue() const;
 
   // Iterations that the current solver may take in all.
   Index budget() const { return budget_; }
 
   ThreadPool& pool;
   double tol;
+  // Go on to rounding after converging. On tiny data that costs microseconds, and makes the answer
+  // independent of row order and of how weights are expressed.
+  bool polish = false;
   Report report;
 
  private:

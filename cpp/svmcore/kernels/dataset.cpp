@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "svmcore/kernels/sweeps.hpp"
+#include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
@@ -71,20 +72,21 @@ Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes)
       newton_blocks(0.15 * cache_bytes) {}
 
 const KernelSource& Dataset::source(ThreadPool& pool) {
-  return *shared<std::unique_ptr<KernelSource>>(
+  return *shared.get<std::unique_ptr<KernelSource>>(
       "source", pool, [&] { return make_source(kernel, X, nullptr, pool); });
 }
 
 const IndexList& Dataset::twins(ThreadPool& pool) {
   const Rows* rows = source(pool).compact_rows();
-  return shared<IndexList>("twins", pool, [&] {
+  return shared.get<IndexList>("twins", pool, [&] {
     if (!rows) return index_range(size());
     return rows->visit([&](const auto& view) { return find_twins(view, classes, pool); });
   });
 }
 
 Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {
-  return shared<Vector>("diagonal", pool, [&] {
+  return shared.get<Vector>("diagonal", pool, [&] {
+    if (linear()) return squared_norms(X, index_range(size()), pool);
     return source(pool).diagonal(index_range(size()), pool);
   })(rows);
 }
@@ -110,32 +112,14 @@ Vector Dataset::product(Indices rows, Indices columns, const Vector& coefficient
                   weights, pool);
 }
 
-void* Dataset::find_or_make(const std::string& key, ThreadPool& pool,
-                            const std::function<std::shared_ptr<void>()>& make) {
-  Slot* slot = nullptr;
-  while (true) {
-    {
-      std::lock_guard lock(mutex_);
-      slot = &slots_[key];
-      if (slot->value) return slot->value.get();
-      if (!std::exchange(slot->busy, true)) break;
-    }
-    pool.help_or_pause();
-  }
-  std::shared_ptr<void> value;
-  const auto release = [&] {
-    std::lock_guard lock(mutex_);
-    slot->value = value;
-    slot->busy = false;
-  };
-  try {
-    value = make();
-  } catch (...) {
-    release();
-    throw;
-  }
-  release();
-  return value.get();
+bool Dataset::looks_indefinite(Indices rows, ThreadPool& pool) {
+  if (kernel.surely_semidefinite()) return false;
+  const Index size = std::ssize(rows), count = std::min<Index>(size, 200);
+  IndexList some;
+  for (Index k = 0; k < count; ++k) some.push_back(rows[k * size / count]);
+  Matrix sample = block(some, some, pool);
+  sample.diagonal().array() += 2e-7 * sample.norm() + 1e-300;  // forgives a float32 matrix
+  return !factor_cholesky(sample, pool);
 }
 
 }  // namespace svmcore

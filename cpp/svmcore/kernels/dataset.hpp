@@ -1,11 +1,7 @@
 #pragma once
 
-#include <map>
-#include <memory>
-#include <mutex>
-#include <string>
-
 #include "svmcore/core/allowance.hpp"
+#include "svmcore/core/once.hpp"
 #include "svmcore/kernels/kernel.hpp"
 #include "svmcore/linalg/rows.hpp"
 
@@ -30,16 +26,12 @@ class Dataset {
   // K(rows, columns) · coefficients, without storing the matrix. Zero coefficients cost nothing.
   Vector product(Indices rows, Indices columns, const Vector& coefficients, ThreadPool& pool);
 
+  // Whether the kernel matrix of a sample of these rows has a clearly negative eigenvalue.
+  bool looks_indefinite(Indices rows, ThreadPool& pool);
+
   const KernelSource& source(ThreadPool& pool);
   // For each row, the first row of its class that equals it.
   const IndexList& twins(ThreadPool& pool);
-
-  // The value of make(), which runs once per key; other threads wait for it. It may use the pool.
-  template <class T, class Make>
-  T& shared(const std::string& key, ThreadPool& pool, Make&& make) {
-    return *static_cast<T*>(find_or_make(
-        key, pool, [&]() -> std::shared_ptr<void> { return std::shared_ptr<T>(new T(make())); }));
-  }
 
   const Rows X;
   const Kernel kernel;
@@ -47,17 +39,7 @@ class Dataset {
   // The one ceiling on kernel values, in three parts.
   const double row_cache_bytes;
   Allowance working_sets, newton_blocks;
-
- private:
-  struct Slot {
-    bool busy = false;
-    std::shared_ptr<void> value;
-  };
-  void* find_or_make(const std::string& key, ThreadPool& pool,
-                     const std::function<std::shared_ptr<void>()>& make);
-
-  std::mutex mutex_;
-  std::map<std::string, Slot> slots_;
+  OnceMap shared;
 };
 
 }  // namespace svmcore

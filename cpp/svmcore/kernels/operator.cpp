@@ -142,7 +142,7 @@ class CachedOperator final : public KernelOperator<T> {
 template <class T>
 std::unique_ptr<KernelOperator<T>> make_operator(Dataset& data, Indices rows, ThreadPool& pool) {
   if (data.source(pool).dear() && !data.linear()) {
-    RowCache& cache = data.shared<RowCache>("row cache", pool, [&] { return RowCache(data, pool); });
+    RowCache& cache = data.shared.get<RowCache>("row cache", pool, [&] { return RowCache(data, pool); });
     IndexList classes;
     for (const Index row : rows) {
       if (std::ranges::find(classes, data.classes[row]) == classes.end()) {

@@ -60,7 +60,7 @@ void RowCache::visit(Indices sources, Index class_number, ThreadPool& pool,
   }
   if (!missing.empty()) {
     const KernelSource& source = data_.source(pool);
-    const auto& targets = data_.shared<std::unique_ptr<Targets<T>>>(
+    const auto& targets = data_.shared.get<std::unique_ptr<Targets<T>>>(
         "segment " + std::to_string(key(0)), pool,
         [&] { return source.targets<T>(segment, Reuse::often, pool); });
     fill_rows(*targets, length, missing, pool, [&](Index s) { return rows[places[s]]; });

@@ -4,6 +4,18 @@
 
 namespace svmcore {
 
+void add_rank_update(Eigen::Ref<Matrix> matrix, const Eigen::Ref<const Matrix>& panel, double sign,
+                     ThreadPool& pool) {
+  const Index n = matrix.rows();
+  pool.for_blocks(n, n < 1024 ? 96 : 192, [&](Index begin, Index end) {
+    const Index size = end - begin;
+    const auto top = panel.middleRows(begin, size);
+    auto strip = matrix.block(begin, begin, n - begin, size);
+    strip.topRows(size).selfadjointView<Eigen::Lower>().rankUpdate(top, sign);
+    strip.bottomRows(n - end).noalias() += sign * panel.bottomRows(n - end) * top.transpose();
+  });
+}
+
 bool factor_cholesky(Eigen::Ref<Matrix> matrix, ThreadPool& pool) {
   const Index n = matrix.rows();
   const Index tile = n < 1024 ? 96 : 192;
@@ -16,15 +28,19 @@ bool factor_cholesky(Eigen::Ref<Matrix> matrix, ThreadPool& pool) {
     pool.for_blocks(rest, tile, [&](Index begin, Index end) {
       llt.matrixU().solveInPlace<Eigen::OnTheRight>(panel.middleRows(begin, end - begin));
     });
-    pool.for_blocks(rest, tile, [&](Index begin, Index end) {
-      const Index size = end - begin;
-      const auto top = panel.middleRows(begin, size);
-      auto strip = matrix.block(next + begin, next + begin, rest - begin, size);
-      strip.topRows(size).selfadjointView<Eigen::Lower>().rankUpdate(top, -1.0);
-      strip.bottomRows(rest - end).noalias() -= panel.bottomRows(rest - end) * top.transpose();
-    });
+    add_rank_update(matrix.bottomRightCorner(rest, rest), panel, -1, pool);
   }
   return true;
+}
+
+bool factor_shifted(Matrix& matrix, const std::function<void(Matrix&)>& fill, double max_shift,
+                    ThreadPool& pool) {
+  for (double shift = 1e-15; shift < 2 * max_shift; shift *= 100) {
+    fill(matrix);
+    matrix.diagonal().array() += shift * matrix.diagonal().array().abs() + 1e-290;
+    if (factor_cholesky(matrix, pool)) return true;
+  }
+  return false;
 }
 
 void solve_cholesky(const Eigen::Ref<const Matrix>& factor, Eigen::Ref<Vector> b) {

@@ -25,4 +25,46 @@ Vector combine_rows(const Rows& X, Indices rows, std::span<const double> weights
                             });
 }
 
+Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {
+  Vector norms = Vector::Zero(rows.size());
+  pool.for_blocks(norms.size(), rows_per_task(X), [&](Index begin, Index end) {
+    X.visit([&]<class View>(const View& view) {
+      for (Index i = begin; i < end; ++i) {
+        if constexpr (!View::kSparse) {
+          if (view.col_stride == 1) {
+            norms[i] = row_vector(view, rows[i]).squaredNorm();
+            continue;
+          }
+        }
+        double total = 0;
+        view.for_each(rows[i], [&](Index, double value) { total += value * value; });
+        norms[i] = total;
+      }
+    });
+  });
+  if (!(norms.array() < 1e150).all()) {
+    throw std::invalid_argument(
+        "the kernel overflows because X is too large; scale the features (standardize=True)");
+  }
+  return norms;
+}
+
+void multiply_rows(const Rows& X, const Eigen::Ref<const RowMatrix>& weights, double* out,
+                   ThreadPool& pool) {
+  Eigen::Map<Matrix> values(out, X.rows(), weights.cols());
+  pool.for_blocks(X.rows(), std::min<Index>(rows_per_task(X) + 8, 512), [&](Index begin, Index end) {
+    RowMatrix block = RowMatrix::Zero(end - begin, weights.cols());
+    X.visit([&](const auto& view) {
+      for (Index i = begin; i < end; ++i) {
+        if (weights.cols() == 1) {
+          block(i - begin, 0) = row_dot(view, i, weights.data());
+        } else {
+          view.for_each(i, [&](Index k, double x) { block.row(i - begin) += x * weights.row(k); });
+        }
+      }
+    });
+    values.middleRows(begin, end - begin) = block;
+  });
+}
+
 }  // namespace svmcore

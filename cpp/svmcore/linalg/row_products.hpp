@@ -71,6 +71,11 @@ inline Index affordable_parts(const Rows& X, Index count) {
 Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool);
 // X[rows]ᵀ · weights
 Vector combine_rows(const Rows& X, Indices rows, std::span<const double> weights, ThreadPool& pool);
+// ‖xᵢ‖² for each of the rows. Throws if products of rows could overflow.
+Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool);
+// Writes X · weights in column-major order.
+void multiply_rows(const Rows& X, const Eigen::Ref<const RowMatrix>& weights, double* out,
+                   ThreadPool& pool);
 
 inline std::span<const double> as_span(const Vector& vector) {
   return {vector.data(), std::size_t(vector.size())};

@@ -53,7 +53,7 @@ Residuals::Residuals(DualState& state, Dataset& data, const Vector& kernel_diago
   magnitude_ = kernel_diagonal.cwiseAbs().cwiseSqrt();
   rounding_ = 1e-6 * magnitude_;
   if (source.has_float_tiles()) {
-    const auto& by_row = data.shared<Eigen::Matrix2Xd>("rounding", pool, [&] {
+    const auto& by_row = data.shared.get<Eigen::Matrix2Xd>("rounding", pool, [&] {
       Eigen::Matrix2Xd both(2, data.size());
       for (Index row = 0; row < data.size(); ++row) {
         both.col(row) << source.float_rounding(row), source.magnitude(row);

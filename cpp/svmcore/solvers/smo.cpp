@@ -1,8 +1,9 @@
 // The outer level of SMO: choose a working set, solve it, update the active residuals, shrink.
 #include "svmcore/solvers/smo.hpp"
 
+#include <utility>
+
 #include "svmcore/kernels/source.hpp"
-#include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
 #include "svmcore/solvers/block_smo.hpp"
 #include "svmcore/solvers/dual_setup.hpp"
@@ -13,8 +14,7 @@
 namespace svmcore {
 namespace {
 
-// Problems this small are solved in float64 and to rounding, whatever the tolerance: it costs
-// microseconds, and makes the answer independent of row order and of how weights are expressed.
+// Problems this small are one working set from the start.
 constexpr Index kTinyProblem = 200;
 constexpr int kPolishRounds = 12;
 
@@ -135,7 +135,7 @@ class Phase {
       if (report.violation <= s_.run.tol && report.status != Status::stopped) {
         report.status = Status::converged;
       }
-    } else if (problem_.size() <= kTinyProblem) {
+    } else if (s_.run.polish) {
       polish();
     }
   }
@@ -320,17 +320,6 @@ class Phase {
   bool too_coarse_ = false;
 };
 
-// Pairs of variables show only some negative curvature, so test a sample of the matrix as well.
-bool sample_is_indefinite(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
-  IndexList rows;
-  const Index count = std::min<Index>(problem.size(), 200);
-  for (Index k = 0; k < count; ++k) rows.push_back(problem.rows[k * problem.size() / count]);
-  std::erase(rows, DualProblem::kNoRow);
-  Matrix sample = data.block(rows, rows, pool);
-  sample.diagonal().array() += 2e-7 * sample.norm() + 1e-300;  // forgives a float32 matrix
-  return !factor_cholesky(sample, pool);
-}
-
 // The mean slope of the free variables, or the middle of the range that the others allow.
 double group_multiplier(const DualState& state, int group) {
   Extremes extremes;
@@ -373,7 +362,7 @@ DualSolution solve_merged(const DualProblem& problem, const DualStart& start, Da
   Search search{data, run, options, state, residuals, kernel_diagonal + problem.ridge, scale};
   search.recompute_objective();
   bool finished = false;
-  if (has_float && size > kTinyProblem && noise < 2e-3 * scale && scale > 1e-8 && scale < 1e8 &&
+  if (has_float && !run.polish && noise < 2e-3 * scale && scale > 1e-8 && scale < 1e8 &&
       search.diagonal.cwiseAbs().maxCoeff() < 1e20) {
     Phase<float> phase(search);
     phase.jump(std::exchange(opening, {}));
@@ -388,7 +377,7 @@ DualSolution solve_merged(const DualProblem& problem, const DualStart& start, Da
     phase.jump(opening);
     phase.descend();
   }
-  if (search.used_newton) run.report.solver += "+newton";
+  if (search.used_newton) run.mention("newton");
   DualSolution solution{state.beta, problem.target - state.residual - problem.ridge.cwiseProduct(state.beta)};
   for (int g = 0; g < problem.groups(); ++g) solution.offsets[g] = group_multiplier(state, g);
   return solution;
@@ -401,8 +390,7 @@ DualSolution solve_by_smo(const DualProblem& problem, const DualStart& start, Da
   run.begin("smo", std::max<Index>(10'000'000, 200 * problem.size()));
   const MergedProblem merged(problem, data.twins(run.pool));
   DualSolution solution = solve_merged(merged.problem, merged.merge(start), data, options, run);
-  run.report.indefinite = !data.kernel.surely_semidefinite() &&
-                          (run.report.indefinite || sample_is_indefinite(merged.problem, data, run.pool));
+  run.report.indefinite &= !data.kernel.surely_semidefinite();
   return merged.split(solution);
 }
 

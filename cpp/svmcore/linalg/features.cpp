@@ -1,0 +1,99 @@
+#include "svmcore/linalg/features.hpp"
+
+#include "svmcore/linalg/cholesky.hpp"
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+namespace {
+
+// Up to this width each thread sums a matrix of its own; past it they share the columns.
+constexpr Index kPrivateGramWidth = 320;
+
+// Column k of `out` is row chosen[k] of G, times √|weight|.
+void pack_scaled(const Features& G, Indices chosen, const Vector& weights, Eigen::Ref<Matrix> out) {
+  G.X.visit([&](const auto& view) {
+    if (view.kSparse) out.setZero();
+    for (Index k = 0; k < std::ssize(chosen); ++k) {
+      const double scale = std::sqrt(std::abs(weights[chosen[k]]));
+      double* column = out.col(k).data();
+      view.for_each(G.rows[chosen[k]], [=](Index j, double value) { column[j] = scale * value; });
+      column[view.cols] = scale * G.constant;
+    }
+  });
+}
+
+template <class View>
+void add_outer_products(const Features& G, const View& view, Indices chosen, const Vector& weights,
+                        Matrix& gram) {
+  if constexpr (View::kSparse) {
+    for (const Index i : chosen) {
+      const auto begin = view.offsets[G.rows[i]], end = view.offsets[G.rows[i] + 1];
+      for (auto p = begin; p < end; ++p) {
+        const double scaled = weights[i] * view.values[p];
+        double* column = gram.col(view.columns[p]).data();
+        for (auto q = p; q < end; ++q) column[view.columns[q]] += scaled * view.values[q];
+        column[view.cols] += scaled * G.constant;
+      }
+      gram(view.cols, view.cols) += weights[i] * G.constant * G.constant;
+    }
+  }
+}
+
+// All the chosen weights have this sign.
+void add_signed_gram(const Features& G, Indices chosen, const Vector& weights, double sign,
+                     Matrix& gram, ThreadPool& pool) {
+  const Index count = std::ssize(chosen), n = G.width();
+  const bool sparse = G.X.sparse() && 5 * G.X.stored() < G.X.rows() * G.X.cols();
+  constexpr Index kRows = 384;
+  if (sparse || n <= kPrivateGramWidth) {
+    const Index parts = std::bit_floor(std::size_t(std::clamp<Index>(
+        std::min(count / (8 * n), 4'000'000 / (n * n)), 1, 16)));
+    gram += sum_blocks<Matrix>(
+        count, kRows, parts, Matrix::Zero(n, n), pool, [&](Index begin, Index end, Matrix& total) {
+          const Indices some = chosen.subspan(begin, end - begin);
+          if (sparse) {
+            return G.X.visit([&](const auto& view) { add_outer_products(G, view, some, weights, total); });
+          }
+          Matrix packed(n, end - begin);
+          pack_scaled(G, some, weights, packed);
+          total.selfadjointView<Eigen::Lower>().rankUpdate(packed, sign);
+        });
+    return;
+  }
+  Matrix packed(n, std::min(count, kRows));
+  for (Index first = 0; first < count; first += kRows) {
+    const Index size = std::min(kRows, count - first);
+    pool.for_blocks(size, 48, [&](Index begin, Index end) {
+      pack_scaled(G, chosen.subspan(first + begin, end - begin), weights,
+                  packed.middleCols(begin, end - begin));
+    });
+    add_rank_update(gram, packed.leftCols(size), sign, pool);
+  }
+}
+
+}  // namespace
+
+Vector Features::times(const Vector& z, ThreadPool& pool) const {
+  Vector values = row_dots(X, rows, z, pool);
+  values.array() += constant * z[X.cols()];
+  return values;
+}
+
+Vector Features::transpose_times(const Vector& v, ThreadPool& pool) const {
+  Vector z(width());
+  z << combine_rows(X, rows, as_span(v), pool), constant * v.sum();
+  return z;
+}
+
+void Features::add_gram(const Vector& weights, Matrix& gram, ThreadPool& pool) const {
+  for (const double sign : {1.0, -1.0}) {
+    IndexList chosen;
+    chosen.reserve((sign * weights.array() > 0).count());
+    for (Index i = 0; i < size(); ++i) {
+      if (sign * weights[i] > 0) chosen.push_back(i);
+    }
+    if (!chosen.empty()) add_signed_gram(*this, chosen, weights, sign, gram, pool);
+  }
+}
+
+}  // namespace svmcore

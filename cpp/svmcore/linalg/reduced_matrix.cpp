@@ -1,0 +1,53 @@
+#include "svmcore/linalg/reduced_matrix.hpp"
+
+#include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/cholesky.hpp"
+
+namespace svmcore {
+
+ReducedMatrix::ReducedMatrix(const Features& G, ThreadPool& pool)
+    : G_(G), pool_(pool), weights_(Vector::Zero(G.size())) {
+  require_memory(24.0 * double(G.width()) * double(G.width()),
+                 "a Newton system over " + std::to_string(G.width() - 1) + " features",
+                 "use solver='auto' or a smaller n_basis");
+  gram_.setZero(G.width(), G.width());
+}
+
+void ReducedMatrix::set_weights(const Vector& weights, double slack) {
+  const double floor = 1e-7 * slack * weights.maxCoeff();
+  Vector changes(weights.size());
+  Index changed = 0, used = 0;
+  for (Index i = 0; i < weights.size(); ++i) {
+    const double change = weights[i] - weights_[i];
+    changes[i] = std::abs(change) > slack * weights[i] + floor ? change : 0;
+    changed += changes[i] != 0, used += weights[i] > floor;
+  }
+  churn_ += changes.lpNorm<1>();
+  if (changed >= used || churn_ > 1e4 * weights.sum()) {
+    weights_ = changes = (weights.array() > floor).select(weights, 0);
+    gram_.setZero();
+    churn_ = 0;
+  } else {
+    weights_ = (changes.array() != 0).select(weights, weights_);
+  }
+  G_.add_gram(changes, gram_, pool_);
+}
+
+void ReducedMatrix::factor(double scale, double last) {
+  const auto fill = [&](Matrix& out) {
+    out = scale * gram_;
+    out.diagonal().head(out.rows() - 1).array() += 1;
+    out.diagonal().tail(1).array() += last;
+  };
+  if (!factor_shifted(factor_, fill, 0.1, pool_)) {
+    throw std::invalid_argument(
+        "the Newton system overflows; scale the features (standardize=True) or lower C");
+  }
+}
+
+Vector ReducedMatrix::solve(Vector b) const {
+  solve_cholesky(factor_, b);
+  return b;
+}
+
+}  // namespace svmcore

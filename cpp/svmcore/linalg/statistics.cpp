@@ -1,0 +1,62 @@
+#include "svmcore/linalg/statistics.hpp"
+
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+
+bool all_finite(const Rows& X, ThreadPool& pool) {
+  std::atomic<bool> finite = true;
+  pool.for_blocks(X.rows(), 4 * rows_per_task(X), [&](Index begin, Index end) {
+    X.visit([&]<class View>(const View& view) {
+      using S = typename View::Scalar;
+      using Values = Eigen::Map<const Eigen::Array<S, Eigen::Dynamic, 1>>;
+      const auto check = [&](const S* values, Index count) {
+        if (!((Values(values, count) * S(0)).sum() == 0)) finite = false;
+      };
+      if constexpr (View::kSparse) {
+        check(view.values + view.offsets[begin], view.offsets[end] - view.offsets[begin]);
+      } else if (view.col_stride == 1 && view.row_stride == view.cols) {
+        check(view.data + begin * view.cols, (end - begin) * view.cols);
+      } else {
+        for (Index i = begin; i < end; ++i) {
+          view.for_each(i, [&](Index, double value) {
+            if (!std::isfinite(value)) finite = false;
+          });
+        }
+      }
+    });
+  });
+  return finite;
+}
+
+Moments column_moments(const Rows& X, const Vector& weights, ThreadPool& pool) {
+  const Vector shares = weights / weights.sum();
+  const Vector rough = combine_rows(X, index_range(X.rows()), as_span(shares), pool);
+  // Columns: Σ share · d and Σ share · d² for d = x − rough, and the share of stored entries.
+  const Matrix sums = sum_blocks<Matrix>(
+      X.rows(), rows_per_task(X), affordable_parts(X, X.rows()), Matrix::Zero(X.cols(), 3), pool,
+      [&](Index begin, Index end, Matrix& total) {
+        double *first = total.col(0).data(), *second = total.col(1).data();
+        X.visit([&](const auto& view) {
+          for (Index i = begin; i < end; ++i) {
+            const double share = shares[i];
+            if (share == 0) continue;
+            view.for_each(i, [&](Index k, double value) {
+              const double d = value - rough[k];
+              first[k] += share * d, second[k] += share * d * d;
+              if (view.kSparse) total(k, 2) += share;
+            });
+          }
+        });
+      });
+  Eigen::ArrayXd first = sums.col(0), second = sums.col(1);
+  if (X.sparse()) {
+    Eigen::ArrayXd zeros = 1 - sums.col(2).array();
+    zeros = (zeros > 1e-12).select(zeros, 0);
+    first -= zeros * rough.array(), second += zeros * rough.array().square();
+  }
+  const Eigen::ArrayXd variance = second - first.square();
+  return {rough + first.matrix(), (variance <= 1e-9 * first.square()).select(0, variance)};
+}
+
+}  // namespace svmcore

@@ -1,0 +1,61 @@
+#include "svmcore/models/feature_map.hpp"
+
+#include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/cholesky.hpp"
+#include "svmcore/linalg/conjugate_gradients.hpp"
+
+namespace svmcore {
+namespace {
+
+struct FeatureMap {
+  FeatureMap(Dataset& data, const IndexList& basis, Indices rows, bool whiten, ThreadPool& pool) {
+    const Index width = std::ssize(basis), count = std::ssize(rows);
+    require_memory(8.0 * double(width) * double(count + 4 * width),
+                   "a feature map of " + std::to_string(count) + " rows and " +
+                       std::to_string(width) + " basis rows",
+                   "set a smaller n_basis");
+    if (whiten) factor = basis_factor(data, basis, pool);
+    features = data.block(basis, rows, pool);
+    pool.for_blocks(whiten ? count : 0, 128, [&](Index begin, Index end) {
+      factor.triangularView<Eigen::Lower>().solveInPlace(features.middleCols(begin, end - begin));
+    });
+    linear = std::make_unique<Dataset>(DenseRows<double>{features.data(), count, width, width, 1},
+                                       Kernel{KernelKind::linear}, IndexList(count, 0),
+                                       data.row_cache_bytes);
+  }
+
+  Matrix factor, features;  // a column for each row
+  std::unique_ptr<Dataset> linear;
+};
+
+}  // namespace
+
+Matrix basis_factor(Dataset& data, Indices basis, ThreadPool& pool) {
+  const Matrix block = data.block(basis, basis, pool);
+  const double shift = 1e-14 * block.diagonal().cwiseAbs().sum();
+  const auto fill = [&](Matrix& out) { out = block, out.diagonal().array() += shift; };
+  Matrix factor;
+  if (!factor_shifted(factor, fill, 1e-5, pool)) throw Indefinite();
+  return factor.triangularView<Eigen::Lower>();
+}
+
+Machine train_with_feature_map(const Task& task, Machine (*train)(const Task&)) {
+  const bool whiten = task.word("kernel_form", "rkhs") == "rkhs", reduced = !task.settings.basis.empty();
+  if (task.data.linear() || (whiten && !reduced)) return train(task);
+  ThreadPool& pool = task.run.pool;
+  const IndexList& basis = reduced ? task.settings.basis : task.rows;
+  const auto make = [&] {
+    return std::make_shared<FeatureMap>(task.data, basis, reduced ? index_range(task.data.size()) : task.rows, whiten, pool);
+  };
+  const auto map = reduced || task.shares_rows
+                       ? task.shared.get<std::shared_ptr<FeatureMap>>("features", pool, make)
+                       : make();
+  const Task linear{*map->linear, task.settings, task.run, task.shared, task.shares_rows,
+                    reduced ? task.rows : index_range(task.size()), task.targets, task.weights};
+  const Machine fitted = train(linear);
+  Vector coefficients = linear_weights(fitted, map->linear->X, pool);
+  if (whiten) map->factor.triangularView<Eigen::Lower>().transpose().solveInPlace(coefficients);
+  return {basis, coefficients, fitted.intercepts};
+}
+
+}  // namespace svmcore

@@ -1,0 +1,78 @@
+#include <deque>
+#include <utility>
+
+#include "svmcore/solvers/line_search.hpp"
+#include "svmcore/solvers/primal_problem.hpp"
+
+namespace svmcore {
+namespace {
+
+// Coordinates beside their lowered form, so that an inner product needs no kernel product.
+using Element = Eigen::MatrixX2d;
+double inner(const Element& a, const Element& b) { return a.col(0).dot(b.col(1)); }
+
+// The inverse Hessian as the list of its updates.
+class InverseHessian {
+ public:
+  explicit InverseHessian(Index dimension)
+      : capacity_(std::clamp<Index>(2'000'000 / dimension, 10, 20 + 2 * dimension)) {}
+
+  void update(Element step, Element change) {
+    const double curvature = inner(step, change);
+    if (!(curvature > 0)) return;
+    if (std::ssize(updates_) == capacity_) {
+      updates_.pop_front();
+      initial_ = curvature / inner(change, change);  // forgetting needs a fitting scale
+    }
+    updates_.push_back({std::move(step), std::move(change), curvature});
+  }
+
+  Element times(Element v) const {
+    std::vector<double> shares(updates_.size());
+    for (Index k = std::ssize(updates_) - 1; k >= 0; --k) {
+      shares[k] = inner(updates_[k].step, v) / updates_[k].curvature;
+      v -= shares[k] * updates_[k].change;
+    }
+    v *= initial_;
+    for (Index k = 0; k < std::ssize(updates_); ++k) {
+      v += (shares[k] - inner(updates_[k].change, v) / updates_[k].curvature) * updates_[k].step;
+    }
+    return v;
+  }
+
+  // Returns false if there was nothing to forget.
+  bool forget() { return !std::exchange(updates_, {}).empty(); }
+
+ private:
+  struct Update {
+    Element step, change;
+    double curvature;
+  };
+  Index capacity_;
+  std::deque<Update> updates_;
+  double initial_ = 1;
+};
+
+}  // namespace
+
+void minimise_by_bfgs(PrimalPoint& point, Run& run) {
+  run.begin("bfgs", 20'000);
+  const auto differentiate = [&] {
+    point.differentiate();
+    return (Element(point.z.size(), 2) << point.gradient, point.lowered_gradient).finished();
+  };
+  InverseHessian inverse(point.z.size());
+  Element gradient = differentiate();
+  StallWatch watch(200);
+  for (Index k = 0; run.proceed(k, point.objective(), point.violation()); ++k) {
+    const double before = point.objective();
+    const Element direction = inverse.times(-gradient);
+    const double step = point.advance(direction.col(0));
+    if (step == 0 && !inverse.forget()) break;
+    const Element previous = std::exchange(gradient, differentiate());
+    inverse.update(step * direction, gradient - previous);
+    if (before - point.objective() < 1e-14 * before && watch.stalled(point.violation())) break;
+  }
+}
+
+}  // namespace svmcore

@@ -1,0 +1,166 @@
+#include "svmcore/solvers/coordinate_descent.hpp"
+
+#include <random>
+
+#include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/solvers/tune.hpp"
+
+namespace svmcore {
+namespace {
+
+constexpr Index kMaxEpochs = 400;
+
+// All that a step reads about its variable, in one cache line.
+struct alignas(64) Coordinate {
+  Index row;
+  double beta, target, ridge, epsilon, lower, upper, norm;
+};
+
+struct Epoch {
+  double steepest = 0;  // the largest slope that a step removed
+  double gap = 0;       // Σ slope² / (2 · ridge)
+};
+
+class CoordinateDescent {
+ public:
+  CoordinateDescent(const DualProblem& problem, const Vector& start, const Rows& X,
+                    bool penalised_bias, ThreadPool& pool)
+      : X_(X), pool_(pool), w_(X.cols()), order_(problem.size()) {
+    const Vector norms = squared_norms(X, problem.rows, pool);
+    bias_weight_ = penalised_bias ? 1 : tune("RHO", 0.05) * norms.mean() + 1e-300;
+    for (Index i = 0; i < problem.size(); ++i) {
+      coordinates_.push_back({problem.rows[i], start[i], problem.target[i], problem.ridge[i],
+                              problem.epsilon[i], problem.lower[i], problem.upper[i],
+                              norms[i] + bias_weight_});
+    }
+    Vector::Map(w_.data(), X.cols()) = combine_rows(X, problem.rows, as_span(start), pool);
+    total_ = start.sum();
+    std::iota(order_.begin(), order_.end(), 0);
+    wake();
+  }
+
+  void wake() { active_ = std::ssize(order_); }
+  void update_multiplier() { multiplier_ += bias_weight_ * total_; }
+
+  // One pass in random order. Variables that press on a bound harder than `rest` go to sleep.
+  Epoch sweep(double rest) {
+    for (Index k = active_ - 1; k > 0; --k) std::swap(order_[k], order_[random_() % (k + 1)]);
+    Epoch epoch;
+    Index kept = 0;
+    X_.visit([&](const auto& view) {
+      for (Index k = 0; k < active_; ++k) {
+        if (k % 1024 == 0) pool_.monitor().heartbeat();
+        prefetch(view, k);
+        if (step(view, coordinates_[order_[k]], rest, epoch)) std::swap(order_[kept++], order_[k]);
+      }
+    });
+    active_ = kept;
+    return epoch;
+  }
+
+  // The duality gap at the current point, where every ridge is positive.
+  double gap() const {
+    return sum_blocks(std::ssize(coordinates_), rows_per_task(X_), 32, 0.0, pool_, [&](Index begin, Index end, double& total) {
+      X_.visit([&](const auto& view) {
+        for (Index i = begin; i < end; ++i) {
+          const Coordinate& c = coordinates_[i];
+          const double error = c.target - value(view, c), best = minimiser(c, error, c.ridge);
+          total += (best - c.beta) * (error - 0.5 * c.ridge * (best + c.beta)) -
+                   c.epsilon * (std::abs(best) - std::abs(c.beta));
+        }
+      });
+    });
+  }
+
+  double objective() const {
+    double sum = 0.5 * (Vector::Map(w_.data(), X_.cols()).squaredNorm() + bias_weight_ * total_ * total_);
+    for (const Coordinate& c : coordinates_) {
+      sum += c.beta * (0.5 * c.ridge * c.beta - c.target) + c.epsilon * std::abs(c.beta);
+    }
+    return sum;
+  }
+
+  Vector beta() const {
+    return Vector::NullaryExpr(std::ssize(coordinates_), [&](Index i) { return coordinates_[i].beta; });
+  }
+
+ private:
+  // Of ½ curvature · β² − pull · β + epsilon · |β| within the bounds.
+  static double minimiser(const Coordinate& c, double pull, double curvature) {
+    const double shrunk = std::copysign(std::max(std::abs(pull) - c.epsilon, 0.0), pull);
+    return std::clamp(shrunk / curvature, c.lower, c.upper);
+  }
+
+  template <class View>
+  double value(const View& view, const Coordinate& c) const {
+    return row_dot(view, c.row, w_.data()) + multiplier_ + bias_weight_ * total_;
+  }
+
+  // Returns whether the variable stays awake.
+  template <class View>
+  bool step(const View& view, Coordinate& c, double rest, Epoch& epoch) {
+    const double curvature = c.norm + c.ridge, pull = c.target - value(view, c) + c.norm * c.beta;
+    const double best = minimiser(c, pull, curvature), change = best - c.beta;
+    if (change == 0) {
+      return minimiser(c, pull + rest, curvature) != best || minimiser(c, pull - rest, curvature) != best;
+    }
+    add_row(view, c.row, change, w_.data());
+    c.beta = best, total_ += change;
+    const double slope = std::abs(change) * curvature;
+    epoch.steepest = std::max(epoch.steepest, slope);
+    if (c.ridge > 0) epoch.gap += 0.5 * slope * slope / c.ridge;
+    return true;
+  }
+
+  // Rows come in random order, so each link of the chain is requested a few steps ahead.
+  template <class View>
+  void prefetch(const View& view, Index k) const {
+    if (k + 12 >= active_) return;
+    __builtin_prefetch(&coordinates_[order_[k + 12]]);
+    if constexpr (View::kSparse) {
+      __builtin_prefetch(view.offsets + coordinates_[order_[k + 8]].row);
+      const auto* later = view.offsets + coordinates_[order_[k + 3]].row;
+      for (auto p = later[0]; p < later[1]; p += 16) {
+        __builtin_prefetch(view.columns + p), __builtin_prefetch(view.values + p);
+        __builtin_prefetch(view.values + p + 8);
+      }
+    }
+  }
+
+  const Rows& X_;
+  ThreadPool& pool_;
+  std::vector<Coordinate> coordinates_;
+  Buffer<double> w_;
+  std::vector<std::int32_t> order_;
+  Index active_ = 0;
+  double bias_weight_, total_, multiplier_ = 0;
+  std::minstd_rand random_;
+};
+
+}  // namespace
+
+Vector solve_by_coordinates(const DualProblem& problem, Vector start, const Rows& X,
+                            bool penalised_bias, Run& run) {
+  run.begin("coordinate_descent", kMaxEpochs + 1);
+  if (start.size() == 0) start.setZero(problem.size());
+  CoordinateDescent descent(problem, start.cwiseMax(problem.lower).cwiseMin(problem.upper), X,
+                            penalised_bias, run.pool);
+  double rest = 1e100;
+  for (Index k = 1; k <= std::min(kMaxEpochs, run.budget()); ++k) {
+    const Epoch epoch = descent.sweep(rest);
+    rest = epoch.steepest;
+    const double objective = descent.objective();
+    const auto relative = [&](double gap) { return std::sqrt(std::abs(gap / objective)); };
+    double violation = penalised_bias ? relative(epoch.gap) : 4 * epoch.steepest;
+    if (!penalised_bias) descent.update_multiplier();
+    if (violation <= run.tol) {
+      descent.wake();
+      if (penalised_bias) violation = relative(descent.gap());
+    }
+    if (!run.proceed(k, objective, violation)) break;
+  }
+  return descent.beta();
+}
+
+}  // namespace svmcore

@@ -1,0 +1,57 @@
+// Armijo steps on Ψ = ½ Σ φ(Qᵢᵢuᵢ, qᵢ)². The factor Qᵢᵢ gives both arguments the same units.
+#include "svmcore/solvers/complementarity.hpp"
+#include "svmcore/solvers/line_search.hpp"
+
+namespace svmcore {
+
+FischerBurmeister::FischerBurmeister(const Vector& a, const Vector& b) {
+  const Eigen::ArrayXd x = a, y = b, norm = (x.square() + y.square()).sqrt().max(1e-300);
+  value = (x + y > 0).select(-2 * x * y / (norm + x + y), norm - x - y);  // neither form cancels
+  by_a = x / norm - 1;
+  by_b = y / norm - 1;
+}
+
+Vector solve_by_descent(const Complementarity& problem, Vector u, Run& run) {
+  run.begin("descent", 5000);
+  const Vector diagonal = problem.diagonal();
+  if (u.size() == 0) u = diagonal.cwiseInverse().cwiseMin(1e-3);
+  Vector q = problem.slack(u);
+  ComplementarityJudge judge(problem, run);
+  StallWatch watch(200);
+  int slow_steps = 0;
+  for (Index k = 0; judge.proceed(k, u, q); ++k) {
+    const FischerBurmeister phi(diagonal.cwiseProduct(u), q);
+    const double merit = 0.5 * phi.value.square().sum();
+    if (watch.stalled(merit)) break;
+    const Vector by_a = phi.value * phi.by_a, by_b = phi.value * phi.by_b;
+    double reached = merit;
+    const auto try_direction = [&](const Vector& direction) {
+      const Vector response = problem.times(direction);
+      const double slope = by_a.dot(diagonal.cwiseProduct(direction)) + by_b.dot(response);
+      const auto change = [&](double t) {
+        const FischerBurmeister moved(diagonal.cwiseProduct(u + t * direction), q + t * response);
+        reached = 0.5 * moved.value.square().sum();
+        return reached - merit;
+      };
+      const double step = backtrack(change, slope, 0.1);
+      u += step * direction, q += step * response;
+      return step > 0;
+    };
+    bool moved = false;
+    if (slow_steps >= 3) {  // Newton's direction for φ = 0 still needs only products
+      run.mention("newton_cg");
+      const Eigen::ArrayXd divisor = phi.by_b.min(-1e-10);
+      problem.H.factor((problem.ridge.array() + diagonal.array() * phi.by_a / divisor).inverse());
+      const double accuracy = std::clamp(judge.violation(), 1e-4, 1e-2);
+      moved = try_direction(problem.H.solve(-phi.value / divisor, accuracy));
+    }
+    for (double rho = 1; !moved && rho > 1e-3; rho /= 4) {
+      moved = try_direction(-(by_b + rho * by_a).cwiseQuotient(diagonal));
+    }
+    if (!moved && slow_steps >= 3) break;
+    slow_steps += !moved ? 3 : reached > 0.5 * merit;
+  }
+  return judge.answer(u);
+}
+
+}  // namespace svmcore

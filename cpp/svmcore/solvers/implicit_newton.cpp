@@ -1,0 +1,52 @@
+// For ν > ‖Q‖, the solution is the unconstrained minimum of
+//   L(u) = ½uᵀQu − tᵀu + (‖(q − νu)₊‖² − ‖q‖²) / 2ν,   ∇L = (I − Q/ν) min(q, νu).
+#include <utility>
+
+#include "svmcore/solvers/complementarity.hpp"
+#include "svmcore/solvers/line_search.hpp"
+
+namespace svmcore {
+namespace {
+
+// The last term of L.
+double penalty(const Eigen::ArrayXd& u, const Eigen::ArrayXd& q, double nu) {
+  return (q > nu * u).select(u * (0.5 * nu * u - q), -q.square() / (2 * nu)).sum();
+}
+
+}  // namespace
+
+Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, const std::string& name,
+                                Run& run) {
+  run.begin(name, 2000);
+  const double nu = 1.1 * (problem.H.diagonal().sum() + problem.ridge.maxCoeff());
+  if (u.size() == 0) u.setZero(problem.target.size());
+  ComplementarityJudge judge(problem, run);
+  StallWatch watch(5);
+  for (Index k = 0;; ++k) {
+    const Vector q = problem.slack(u);
+    if (!judge.proceed(k, u, q)) break;
+    // The Newton system sends the marked variables to zero, and q to zero at the others.
+    const auto marked = (q.array() > nu * u.array()).eval();
+    const Vector leaving = marked.select(-u, 0);
+    problem.H.factor(marked.select(0, problem.ridge.cwiseInverse()));
+    const Vector wanted = leaving.isZero(0) ? Vector(-q) : Vector(-q - problem.H.multiply(leaving));
+    const Vector direction = leaving + problem.H.solve(wanted, 1e-7);
+    const Vector response = problem.times(direction);
+
+    const double slope = q.cwiseMin(nu * u).dot(direction - response / nu);
+    const double linear = q.dot(direction), quadratic = direction.dot(response);
+    const double before = penalty(u, q, nu);
+    const double step = backtrack(
+        [&](double t) {
+          return t * (linear + 0.5 * t * quadratic) +
+                 penalty(u + t * direction, q + t * response, nu) - before;
+        },
+        slope);
+    const bool flat = !(-step * slope > 1e-14 * std::abs(u.dot(problem.target)));
+    if (flat && watch.stalled(judge.violation())) break;
+    u += (flat ? 1 : step) * direction;
+  }
+  return judge.answer(u);
+}
+
+}  // namespace svmcore

@@ -1,0 +1,125 @@
+#include "svmcore/solvers/interior_point.hpp"
+
+#include "svmcore/solvers/line_search.hpp"
+#include "svmcore/solvers/tune.hpp"
+
+namespace svmcore {
+namespace {
+
+using Iterate = BoxProgram::Iterate;
+using Array = Eigen::ArrayXd;
+
+// The longest step that keeps a positive vector non-negative.
+double longest_step(const Vector& values, const Vector& changes) {
+  return 1 / std::max(1e-300, -(changes.array() / values.array()).minCoeff());
+}
+
+class Mehrotra {
+ public:
+  explicit Mehrotra(BoxProgram& program)
+      : program_(program),
+        bounded_((program.upper.array() < kInfinity).cast<double>()),
+        pairs_(double(bounded_.size()) + bounded_.sum()) {
+    const Array finite = (bounded_ > 0).select(program.upper, 0);
+    const double typical = bounded_.sum() > 0 ? finite.sum() / bounded_.sum() : 1;
+    at.x = (bounded_ > 0).select(tune("X0", 0.5) * finite, 0.5 * typical);
+    at.room = (bounded_ > 0).select(finite - at.x.array(), 1);
+    at.y.setZero(program.totals.size());
+    // Every product of a bound's slack and multiplier starts equal.
+    const Vector gradient = program.hessian_times(at.x) + program.cost;
+    const double product = tune("Z0", 1) * gradient.cwiseAbs().dot(at.x) / double(at.x.size()) + 1e-8 * typical;
+    at.low = product / at.x.array();
+    at.high = bounded_ * product / at.room.array();
+  }
+
+  // Computes the residuals, and returns the violation.
+  double measure() {
+    const Vector curvature = program_.hessian_times(at.x);
+    const Vector pull = program_.constraints_transpose_times(at.y);
+    objective = at.x.dot(0.5 * curvature + program_.cost);
+    dual_residual_ = curvature + program_.cost - pull - at.low + at.high;
+    primal_residual_ = program_.totals - program_.constraints_times(at.x);
+    const auto size = [](const Vector& v) { return v.lpNorm<Eigen::Infinity>(); };
+    const double dual_scale = std::max({size(program_.cost), size(curvature), size(pull), 1e-300});
+    const double primal_scale = size(program_.totals) + size(at.x);
+    const double least = 1e-12 * size(at.x);
+    return std::max({complementarity(at) / (std::abs(objective) + least),
+                     size(dual_residual_) / dual_scale, size(primal_residual_) / primal_scale});
+  }
+
+  // Returns false if the step is not finite.
+  bool step() {
+    const Array x = at.x, room = at.room, low = at.low, high = at.high;
+    program_.factor((low / x + high / room).inverse());
+    const Iterate affine = direction(-x * low, -room * high);
+    const double gap = complementarity(at);
+    const double centre = std::pow(complementarity(moved(affine, 1)) / gap, 3) * gap / pairs_;
+    const Iterate next = moved(
+        direction(centre - x * low - affine.x.array() * affine.low.array(),
+                  bounded_ * centre - room * high - affine.room.array() * affine.high.array()),
+        tune("BACK", 0.9995));
+    if (!std::isfinite(complementarity(next)) || !next.y.allFinite()) return false;
+    at = next;
+    return true;
+  }
+
+  Iterate at;
+  double objective = 0;
+
+ private:
+  static double complementarity(const Iterate& point) {
+    return point.x.dot(point.low) + point.room.dot(point.high);
+  }
+
+  // The Newton direction that changes x · low and room · high by the given amounts.
+  Iterate direction(const Array& at_low, const Array& at_high) const {
+    Iterate d;
+    const Vector top = at_low / at.x.array() - at_high / at.room.array() - dual_residual_.array();
+    program_.solve(top, primal_residual_, d.x, d.y);
+    d.room = -bounded_ * d.x.array();
+    d.low = (at_low - at.low.array() * d.x.array()) / at.x.array();
+    d.high = (at_high - at.high.array() * d.room.array()) / at.room.array();
+    return d;
+  }
+
+  // Steps a share of the way to the boundary. A linear programme can take two step lengths.
+  Iterate moved(const Iterate& d, double share) const {
+    double primal = std::min(longest_step(at.x, d.x), longest_step(at.room, d.room));
+    double dual = std::min(longest_step(at.low, d.low),
+                           longest_step(at.high + (1 - bounded_).matrix(), d.high));
+    if (!program_.is_linear()) primal = dual = std::min(primal, dual);
+    primal = std::min(1.0, share * primal), dual = std::min(1.0, share * dual);
+    return {at.x + primal * d.x, at.y + dual * d.y, at.room + primal * d.room,
+            at.low + dual * d.low, at.high + dual * d.high};
+  }
+
+  BoxProgram& program_;
+  Array bounded_;
+  double pairs_;
+  Vector dual_residual_, primal_residual_;
+};
+
+}  // namespace
+
+Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
+  run.begin("interior_point", 300);
+  Mehrotra method(program);
+  Iterate best = method.at;
+  double least = kInfinity;
+  StallWatch watch(6);
+  // A quadratic programme's solution can lag its gap, so it gets a few steps more.
+  int extra_steps = program.is_linear() ? 0 : run.polish ? 3 : 1;
+  for (Index k = 0;; ++k) {
+    const double raw = method.measure();
+    const double violation = raw <= run.tol ? std::max(raw, program.certify(method.at)) : raw;
+    // Far from the end the violation is erratic, and the latest iterate is the one to keep.
+    if (violation < least || least > 1e-2) least = violation, best = method.at;
+    if (!run.proceed(k, method.objective, least)) {
+      if (run.report.status != Status::converged || extra_steps-- == 0 || k >= run.budget()) break;
+    }
+    if ((least < 1e-4 && watch.stalled(violation)) || !method.step()) break;
+  }
+  return best;
+}
+
+}  // namespace svmcore

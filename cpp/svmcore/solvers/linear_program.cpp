@@ -1,0 +1,130 @@
+// The dual, over x = (α, σ) with F the features and D the signs of v (1 where it is free):
+//   minimise −marginsᵀα  subject to  FᵀSα + Dσ = D · prices,  Eᵀα = offset_costs,  0 ≤ α ≤ costs,
+// with 0 ≤ σ, and σ ≤ 2 · price where v is free. Then (v, θ) is minus the multipliers, and the
+// normal equations have one row for each of those.
+#include "svmcore/linalg/cholesky.hpp"
+#include "svmcore/solvers/hinge_program.hpp"
+#include "svmcore/solvers/interior_point.hpp"
+
+namespace svmcore {
+namespace {
+
+class LinearDual final : public BoxProgram {
+ public:
+  LinearDual(const HingeProgram& program, const SparsePenalty& penalty, ThreadPool& pool)
+      : program_(program),
+        penalty_(penalty),
+        F_(penalty.features),
+        pool_(pool),
+        terms_(program.size()),
+        n_(F_.cols()),
+        offsets_(program.offset_costs.size()),
+        signs_((penalty.signs.array() == 0).select(1, penalty.signs)),
+        every_row_(index_range(F_.rows())) {
+    cost.setZero(terms_ + n_);
+    cost.head(terms_) = -Vector::Map(program.margins.data(), terms_);
+    upper.resize(terms_ + n_);
+    upper << Vector::Map(program.costs.data(), terms_),
+        (penalty.signs.array() == 0).select(2 * penalty.prices, kInfinity);
+    totals.resize(n_ + offsets_);
+    totals << signs_.cwiseProduct(penalty.prices), program.offset_costs;
+  }
+
+  bool is_linear() const override { return true; }
+  Vector hessian_times(const Vector& x) const override { return Vector::Zero(x.size()); }
+
+  Vector constraints_times(const Vector& x) const override {
+    Vector out(totals.size());
+    out << F_.transpose() * program_.terms.to_rows(x.head(terms_), F_.rows()) + signs_.cwiseProduct(x.tail(n_)),
+        program_.coupling() * x.head(terms_);
+    return out;
+  }
+  Vector constraints_transpose_times(const Vector& y) const override {
+    Vector out(cost.size());
+    out << program_.terms.from_rows(F_ * y.head(n_)) + program_.coupling().transpose() * y.tail(offsets_),
+        signs_.cwiseProduct(y.head(n_));
+    return out;
+  }
+
+  void factor(const Vector& weights) override {
+    weights_ = weights;
+    gram_.setZero(n_ + 1, n_ + 1);
+    Features{Rows(F_), every_row_, 0}.add_gram(
+        program_.terms.weights_of_rows(weights.head(terms_), F_.rows()), gram_, pool_);
+    Matrix border(totals.size(), offsets_);
+    for (Index k = 0; k < offsets_; ++k) {
+      Vector column = Vector::Zero(cost.size());
+      column.head(terms_) = weights.head(terms_).cwiseProduct(program_.coupling().row(k).transpose());
+      border.col(k) = constraints_times(column);
+    }
+    factor_.resize(totals.size(), totals.size());
+    const auto fill = [&](Matrix& out) {
+      out.topLeftCorner(n_, n_) = gram_.topLeftCorner(n_, n_);
+      out.diagonal().head(n_) += weights.tail(n_);
+      out.bottomRows(offsets_) = border.transpose();
+    };
+    if (!factor_shifted(factor_, fill, 1, pool_)) factor_.setConstant(std::nan(""));
+  }
+
+  // The normal equations square the condition, so refine against A dx = bottom.
+  void solve(const Vector& top, const Vector& bottom, Vector& dx, Vector& dy) const override {
+    dx = weights_.cwiseProduct(top);
+    dy.setZero(totals.size());
+    Vector residual = bottom - constraints_times(dx);
+    for (int k = 0; k < 6; ++k) {
+      Vector change = residual;
+      solve_cholesky(factor_, change);
+      const Vector refined = dx + weights_.cwiseProduct(constraints_transpose_times(change));
+      const Vector left = bottom - constraints_times(refined);
+      if (k > 0 && !(left.norm() < 0.7 * residual.norm())) break;
+      dx = refined, dy += change, residual = left;
+      if (left.norm() < 1e-4 * bottom.norm() + 1e-11 * totals.norm()) break;
+    }
+  }
+
+  struct Answer {
+    HingeSolution solution;
+    double objective, gap;
+  };
+  // With `sparse`, v is zero wherever its price is not reached.
+  Answer read(const Iterate& at, bool sparse) const {
+    Vector v = -at.y.head(n_);
+    const double negligible = 1e-3 * v.lpNorm<Eigen::Infinity>() + 1e-6;
+    for (Index k = 0; k < n_; ++k) {
+      const Index j = terms_ + k;
+      const double slack = upper[j] < kInfinity ? std::min(at.x[j], at.room[j]) : at.x[j];
+      const bool idle = std::abs(v[k]) < negligible * std::min(1.0, slack / penalty_.prices[k]);
+      if ((sparse && idle) || v[k] * penalty_.signs[k] < 0) v[k] = 0;
+    }
+    const Vector offsets = -at.y.tail(offsets_);
+    const double objective = penalty_.prices.dot(v.cwiseAbs()) + program_.loss(F_ * v, offsets);
+    return {{v, offsets}, objective, std::abs(objective + cost.dot(at.x))};
+  }
+  double certify(const Iterate& at) const override {
+    const Answer answer = read(at, true);
+    return answer.gap / answer.objective;
+  }
+
+ private:
+  const HingeProgram& program_;
+  const SparsePenalty& penalty_;
+  const RowMatrix& F_;
+  ThreadPool& pool_;
+  Index terms_, n_, offsets_;
+  Vector signs_, weights_;
+  IndexList every_row_;
+  Matrix gram_, factor_;
+};
+
+}  // namespace
+
+HingeSolution solve_linear_program(const HingeProgram& program, const SparsePenalty& penalty,
+                                   Run& run) {
+  LinearDual dual(program, penalty, run.pool);
+  const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
+  const auto answer = dual.read(end, run.report.status == Status::converged);
+  run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
+  return answer.solution;
+}
+
+}  // namespace svmcore

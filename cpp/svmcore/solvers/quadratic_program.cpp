@@ -1,0 +1,89 @@
+// The dual:  minimise ½αᵀSᵀKSα − marginsᵀα  subject to  Eᵀα = offset_costs,  0 ≤ α ≤ costs.
+// Then β = Sα, and θ is minus the multiplier of the equalities.
+#include "svmcore/linalg/cholesky.hpp"
+#include "svmcore/solvers/hinge_program.hpp"
+#include "svmcore/solvers/interior_point.hpp"
+#include "svmcore/solvers/tune.hpp"
+
+namespace svmcore {
+namespace {
+
+class QuadraticDual final : public BoxProgram {
+ public:
+  QuadraticDual(const HingeProgram& program, KernelSystem& K, ThreadPool& pool)
+      : program_(program), K_(K), H_(make_signed_system(program.terms, K)), pool_(pool) {
+    cost = -Vector::Map(program.margins.data(), program.size());
+    upper = Vector::Map(program.costs.data(), program.size());
+    totals = program.offset_costs;
+    // A proximal term this small leaves the solution alone, and keeps the systems solvable.
+    least_shift_ = tune("PROX", 1e-13) * K.diagonal().cwiseAbs().mean();
+  }
+
+  bool is_linear() const override { return false; }
+  Vector hessian_times(const Vector& x) const override { return H_->multiply(x); }
+  Vector constraints_times(const Vector& x) const override { return program_.coupling() * x; }
+  Vector constraints_transpose_times(const Vector& y) const override {
+    return program_.coupling().transpose() * y;
+  }
+
+  void factor(const Vector& weights) override {
+    H_->factor((weights.array().inverse() + least_shift_).inverse());
+    responses_.resize(weights.size(), totals.size());
+    for (Index k = 0; k < totals.size(); ++k) {
+      responses_.col(k) = H_->solve(program_.coupling().row(k).transpose(), kAccuracy);
+    }
+    const auto fill = [&](Matrix& out) { out = program_.coupling() * responses_; };
+    if (!factor_shifted(schur_, fill, 1, pool_)) schur_.setConstant(std::nan(""));
+  }
+
+  void solve(const Vector& top, const Vector& bottom, Vector& dx, Vector& dy) const override {
+    dx = H_->solve(top, kAccuracy);
+    dy = bottom - constraints_times(dx);
+    solve_cholesky(schur_, dy);
+    dx += responses_ * dy;
+  }
+
+  struct Answer {
+    HingeSolution solution;
+    double objective, gap;
+  };
+  // With `sparse`, a variable whose bound's multiplier outweighs it goes to that bound.
+  Answer read(const Iterate& at, bool sparse) const {
+    Vector alpha = at.x;
+    const double ratio = 1e-3 * at.x.maxCoeff() / std::max(at.low.maxCoeff(), at.high.maxCoeff());
+    for (Index j = 0; sparse && j < alpha.size(); ++j) {
+      if (at.x[j] < ratio * at.low[j]) alpha[j] = 0;
+      if (at.room[j] < ratio * at.high[j]) alpha[j] = upper[j];
+    }
+    const Vector beta = program_.terms.to_rows(alpha, K_.size()), values = K_.multiply(beta);
+    const double penalty = 0.5 * beta.dot(values);
+    const double objective = penalty + program_.loss(values, -at.y);
+    return {{beta, -at.y}, objective, std::abs(objective + penalty + cost.dot(alpha))};
+  }
+  double certify(const Iterate& at) const override {
+    const Answer answer = read(at, true);
+    return answer.gap / (std::abs(answer.objective) + 1e-9 * at.x.sum());
+  }
+
+ private:
+  static constexpr double kAccuracy = 1e-8;
+
+  const HingeProgram& program_;
+  KernelSystem& K_;
+  std::unique_ptr<KernelSystem> H_;
+  ThreadPool& pool_;
+  double least_shift_;
+  Matrix responses_, schur_;
+};
+
+}  // namespace
+
+HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run) {
+  QuadraticDual dual(program, K, run.pool);
+  const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
+  const auto answer = dual.read(end, run.report.violation < 1e-4 || run.report.status == Status::converged);
+  run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
+  return answer.solution;
+}
+
+}  // namespace svmcore
