@@ -1,0 +1,76 @@
+"""Fast, provably optimal support vector machines. Start with `svmcore.fit`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from svmcore import kernels
+from svmcore._fit import fit
+from svmcore._models.all_together import AllTogetherSVC
+from svmcore._models.classic import SVC, NuSVC
+from svmcore._models.one_class import OneClassSVM
+from svmcore._models.regression import SVR, HuberSVR, NuSVR
+from svmcore._models.sphere import SphereClassifier
+from svmcore._models.squared import L2SVC, LagrangianSVC, SmoothSVC
+from svmcore._models.three_way import KSVCR, NuKSVCR, TriClassSVC
+from svmcore._native import VERSION, show_config
+from svmcore._report import FitReport, Progress
+from svmcore.kernels import kernel_matrix
+
+if TYPE_CHECKING:
+    from svmcore import plot
+    from svmcore._files.models import load
+    from svmcore._files.reading import read_data
+    from svmcore._search.genetic import GeneticSearch
+    from svmcore._search.grid import GridSearch
+    from svmcore._search.tune import tune
+
+__version__ = VERSION
+__all__ = [
+    "KSVCR",
+    "L2SVC",
+    "SVC",
+    "SVR",
+    "AllTogetherSVC",
+    "FitReport",
+    "GeneticSearch",
+    "GridSearch",
+    "HuberSVR",
+    "LagrangianSVC",
+    "NuKSVCR",
+    "NuSVC",
+    "NuSVR",
+    "OneClassSVM",
+    "Progress",
+    "SmoothSVC",
+    "SphereClassifier",
+    "TriClassSVC",
+    "fit",
+    "kernel_matrix",
+    "kernels",
+    "load",
+    "plot",
+    "read_data",
+    "show_config",
+    "tune",
+]
+
+# Imported on first use, which keeps `import svmcore` quick.
+_LAZY = {
+    "load": "_files.models",
+    "read_data": "_files.reading",
+    "GeneticSearch": "_search.genetic",
+    "GridSearch": "_search.grid",
+    "tune": "_search.tune",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("svmcore.plot")
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"svmcore.{_LAZY[name]}"), name)
+    raise AttributeError(f"module 'svmcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

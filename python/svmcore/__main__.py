@@ -1,0 +1,5 @@
+import sys
+
+from svmcore._cli import main
+
+sys.exit(main())

@@ -1,0 +1,194 @@
+"""Checks the caller's arrays, and puts them in the forms that the core reads."""
+
+import warnings
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.exceptions import DataConversionWarning
+from sklearn.utils import assert_all_finite, check_array
+
+from svmcore._native import core, thread_count
+
+# A float32 or float64 array or CSR matrix. For a callable kernel, also a vector of objects.
+Matrix: TypeAlias = Any
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def is_dask(X: Any) -> bool:
+    return type(X).__module__.startswith("dask")
+
+
+def to_native(X: Matrix) -> Any:
+    if isinstance(X, np.ndarray):
+        return X
+    columns = np.ascontiguousarray(X.indices, dtype=np.int32)
+    offsets = np.ascontiguousarray(X.indptr, dtype=np.int64)
+    return np.ascontiguousarray(X.data), columns, offsets, X.shape[1]
+
+
+def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matrix:
+    """A finite matrix, which is the caller's own where the core can read that."""
+    if sp.issparse(X):
+        _check_indices(X, name)
+    if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS):
+        if np.ma.is_masked(X):
+            raise ValueError(f"Input {name} has masked entries, which are missing values like NaN.")
+        X = check_array(
+            X,
+            accept_sparse="csr",
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            input_name=name,
+        )
+    if sp.issparse(X):
+        X = _in_canonical_form(X)
+    elif not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
+        X = X.copy()
+    values = X if isinstance(X, np.ndarray) else np.ascontiguousarray(X.data[: X.nnz, None])
+    if not core.all_finite(values, thread_count(n_threads) if values.size > 1e5 else 1):
+        assert_all_finite(X, input_name=name)
+        raise ValueError(f"Input {name} contains NaN or infinity.")
+    return X
+
+
+def _check_indices(X: Any, name: str) -> None:
+    """SciPy's own routines trust these arrays, so they are checked before any runs."""
+    if X.format not in ("csr", "csc") or X.ndim != 2:
+        return
+    major, minor = X.shape if X.format == "csr" else X.shape[::-1]
+    offsets = X.indptr
+    if (
+        len(offsets) != major + 1
+        or offsets[0] != 0
+        or offsets[-1] > min(len(X.indices), len(X.data))
+        or (offsets[1:] < offsets[:-1]).any()
+    ):
+        raise ValueError(f"The sparse matrix {name} has an inconsistent indptr.")
+    used = X.indices[: offsets[-1]]
+    if used.size and (used.min() < 0 or used.max() >= minor):
+        raise ValueError(f"The sparse matrix {name} has indices that are out of range.")
+
+
+def _in_canonical_form(X: Any) -> Any:
+    view = type(X)(X.shape, dtype=X.dtype)  # asking about the format writes to the object
+    view.data, view.indices, view.indptr = X.data, X.indices, X.indptr
+    if view.has_canonical_format:
+        return view
+    view = view.copy()
+    view.sum_duplicates()
+    return view
+
+
+def as_objects(X: Any) -> np.ndarray | None:
+    """A flat sequence of things that are not rows of numbers, such as strings; otherwise None."""
+    if sp.issparse(X) or not isinstance(X, list | tuple | np.ndarray) or not len(X):
+        return None
+    try:
+        np.asarray(X, dtype=float if np.ndim(X) != 1 else None).mean()
+    except (TypeError, ValueError):
+        return np.fromiter(X, dtype=object, count=len(X))
+    return None
+
+
+def check_gram(K: np.ndarray) -> None:
+    if K.shape[0] != K.shape[1]:
+        raise ValueError(
+            f"Precomputed matrix must be a square matrix. Input is a {K.shape[0]}x{K.shape[1]} "
+            "matrix; it should hold the kernel between all pairs of training rows."
+        )
+    size = max(K.max(), -K.min())
+    if size > 1e150:
+        raise ValueError("The precomputed kernel overflows; scale it down.")
+    for i in range(0, len(K), 256):
+        for j in range(0, i + 1, 256):
+            difference = K[i : i + 256, j : j + 256] - K[j : j + 256, i : i + 256].T
+            if np.abs(difference).max() > 1e-5 * size:
+                raise ValueError("The precomputed kernel matrix is not symmetric.")
+
+
+def _as_column(y: Any, rows: int) -> np.ndarray:
+    if y is None:
+        raise ValueError("This model requires y to be passed, but the target y is None.")
+    if sp.issparse(y):
+        raise ValueError("y must be dense, not a sparse matrix.")
+    column = np.asarray(y)
+    if column.dtype.kind == "U" and isinstance(y, list | tuple) and column.ndim == 1:
+        if not all(isinstance(label, str) for label in y):
+            column = np.array(y, dtype=object)  # NumPy would turn 1 into "1" and NaN into "nan"
+    if column.ndim == 2 and column.shape[1] == 1:
+        warnings.warn(
+            "A column-vector y was passed when a 1d array was expected; use y.ravel().",
+            DataConversionWarning,
+            stacklevel=6,
+        )
+        column = column[:, 0]
+    if column.ndim != 1:
+        raise ValueError(f"y should be a 1d array, got an array of shape {column.shape} instead.")
+    if len(column) != rows:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {rows} rows and {len(column)} targets."
+        )
+    if column.dtype.kind == "c":
+        raise ValueError("Complex data not supported in y.")
+    return column
+
+
+def check_targets(y: Any, rows: int) -> np.ndarray:
+    column = _as_column(y, rows)
+    try:
+        targets = np.ascontiguousarray(column, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"A regression needs numbers in y: {error}.") from None
+    if not np.abs(targets).max() < 1e100:
+        assert_all_finite(targets, input_name="y")
+        raise ValueError("y is so large that the objective overflows; scale it down.")
+    return targets
+
+
+def encode_labels(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted classes, and each row's number among them."""
+    column = _as_column(y, rows)
+    try:
+        if column.dtype.kind in "fmMO" and (column != column).any():
+            raise ValueError("Input y contains NaN or another missing label.")
+        # A sample usually has every class, and looking labels up is quicker than sorting them.
+        classes = np.unique(column[:: 1 + rows // 2000])
+        labels = classes.searchsorted(column)
+        missed = classes.take(labels, mode="clip") != column
+        if missed.any():
+            classes = np.union1d(classes, column[missed])
+            labels = classes.searchsorted(column)
+    except TypeError as error:
+        raise ValueError(f"The labels in y are missing or cannot be sorted: {error}.") from None
+    if classes.dtype.kind == "f":
+        if np.isinf(classes).any():
+            raise ValueError("Input y contains infinity.")
+        if len(classes) > min(rows / 2, 100) and (classes != classes.round()).any():
+            raise ValueError(
+                "Unknown label type: continuous. y looks like measurements; use a regression model."
+            )
+    return classes, labels
+
+
+def check_weights(sample_weight: Any, rows: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(rows)
+    try:
+        weights = np.array(sample_weight, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers: {error}.") from None
+    if weights.ndim == 0:
+        weights = np.full(rows, weights)
+    if weights.shape != (rows,):
+        raise ValueError(f"sample_weight.shape == {weights.shape}, expected {(rows,)}.")
+    if not np.abs(weights).max() < 1e100:
+        raise ValueError("sample_weight contains NaN, infinity or a value too large.")
+    if weights.max() <= 0:
+        raise ValueError(
+            "Invalid input - all samples have zero or negative weights. "
+            "sample_weight must hold at least one non-zero weight."
+        )
+    if weights.min() < 0:
+        raise ValueError("sample_weight must not be negative; a weight of 0 leaves a row out.")
+    return weights

@@ -1,0 +1,79 @@
+"""Probabilities: Platt's sigmoids on cross-validated values, coupled where there are pairs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit, log_expit, softmax
+
+from svmcore._codes import pairs_of
+from svmcore._native import core
+from svmcore._training import Job
+
+if TYPE_CHECKING:
+    from svmcore._core import Batch
+
+# Two parameters are well determined by this many rows of a class, so later folds are skipped.
+_ENOUGH_ROWS = 400
+# A refit may be this far from optimal, which moves a value by a small share of the margin.
+_REFIT_TOL = 0.05
+
+
+def cross_validate(
+    job: Job, batch: "Batch", labels: np.ndarray, random: np.random.RandomState, collect: Callable[["Batch", np.ndarray], None]
+) -> None:
+    """Refits without each stratified fold in turn, and calls collect(refit, the fold's rows).
+
+    A class's only row is never held out.
+    """
+    warm = batch.report()["solver"].startswith("smo+") or batch.report()["solver"] == "smo"
+    n_folds = 5 if warm else 3
+    rows = random.permutation(np.flatnonzero(job.weights > 0))
+    counts = np.bincount(labels[rows])
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    fold_of = np.full(len(labels), -1)
+    fold_of[rows] = np.where(counts[labels[rows]] > 1, np.arange(len(rows)) % n_folds, -1)
+
+    settings = {**job.settings, "numbers": {**job.settings["numbers"], "start_scale": 1.0}}
+    settings["tol"] = max(settings["tol"], _REFIT_TOL if warm else 1e-4)
+    refits = replace(job, settings=settings)
+    smallest = counts[counts > 0].min()
+    for fold in range(n_folds):
+        if fold * smallest / n_folds >= _ENOUGH_ROWS:
+            break
+        held_out = fold_of == fold
+        if held_out.any():
+            collect(refits.run(batch, held_out=held_out), np.flatnonzero(held_out))
+
+
+def fit_sigmoids(
+    groups: np.ndarray, count: int, values: np.ndarray, positive: np.ndarray, weights: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """A slope and an offset for each group of examples."""
+    if len(weights) and weights.mean() < 1:  # Platt's prior counts rows, so weights are at least that
+        weights = weights / weights.mean()
+    sigmoids = core.fit_sigmoids(groups, count, values, positive.astype(np.float64), weights, n_threads)
+    sigmoids[np.bincount(groups, minlength=count) == 0] = 1, 0
+    return sigmoids
+
+
+def two_class_probabilities(values: np.ndarray, sigmoids: np.ndarray) -> np.ndarray:
+    logits = sigmoids[0, 0] * values + sigmoids[0, 1]
+    return np.column_stack([expit(-logits), expit(logits)])
+
+
+def normalised_probabilities(scores: np.ndarray, sigmoids: np.ndarray) -> np.ndarray:
+    return softmax(log_expit(scores * sigmoids[:, 0] + sigmoids[:, 1]), axis=1)
+
+
+def coupled_probabilities(values: np.ndarray, sigmoids: np.ndarray, classes: int) -> np.ndarray:
+    """Wu, Lin and Weng's second method: the p that minimises Σ (r_ji p_i − r_ij p_j)²."""
+    first, second = pairs_of(classes)
+    wins = expit(values * sigmoids[:, 0] + sigmoids[:, 1]).clip(1e-7, 1 - 1e-7)
+    r = np.zeros((len(values), classes, classes))
+    r[:, first, second], r[:, second, first] = wins, 1 - wins
+    system = 1 - r * r.transpose(0, 2, 1)  # the 1 brings in Σp = 1
+    system[:, range(classes), range(classes)] += np.square(r).sum(axis=1)
+    p = np.linalg.solve(system, np.ones((len(values), classes, 1)))[..., 0].clip(1e-15)
+    return p / p.sum(axis=1, keepdims=True)

@@ -1,0 +1,93 @@
+"""A fitted model as plain arrays, in the one shape that prediction and files are written for."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._arrays import Matrix, to_native
+from svmcore._kernel import Kernel
+from svmcore._native import core
+from svmcore._scaling import Scaler
+
+if TYPE_CHECKING:
+    from svmcore._core import Batch
+
+
+def _widened(rows: Matrix, width: int) -> Matrix:
+    """With zeros for further features, which a model from a LIBSVM file may be given."""
+    if rows.shape[1] >= width:
+        return rows
+    if sp.issparse(rows):
+        return sp.csr_matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
+
+
+@dataclass(frozen=True, eq=False)
+class Machines:
+    """Output o is Σₛ coefficient(s, o) · k(basis[s], x) + intercepts[o], after the scaling."""
+
+    kernel: Kernel
+    scaler: Scaler | None
+    support: np.ndarray  # the training row of each basis row
+    basis: Matrix | None  # unscaled; None for a precomputed kernel, and where weights suffice
+    # The coefficients, as a CSR matrix of basis rows × outputs.
+    values: np.ndarray
+    outputs: np.ndarray
+    offsets: np.ndarray
+    intercepts: np.ndarray
+    weights: np.ndarray | None  # scaled features × outputs, for a linear kernel
+    extras: np.ndarray  # thresholds or radii, where the model has them
+
+    @property
+    def coefficients(self) -> sp.csr_matrix:
+        shape = (len(self.support), len(self.intercepts))
+        return sp.csr_matrix((self.values, self.outputs, self.offsets), shape=shape)
+
+    def scaled(self, X: Matrix) -> Matrix:
+        return self.scaler.transform(X) if self.scaler else X
+
+    def evaluate(self, X: Matrix, n_threads: int) -> np.ndarray:
+        """Rows × outputs, in float64."""
+        X = self.scaled(X)
+        if self.weights is not None:
+            weights = _widened(self.weights.T, X.shape[1]).T
+            values = core.linear_values(to_native(X), weights, n_threads)
+        else:
+            basis = np.empty((0, 0)) if self.basis is None else self.scaled(self.basis)
+            if self.basis is not None and basis.ndim == 2:
+                basis = _widened(basis, X.shape[1])
+            values = core.expansion_values(
+                self.kernel.native(X, basis),
+                self.kernel.rows(basis),
+                self.support,
+                (self.values, self.outputs, self.offsets, len(self.intercepts)),
+                self.kernel.rows(X),
+                n_threads,
+            )
+        values += self.intercepts
+        if not core.all_finite(values.T, 1):
+            raise ValueError("The decision values overflow because X is too large; scale it.")
+        return values
+
+    def in_caller_units(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """The weights (outputs × features) and intercepts that apply to unscaled rows."""
+        if self.weights is None:
+            return None, self.intercepts
+        if self.scaler is None:
+            return self.weights.T, self.intercepts
+        weights = self.weights.T / self.scaler.scale
+        return weights, self.intercepts - weights @ self.scaler.mean
+
+    def as_start(self, rows: int, features: int) -> "Batch":
+        """A warm start for training data of this shape."""
+        by_output = self.coefficients.tocoo()
+        row = self.support[by_output.row]
+        kept = row < rows
+        table = sp.csr_matrix(
+            (by_output.data[kept], (by_output.col[kept], row[kept])), shape=(len(self.intercepts), rows)
+        )
+        usable = self.weights is not None and len(self.weights) == features
+        weights = self.weights if usable and self.weights is not None else np.empty((0, 0))
+        return core.Batch(to_native(table), self.intercepts, weights, features)

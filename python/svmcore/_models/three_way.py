@@ -1,0 +1,137 @@
+"""One-vs-one-vs-rest machines: each pair's machine also learns to tell both from the rest."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from svmcore import _codes, _voting
+from svmcore._arrays import Matrix
+from svmcore._classifier import Classifier, Layout
+from svmcore._errors import TooLargeError
+from svmcore._machines import Machines
+from svmcore._models.feature_maps import FeatureMapped
+from svmcore._parameters import Rule, number
+from svmcore._training import Examples, KernelData
+
+NU_KSVCR_MAX_ROWS = 5000
+
+
+class ThreeWayMachine(Classifier):
+    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
+        return self._lay_out_without_data(present)
+
+    def _lay_out_without_data(self, present: np.ndarray) -> Layout:
+        two = len(present) == 2
+        return Layout("three_way", present, _codes.TWO_CLASSES if two else _codes.pair_codes(len(present), 0))
+
+    def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
+        values = machines.evaluate(X, self._threads())
+        if len(self._layout.present) == 2:
+            return values[:, 0]
+        return _voting.three_way(values, self._layout.codes, machines.extras)
+
+    @property
+    def thresholds_(self) -> np.ndarray:
+        """Each machine answers "the rest" where its value is within ± this."""
+        return self._fitted().extras.copy()
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class KSVCR(FeatureMapped, ThreeWayMachine):
+    """K-SVCR: for each pair of classes, a margin between them and a tube around the rest.
+
+    The squared loss minimises ½(‖w‖² + b²) + (C/2) Σ_pair (1 − y f)₊² + (C_rest/2) Σ_rest (|f| − ε)₊².
+    The hinge loss minimises ½‖w‖² + C Σ_pair (1 − y f)₊ + C_rest Σ_rest (|f| − ε)₊.
+
+    Parameters
+    ----------
+    C, C_rest : the cost of an error on the pair's rows, and on the others.
+    epsilon : the half-width of the tube, below 1.
+    loss : "squared" or "hinge".
+    solver : "auto" or "smo"; for the squared loss also "newton" and "cg".
+    kernel_form, n_basis : as in `SmoothSVC`, for the squared loss.
+    class_weight, probability : as in `SVC`.
+    """
+
+    C: float = 1.0
+    C_rest: float = 1.0
+    epsilon: float = 0.1
+    loss: str = "squared"
+    tol: float = 1e-4
+
+    _model = "ksvcr"
+    _solvers = ("newton", "cg", "smo")
+    _rules: ClassVar[dict[str, Rule]] = {"epsilon": number("a number in [0, 1)", lambda value: 0 <= value < 1)}
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.loss == "hinge" and self.solver not in ("auto", "smo"):
+            raise ValueError(f"solver={self.solver!r} needs loss='squared'; the hinge loss has 'smo'.")
+        if self.loss == "hinge" and (self.kernel_form != "rkhs" or self.n_basis is not None):
+            raise ValueError("kernel_form and n_basis need loss='squared'.")
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class TriClassSVC(ThreeWayMachine):
+    """For each pair of classes, one function with two thresholds, and the rest between them.
+
+    Parameters
+    ----------
+    C : the cost of a margin error at either threshold.
+    penalty : "l1" is a linear programme with few support vectors; "l2" adds ½‖w‖².
+    class_weight, probability : as in `SVC`.
+    """
+
+    C: float = 1.0
+    penalty: str = "l1"
+    tol: float = 1e-6
+
+    _model = "triclass_svc"
+    _solvers = ("interior_point",)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class NuKSVCR(ThreeWayMachine):
+    """ν-K-SVCR, which chooses the margin ρ and the tube ε itself. For at most 5,000 rows.
+
+    It minimises ½‖w‖² + C Σ_pair [(ρ − y f)₊ − νρ] + C_rest Σ_rest [(|f| − ε)₊ + ν_rest ε].
+
+    Parameters
+    ----------
+    nu, nu_rest : bound the share of margin errors in the pair, and of rest rows outside the tube.
+    C, C_rest : weigh the two groups.
+    class_weight, probability : as in `SVC`.
+    """
+
+    nu: float = 0.2
+    nu_rest: float = 0.2
+    C: float = 1.0
+    C_rest: float = 1.0
+    tol: float = 1e-6
+
+    _model = "nu_ksvcr"
+    _solvers = ("interior_point",)
+
+    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
+        rows = np.count_nonzero(examples.weights)
+        if rows > NU_KSVCR_MAX_ROWS:
+            raise TooLargeError(f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {rows}; use KSVCR.")
+        return super()._lay_out(present, examples, data)
+
+    def _check_feasible(self, plain: np.ndarray, weighted: np.ndarray) -> None:
+        first, second = _codes.pairs_of(len(plain))
+
+        def limits(totals: np.ndarray) -> np.ndarray:
+            pair = totals[first] + totals[second]
+            tube = self.nu_rest * self.C_rest / self.C * (totals.sum() - pair)
+            return (2 * np.minimum(totals[first], totals[second]) + tube) / pair
+
+        largest = np.maximum(limits(plain), limits(weighted))
+        worst = largest.argmin()
+        if self.nu > largest[worst] * (1 + 1e-12):
+            one, other = self.classes_[self._layout.present[[first[worst], second[worst]]]].tolist()
+            raise ValueError(
+                f"The specified nu is infeasible: for class {one!r} against {other!r}, the largest "
+                f"feasible nu is {np.floor(largest[worst] * 1e6 + 1e-7) / 1e6:g}, and nu is {self.nu:g}."
+            )

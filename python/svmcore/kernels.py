@@ -1,0 +1,80 @@
+"""Kernels beyond the named ones, and the kernel matrix itself."""
+
+from collections.abc import Sequence as _Sequence
+from dataclasses import dataclass as _dataclass
+from typing import Any as _Any
+
+import numpy as _np
+
+from svmcore import _arrays, _kernel, _native, _parameters
+
+__all__ = ["BSpline", "GaussianSum", "kernel_matrix"]
+
+
+@_dataclass(frozen=True)
+class GaussianSum(_kernel.NativeKernel):
+    """Σⱼ weights[j] · exp(−‖x − z‖² / widths[j]). A negative weight can make it indefinite."""
+
+    weights: _Sequence[float]
+    widths: _Sequence[float]
+
+    def __post_init__(self) -> None:
+        for name, rule in (("weights", _parameters.FINITE), ("widths", _parameters.POSITIVE)):
+            values = _np.atleast_1d(getattr(self, name)).tolist()
+            for value in values:
+                rule.check(name, value)
+            object.__setattr__(self, name, tuple(map(float, values)))
+        if not 0 < len(self.weights) == len(self.widths):
+            raise ValueError("GaussianSum needs as many weights as widths, and at least one.")
+
+    def _resolved(self) -> _kernel.Kernel:
+        return _kernel.Kernel("gaussian_sum", weights=tuple(self.weights), widths=tuple(self.widths))
+
+
+@_dataclass(frozen=True)
+class BSpline(_kernel.NativeKernel):
+    """Πₖ B(scale · (xₖ − zₖ)), where B is the centred cardinal B-spline of an odd degree."""
+
+    degree: int = 3
+    scale: float = 1
+
+    def __post_init__(self) -> None:
+        _parameters.whole(1, 15).check("degree", self.degree)
+        _parameters.POSITIVE.check("scale", self.scale)
+        if self.degree % 2 == 0:
+            raise ValueError(f"The degree of a BSpline must be odd; got {self.degree}.")
+
+    def _resolved(self) -> _kernel.Kernel:
+        return _kernel.Kernel("bspline", gamma=float(self.scale), degree=int(self.degree))
+
+
+def kernel_matrix(
+    X: _Any,
+    Z: _Any = None,
+    *,
+    kernel: _Any = "rbf",
+    gamma: float | str = "scale",
+    degree: int = 3,
+    coef0: float = 0,
+    n_threads: int | None = None,
+) -> _np.ndarray:
+    """The float64 matrix of k(X[i], Z[j]), where Z defaults to X.
+
+    The kernel parameters are those of the estimators. `gamma="scale"` is taken from Z, so that
+    `kernel_matrix(X_test, X_train)` matches `kernel_matrix(X_train)`.
+    """
+    given = {"kernel": kernel, "gamma": gamma, "degree": degree, "coef0": coef0}
+    for name, value in {**given, "n_threads": n_threads}.items():
+        _parameters.RULES[name].check(name, value)
+    if kernel == "precomputed":
+        raise ValueError("kernel_matrix needs a kernel to compute, not 'precomputed'.")
+    X = _arrays.check_matrix(X, "X", n_threads)
+    Z = X if Z is None else _arrays.check_matrix(Z, "Z", n_threads)
+    if X.shape[1] != Z.shape[1]:
+        raise ValueError(f"X has {X.shape[1]} features and Z has {Z.shape[1]}; they must agree.")
+    threads = _native.thread_count(n_threads)
+    resolved = _kernel.resolve_kernel(
+        kernel, gamma, degree, coef0, Z.shape[1],
+        lambda: _native.core.column_moments(_arrays.to_native(Z), _np.ones(Z.shape[0]), threads),
+    )
+    return resolved.matrix(X, Z, threads)
