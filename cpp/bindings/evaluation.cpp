@@ -36,9 +36,9 @@ Vector kernel_diagonal(const py::dict& description, const py::object& matrix, in
   });
 }
 
-py::array expansion_values(const py::dict& description, const py::object& basis_matrix,
+py::tuple expansion_values(const py::dict& description, const py::object& basis_matrix,
                            const Array<Index>& support, const py::object& coefficient_matrix,
-                           const py::object& query_matrix, int n_threads) {
+                           const py::object& query_matrix, double allowed_error, int n_threads) {
   const Kernel kernel = kernel_from(description);
   const HeldRows basis(basis_matrix), coefficients(coefficient_matrix), queries(query_matrix);
   const auto table = coefficients.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
@@ -52,10 +52,10 @@ py::array expansion_values(const py::dict& description, const py::object& basis_
   require(!has_formula(kernel) || (basis.rows.cols() == queries.rows.cols() && basis.rows.cols() > 0),
           "the model is inconsistent: its support vectors do not have the features of X");
   ColumnMajor values({queries.rows.rows(), table.cols});
-  run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
-    evaluate({kernel, basis.rows, columns, table}, queries.rows, out, pool);
+  const Vector errors = run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
+    return evaluate({kernel, basis.rows, columns, table}, queries.rows, allowed_error, out, pool);
   });
-  return values;
+  return py::make_tuple(values, errors);
 }
 
 py::array linear_values(const py::object& query_matrix, const Array<double>& weights, int n_threads) {

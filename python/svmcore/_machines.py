@@ -50,7 +50,11 @@ class Machines:
 
     def evaluate(self, X: Matrix, n_threads: int) -> np.ndarray:
         """Rows × outputs, in float64."""
-        X = self.scaled(X)
+        return self.estimate(X, 0, n_threads)[0]
+
+    def estimate(self, X: Matrix, allowed_error: float, n_threads: int) -> tuple[np.ndarray, np.ndarray]:
+        """The same sooner, with a bound on each row's error; no bounds if the values are exact."""
+        X, errors = self.scaled(X), np.empty(0)
         if self.weights is not None:
             weights = _widened(self.weights.T, X.shape[1]).T
             values = core.linear_values(to_native(X), weights, n_threads)
@@ -58,18 +62,19 @@ class Machines:
             basis = np.empty((0, 0)) if self.basis is None else self.scaled(self.basis)
             if self.basis is not None and basis.ndim == 2:
                 basis = _widened(basis, X.shape[1])
-            values = core.expansion_values(
+            values, errors = core.expansion_values(
                 self.kernel.native(X, basis),
                 self.kernel.rows(basis),
                 self.support,
                 (self.values, self.outputs, self.offsets, len(self.intercepts)),
                 self.kernel.rows(X),
+                allowed_error,
                 n_threads,
             )
         values += self.intercepts
         if not core.all_finite(values.T, 1):
             raise ValueError("The decision values overflow because X is too large; scale it.")
-        return values
+        return values, errors
 
     def in_caller_units(self) -> tuple[np.ndarray | None, np.ndarray]:
         """The weights (outputs × features) and intercepts that apply to unscaled rows."""

@@ -31,6 +31,12 @@ def one_against_one(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return _with_margin(pair_votes(values, codes), values, codes)
 
 
+def undefeated(values: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The class whose narrowest pair is widest, and that margin: positive if it wins them all."""
+    narrowest = tree_descent(values, codes)
+    return narrowest.argmax(axis=1), narrowest.max(axis=1)
+
+
 def elimination(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """The first and last remaining classes meet until one is left. A class scores its last round."""
     classes = codes.shape[1]
@@ -53,8 +59,11 @@ def nearest_code_word(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 def tree_descent(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """The weakest decision on the way to each class. Only the leaf reached has a positive one."""
-    columns = [(values[:, code != 0] * code[code != 0]).min(axis=1) for code in _signs(codes).T]
-    return np.column_stack(columns)
+    by_machine = values.T
+    return np.column_stack([
+        np.minimum(by_machine[code == 1].min(axis=0, initial=np.inf), -by_machine[code == -1].max(axis=0, initial=-np.inf))
+        for code in codes.T
+    ])
 
 
 def three_way(values: np.ndarray, codes: np.ndarray, thresholds: np.ndarray | float) -> np.ndarray:

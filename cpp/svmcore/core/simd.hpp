@@ -1,5 +1,5 @@
 // The vector vocabulary, on the vector extensions of GCC and Clang. Packs support arithmetic,
-// comparisons and `mask ? a : b`. Nothing else in the project names an instruction set.
+// comparisons and `mask ? a : b`.
 #pragma once
 
 #include <cstdint>

@@ -88,20 +88,26 @@ inline void dense_block(const T* strips, const T* target_start, const T* sources
 }
 
 template <class T, class Step>
+inline void dense_row(const T* panel, const T* target_start, const T* source, const T* source_start,
+                      Index n, T* out, Step step) {
+  for (Index t = 0; t < kPanel<T>; t += kRowPacks * simd::kLanes<T>) {
+    dense_block<1, kRowPacks>(panel + t * n, target_start + t, source, source_start, n, out + t, step);
+  }
+}
+
+// Unless there is only one, the sources are padded to a multiple of kStripSources.
+template <class T, class Step>
 void dense_tile(const T* panel, const T* target_start, const T* sources, const T* source_start,
                 Index count, Index n, T* out, Step step) {
-  const Index whole = count - count % kStripSources;
+  const Index whole = count % kStripSources == 1 ? count - 1 : round_up(count, kStripSources);
   for (Index t = 0; t < kPanel<T>; t += kStripPacks * simd::kLanes<T>) {
     for (Index s = 0; s < whole; s += kStripSources) {
       dense_block<kStripSources, kStripPacks>(panel + t * n, target_start + t, sources + s * n,
                                               source_start + s, n, out + s * kPanel<T> + t, step);
     }
   }
-  for (Index s = whole; s < count; ++s) {
-    for (Index t = 0; t < kPanel<T>; t += kRowPacks * simd::kLanes<T>) {
-      dense_block<1, kRowPacks>(panel + t * n, target_start + t, sources + s * n, source_start + s,
-                                n, out + s * kPanel<T> + t, step);
-    }
+  if (whole < count) {
+    dense_row(panel, target_start, sources + whole * n, source_start + whole, n, out + whole * kPanel<T>, step);
   }
 }
 

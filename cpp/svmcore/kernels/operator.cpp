@@ -37,9 +37,9 @@ class StreamedOperator final : public KernelOperator<T> {
                     as_span(coefficients), pool_);
   }
 
-  bool set_block(Indices rows, T* storage, Index stride) override {
+  bool set_block(Indices rows, T* storage, Index stride, double expected_share) override {
     block_rows_.assign(rows.begin(), rows.end());
-    const bool at_once = source_.dear();
+    const bool at_once = source_.dear() || expected_share > 0.35;
     block_ = source_.targets<T>(rows, at_once ? Reuse::once : Reuse::row_by_row, pool_);
     if (at_once) {
       fill_rows(*block_, stride, rows, pool_, [=](Index k) { return storage + k * stride; });
@@ -64,15 +64,18 @@ template <class T>
 class CachedOperator final : public KernelOperator<T> {
  public:
   CachedOperator(Dataset& data, RowCache& cache, IndexList classes, ThreadPool& pool)
-      : data_(data), cache_(cache), pool_(pool), classes_(std::move(classes)) {
+      : data_(data), cache_(cache), pool_(pool), classes_(std::move(classes)), streamed_(data, pool) {
     first_.resize(classes_.back() + 1);
     for (const Index c : classes_) {
       first_[c] = length_;
       length_ += round_up(std::ssize(cache.segment(c)), kPanel<T>);
     }
+    // Picking a block's values out of long rows misses the processor's cache at every one.
+    gather_blocks_ = data.source(pool).cost() > std::min(450.0, double(length_) / 25);
   }
 
   bool cached() const override { return true; }
+  bool block_fills_cache() const override { return gather_blocks_; }
   double product_cost(Index sources, Index) const override { return 20.0 * double(sources * length_); }
 
   void set_active(Indices rows) override { active_.assign(rows.begin(), rows.end()); }
@@ -88,8 +91,8 @@ class CachedOperator final : public KernelOperator<T> {
       pool_.for_blocks(panels, 32, [&](Index begin, Index end) {
         for (Index s0 = 0; s0 < count; s0 += 8) {
           for (Index t = begin * kPanel<T>; t < end * kPanel<T>; t += kPanel<T>) {
-            add_weighted_rows([&](Index s) { return values[s0 + s] + t; },
-                              weights.data() + first + s0, std::min<Index>(8, count - s0),
+            add_weighted_rows<T>([&](Index s) { return values[s0 + s] + t; },
+                              [&](Index s) { return weights[first + s0 + s]; }, std::min<Index>(8, count - s0),
                               totals.data() + first_[c] + t);
           }
         }
@@ -100,22 +103,24 @@ class CachedOperator final : public KernelOperator<T> {
     });
   }
 
-  bool set_block(Indices rows, T*, Index) override {
-    block_rows_.assign(rows.begin(), rows.end());
-    block_places_.assign(first_.size(), {});
+  bool set_block(Indices rows, T* storage, Index stride, double) override {
+    if (!gather_blocks_) return streamed_.set_block(rows, storage, stride, 1);
+    std::vector<std::vector<std::pair<std::int32_t, std::int32_t>>> places(first_.size());
     for (std::int32_t k = 0; k < std::ssize(rows); ++k) {
-      block_places_[data_.classes[rows[k]]].push_back({k, std::int32_t(cache_.position(rows[k]))});
+      places[data_.classes[rows[k]]].push_back({k, std::int32_t(cache_.position(rows[k]))});
+      std::fill(storage + k * stride + std::ssize(rows), storage + (k + 1) * stride, T(0));
     }
-    // Missing rows are far cheaper together than one at a time.
-    visit_batches(rows, [](Index, Index, Index, const T* const*) {});
-    return false;
+    visit_batches(rows, [&](Index c, Index first, Index count, const T* const* values) {
+      pool_.for_blocks(count, 16, [&](Index begin, Index end) {
+        for (Index s = begin; s < end; ++s) {
+          for (const auto& [place, position] : places[c]) storage[(first + s) * stride + place] = values[s][position];
+        }
+      });
+    });
+    return true;
   }
 
-  void fill_block_row(Index k, T* out) override {
-    visit_batches(Indices(block_rows_).subspan(k, 1), [&](Index c, Index, Index, const T* const* values) {
-      for (const auto& [place, position] : block_places_[c]) out[place] = values[0][position];
-    });
-  }
+  void fill_block_row(Index k, T* out) override { streamed_.fill_block_row(k, out); }
 
  private:
   template <class Use>
@@ -132,9 +137,10 @@ class CachedOperator final : public KernelOperator<T> {
   Dataset& data_;
   RowCache& cache_;
   ThreadPool& pool_;
-  IndexList classes_, first_, active_, block_rows_;
+  IndexList classes_, first_, active_;
+  StreamedOperator<T> streamed_;
   Index length_ = 0;
-  std::vector<std::vector<std::pair<std::int32_t, std::int32_t>>> block_places_;
+  bool gather_blocks_;
 };
 
 }  // namespace

@@ -11,9 +11,10 @@ class KernelOperator {
  public:
   virtual ~KernelOperator() = default;
 
-  // Whether a row costs much more the first time that it is used, and the same however few rows
-  // are active. The solver then admits new rows sparingly and does not shrink.
+  // Whether a product costs the same however few rows are active, so that shrinking is no use.
   virtual bool cached() const = 0;
+  // Whether a block pays in full for each row that it uses for the first time, moved or not.
+  virtual bool block_fills_cache() const { return false; }
   // Multiply-adds in a product from so many sources to so many targets.
   virtual double product_cost(Index sources, Index targets) const = 0;
 
@@ -25,7 +26,8 @@ class KernelOperator {
 
   // Row k of K(rows, rows) belongs at storage + k · stride, which is padded to whole panels.
   // Returns true if all rows are there already; otherwise ask for each with fill_block_row.
-  virtual bool set_block(Indices rows, T* storage, Index stride) = 0;
+  // `expected_share` is the share of the rows that will probably be needed.
+  virtual bool set_block(Indices rows, T* storage, Index stride, double expected_share) = 0;
   virtual void fill_block_row(Index k, T* out) = 0;
 };
 

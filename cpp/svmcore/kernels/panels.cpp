@@ -10,7 +10,8 @@ template <class T>
 struct PackedSources {
   std::vector<T> start, dense;
   std::vector<micro::Entry<T>> entries;
-  IndexList offsets;
+  IndexList offsets, places;
+  std::vector<char> far;
 };
 
 // Room for a panel that is packed, used and dropped.
@@ -35,9 +36,13 @@ class Panels final : public Targets<T> {
     for (std::size_t t = 0; recipe.method.by_norms && t < rows.size(); ++t) {
       start_[t] = T(recipe.targets.norms()[rows[t]]);
     }
+    if (wide_ || reuse == Reuse::once) return;
     // Sparse rows unpack faster than a stored panel can be read, and would swell if stored.
     const bool compact = !recipe.method.sparse && recipe.targets.mean_entries() > 0.25 * double(n_);
-    if (wide_ || reuse == Reuse::once || (reuse == Reuse::often && !compact)) return;
+    if (reuse == Reuse::often && !compact) {
+      if (recipe.method.sparse) list_entries(pool);
+      return;
+    }
     stored_.reserve(panels_ * n_ * kPanel<T>);
     pool.for_blocks(panels_, 1 + 2048 / n_, [&](Index begin, Index end) {
       for (Index p = begin; p < end; ++p) pack(p, stored_.data() + p * n_ * kPanel<T>);
@@ -52,11 +57,11 @@ class Panels final : public Targets<T> {
     PackedSources<T> packed;
     for (Index first = 0; first < std::ssize(sources); first += block) {
       const Index count = std::min(block, std::ssize(sources) - first);
-      pack_sources(sources.subspan(first, count), packed);
+      pack_sources(sources, first, count, packed);
       const double panel_work = double(kPanel<T>) * double(count + 8) * (width + 12);
       pool.monitor().heartbeat();
       pool.for_blocks(panels_, 1 + Index(6e5 / panel_work), [&](Index begin, Index end) {
-        for (Index p = begin; p < end; ++p) sweep_panel(p, packed, first, sink);
+        for (Index p = begin; p < end; ++p) sweep_panel(p, packed, sink);
       });
     }
   }
@@ -64,9 +69,16 @@ class Panels final : public Targets<T> {
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
     if (!stored_.data()) return Targets<T>::fill_row(source, out, pool);
     PanelScratch<T>& room = scratch();
-    pack_sources(Indices(&source, 1), room.single);
+    pack_sources(Indices(&source, 1), 0, 1, room.single);
+    const PackedSources<T>& one = room.single;
+    const bool products = !recipe_.method.sparse && recipe_.method.by_norms && !one.far[0];
     for (Index t = 0; t < panels_ * kPanel<T>; t += kPanel<T>) {
-      measure(stored_.data() + t * n_, start_.data() + t, room.single, 0, 1, room, out + t);
+      const T *panel = stored_.data() + t * n_, *start = start_.data() + t;
+      if (products) {  // the usual case, without the dispatch
+        micro::dense_row(panel, start, one.dense.data(), one.start.data(), n_, out + t, micro::Product{});
+      } else {
+        measure(panel, start, one, 0, 1, room, out + t);
+      }
     }
     apply_profile(recipe_.kernel, out, panels_ * kPanel<T>);
   }
@@ -77,25 +89,50 @@ class Panels final : public Targets<T> {
     return mine;
   }
 
+  Indices rows_of(Index panel) const {
+    const Index first = panel * kPanel<T>;
+    return Indices(rows_).subspan(first, std::min(kPanel<T>, std::ssize(rows_) - first));
+  }
+
   template <class Visit>
   void for_each_entry(Index panel, Visit&& visit) const {
-    const Index first = panel * kPanel<T>, count = std::min(kPanel<T>, std::ssize(rows_) - first);
-    for (Index t = 0; t < count; ++t) {
-      recipe_.targets.for_each(rows_[first + t], [&](Index k, double x) { visit(t, k, T(x)); });
+    recipe_.targets.for_each_of(rows_of(panel), [&](Index t) {
+      return [&visit, t](Index k, double x) { visit(t, k, T(x)); };
+    });
+  }
+
+  // Notes where each entry of the sparse targets belongs in its panel.
+  void list_entries(ThreadPool& pool) {
+    listed_offsets_.assign(panels_ + 1, 0);
+    for (Index t = 0; t < std::ssize(rows_); ++t) {
+      listed_offsets_[t / kPanel<T> + 1] += recipe_.targets.entries(rows_[t]);
     }
+    std::partial_sum(listed_offsets_.begin(), listed_offsets_.end(), listed_offsets_.begin());
+    listed_.reserve(listed_offsets_.back());
+    pool.for_blocks(panels_, 16, [&](Index begin, Index end) {
+      micro::Entry<T>* next = listed_.data() + listed_offsets_[begin];
+      for (Index p = begin; p < end; ++p) {
+        for_each_entry(p, [&](Index t, Index k, T x) { *next++ = {std::int32_t(k * kPanel<T> + t), x}; });
+      }
+    });
   }
 
   void pack(Index panel, T* out) const {
-    constexpr Index kStrip = micro::kStripPacks * simd::kLanes<T>;
+    static constexpr Index kStrip = micro::kStripPacks * simd::kLanes<T>;
     const Index n = n_;
     if (recipe_.targets.rows().sparse() || panel + 1 == panels_) {
       std::fill_n(out, n * kPanel<T>, T(0));
     }
-    if (recipe_.method.sparse) {
+    if (!listed_offsets_.empty()) {
+      for (Index e = listed_offsets_[panel], end = listed_offsets_[panel + 1]; e < end; ++e) {
+        out[listed_[e].line] = listed_[e].value;
+      }
+    } else if (recipe_.method.sparse) {
       for_each_entry(panel, [=](Index t, Index k, T x) { out[k * kPanel<T> + t] = x; });
     } else {
-      for_each_entry(
-          panel, [=](Index t, Index k, T x) { out[(t / kStrip * n + k) * kStrip + t % kStrip] = x; });
+      recipe_.targets.for_each_of(rows_of(panel), [=](Index t) {
+        return [line = out + t / kStrip * n * kStrip + t % kStrip](Index k, double x) { line[k * kStrip] = T(x); };
+      });
     }
   }
 
@@ -113,30 +150,39 @@ class Panels final : public Targets<T> {
                    [&](Index t, Index k, T x) { room.values[room.line_of[k] * kPanel<T> + t] = x; });
   }
 
-  void pack_sources(Indices sources, PackedSources<T>& packed) const {
+  void pack_sources(Indices sources, Index first, Index count, PackedSources<T>& packed) const {
     const Points& points = recipe_.sources;
-    const auto [sparse, by_norms] = recipe_.method;
-    const double factor = by_norms && recipe_.geometry == Geometry::squared_distance ? -2 : 1;
-    packed.start.clear();
+    const auto [sparse, by_norms, far_norm] = recipe_.method;
+    packed.places.resize(count);
+    std::iota(packed.places.begin(), packed.places.end(), first);
+    // Rows of equal length go together, so that the end of the innermost loop is predictable.
+    if (sparse && count > kTileSources && panels_ > 4) {
+      std::ranges::stable_sort(packed.places, {}, [&](Index s) { return points.entries(sources[s]); });
+    }
+    const Index padded = count == 1 ? 1 : round_up(count, micro::kStripSources);
+    packed.start.assign(padded, T(0)), packed.far.resize(count);
     packed.entries.clear();
     packed.offsets.assign(1, 0);
-    if (!sparse) packed.dense.assign(sources.size() * n_, T(0));
-    T* dense = packed.dense.data();
-    for (const Index row : sources) {
-      packed.start.push_back(by_norms ? T(points.norms()[row]) : T(0));
+    if (!sparse) packed.dense.assign(padded * n_, T(0));
+    for (Index s = 0; s < count; ++s) {
+      const Index row = sources[packed.places[s]];
+      packed.far[s] = points.norms()[row] > far_norm;
+      const bool norms = by_norms && !packed.far[s];
+      const double factor = norms && recipe_.geometry == Geometry::squared_distance ? -2 : 1;
+      packed.start[s] = norms ? T(points.norms()[row]) : T(0);
       if (sparse) {
-        points.for_each(row, [&](Index k, double z) {
-          packed.entries.push_back({std::int32_t(k), T(factor * z)});
+        packed.offsets.push_back(packed.offsets.back() + points.entries(row));
+        packed.entries.resize(packed.offsets.back());
+        points.for_each(row, [&, next = packed.entries.data() + packed.offsets[s]](Index k, double z) mutable {
+          *next++ = {std::int32_t(k), T(factor * z)};
         });
-        packed.offsets.push_back(std::ssize(packed.entries));
       } else {
-        points.for_each(row, [=](Index k, double z) { dense[k] = T(factor * z); });
-        dense += n_;
+        points.for_each(row, [=, dense = packed.dense.data() + s * n_](Index k, double z) { dense[k] = T(factor * z); });
       }
     }
   }
 
-  void sweep_panel(Index p, const PackedSources<T>& packed, Index first_source,
+  void sweep_panel(Index p, const PackedSources<T>& packed,
                    const typename Targets<T>::Sink& sink) const {
     PanelScratch<T>& room = scratch();
     struct Forget {
@@ -156,11 +202,11 @@ class Panels final : public Targets<T> {
     }
     const T* panel = stored_.data() ? stored_.data() + p * n_ * kPanel<T> : room.values.data();
     alignas(64) T tile[kTileSources * kPanel<T>];
-    for (Index s = 0; s < std::ssize(packed.start); s += kTileSources) {
-      const Index count = std::min(kTileSources, std::ssize(packed.start) - s);
+    for (Index s = 0; s < std::ssize(packed.places); s += kTileSources) {
+      const Index count = std::min(kTileSources, std::ssize(packed.places) - s);
       measure(panel, start_.data() + p * kPanel<T>, packed, s, count, room, tile);
       apply_profile(recipe_.kernel, tile, count * kPanel<T>);
-      sink({p * kPanel<T>, first_source + s, count, tile});
+      sink({p * kPanel<T>, count, packed.places.data() + s, tile});
     }
   }
 
@@ -192,6 +238,12 @@ class Panels final : public Targets<T> {
       geometry == Geometry::manhattan ? sparse(micro::Overlap{}) : sparse(micro::Product{});
     } else if (geometry == Geometry::dot || recipe_.method.by_norms) {
       dense(micro::Product{});
+      for (Index s = first; s < first + count; ++s) {
+        static constexpr T kZeros[kPanel<T>] = {};
+        if (!packed.far[s]) continue;
+        micro::dense_tile(panel, kZeros, packed.dense.data() + s * n_, kZeros, 1, n_,
+                          tile + (s - first) * kPanel<T>, micro::SquaredDifference{});
+      }
     } else if (geometry == Geometry::squared_distance) {
       dense(micro::SquaredDifference{});
     } else if (geometry == Geometry::manhattan) {
@@ -207,6 +259,8 @@ class Panels final : public Targets<T> {
   bool wide_;
   std::vector<T> start_;
   Buffer<T> stored_;
+  Buffer<micro::Entry<T>> listed_;
+  IndexList listed_offsets_;
 };
 
 }  // namespace

@@ -9,6 +9,7 @@ namespace svmcore {
 struct Method {
   bool sparse;    // visit only the entries of the source row
   bool by_norms;  // a distance as both norms plus a correction: quicker, but it cancels
+  double far = kInfinity;  // a dense source with a larger norm takes direct differences even so
 };
 
 // Sparse rows with more features than this give each panel a dictionary of its own.

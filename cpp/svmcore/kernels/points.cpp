@@ -60,6 +60,9 @@ Points::Points(const Rows& X, const Frame& frame, ThreadPool& pool)
   if (X.sparse() ? frame.centre.size() > 0 : frame.sparse) {
     X.visit([&](const auto& view) { keep_entries_off_centre(view, pool); });
   }
+  rows_.visit([&]<class View>(const View& view) {
+    if constexpr (View::kSparse) offsets_view_ = view.offsets;
+  });
   const bool manhattan = frame.geometry == Geometry::manhattan;
   pool.for_blocks(X.rows(), rows_per_task(rows_), [&](Index begin, Index end) {
     Eigen::ArrayXd coordinates(std::min(features(), rows_.stored()));

@@ -33,6 +33,8 @@ class Points {
   const Vector& norms() const { return norms_; }
   double mean_entries() const { return double(rows_.stored()) / double(rows_.rows()); }
 
+  Index entries(Index row) const { return offsets_view_ ? offsets_view_[row + 1] - offsets_view_[row] : features(); }
+
   // Calls visit(column, coordinate) for a row's entries. Those left out are zero.
   template <class Visit>
   void for_each(Index row, Visit&& visit) const {
@@ -47,6 +49,34 @@ class Points {
     });
   }
 
+  // The same for some rows, with visitor_of(place in `rows`) for each. Dense rows are visited a
+  // few columns at a time, which keeps a transposing visitor within the nearest cache.
+  template <class VisitorOf>
+  void for_each_of(Indices rows, VisitorOf&& visitor_of) const {
+    const double scale = frame_.scale, *centre = frame_.centre.size() ? frame_.centre.data() : nullptr;
+    const Index count = std::ssize(rows);
+    rows_.visit([&]<class View>(const View view) {
+      if constexpr (View::kSparse) {
+        for (Index t = 0; t < count; ++t) {
+          view.for_each(rows[t], [=, visit = visitor_of(t)](Index k, double value) {
+            visit(k, (centre ? value - centre[k] : value) * scale);
+          });
+        }
+      } else {
+        for (const Index row : rows) __builtin_prefetch(view.data + row * view.row_stride);
+        for (Index first = 0; first < view.cols; first += 32) {
+          const Index last = std::min(view.cols, first + 32);
+          for (Index t = 0; t < count; ++t) {
+            const auto visit = visitor_of(t);
+            for (Index k = first; k < last; ++k) {
+              visit(k, (centre ? view.at(rows[t], k) - centre[k] : view.at(rows[t], k)) * scale);
+            }
+          }
+        }
+      }
+    });
+  }
+
  private:
   template <class View>
   void keep_entries_off_centre(const View& view, ThreadPool& pool);
@@ -56,6 +86,7 @@ class Points {
   Buffer<std::byte> values_;
   Buffer<std::int32_t> columns_;
   std::vector<std::int64_t> offsets_;
+  const std::int64_t* offsets_view_ = nullptr;  // those of rows_, if it is sparse
   Vector norms_;
 };
 

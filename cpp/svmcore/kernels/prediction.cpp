@@ -41,19 +41,19 @@ bool evaluate_directly(const Expansion& expansion, const Rows& queries, double* 
 }
 
 // out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
-void add_tile(const Tile<double>& tile, const SparseRows<double>& coefficients, Index size,
-              double* out) {
-  constexpr Index kWidth = kPanel<double>;
+template <class T>
+void add_tile(const Tile<T>& tile, const SparseRows<double>& coefficients, Index size, double* out) {
+  constexpr Index kWidth = kPanel<T>;
   const Index width = std::min(kWidth, size - tile.first_target);
   out += tile.first_target;
-  const auto* offsets = coefficients.offsets + tile.first_source;
-  if (coefficients.cols == 1 && width == kWidth && offsets[tile.sources] - offsets[0] == tile.sources) {
-    return add_weighted_rows([&](Index s) { return tile.row(s); }, coefficients.values + offsets[0],
-                             tile.sources, out);
+  if (coefficients.cols == 1 && width == kWidth && coefficients.stored() == coefficients.rows) {
+    return add_weighted_rows<T>([&](Index s) { return tile.row(s); },
+                                [&](Index s) { return T(coefficients.values[tile.places[s]]); }, tile.sources, out);
   }
   for (Index s = 0; s < tile.sources; ++s) {
-    const Eigen::Array<double, kWidth, 1> row(tile.row(s));
-    coefficients.for_each(tile.first_source + s, [&](Index o, double c) {
+    Eigen::Array<double, kWidth, 1> row;
+    std::copy_n(tile.row(s), kWidth, row.data());
+    coefficients.for_each(tile.places[s], [&](Index o, double c) {
       if (width == kWidth) {
         decltype(row)::Map(out + o * size) += c * row;
       } else {
@@ -63,20 +63,42 @@ void add_tile(const Tile<double>& tile, const SparseRows<double>& coefficients, 
   }
 }
 
-}  // namespace
-
-void evaluate(const Expansion& expansion, const Rows& queries, double* out, ThreadPool& pool) {
-  const Index size = queries.rows(), outputs = expansion.coefficients.cols;
-  std::fill_n(out, size * outputs, 0.0);
-  if (size == 0 || expansion.coefficients.rows == 0) return;
-  if (evaluate_directly(expansion, queries, out)) return;
-  std::fill_n(out, std::min<Index>(size, 3) * outputs, 0.0);
-  const auto source = make_source(expansion.kernel, expansion.basis, &queries, pool);
+template <class T>
+void add_tiles(const Expansion& expansion, const KernelSource& source, Index size, double* out, ThreadPool& pool) {
   const IndexList own = index_range(expansion.coefficients.rows);
   const Indices sources = expansion.kernel.kind == KernelKind::precomputed ? expansion.columns : own;
-  source->targets<double>(index_range(size), Reuse::once, pool)
-      ->sweep(sources, pool,
-              [&](const Tile<double>& tile) { add_tile(tile, expansion.coefficients, size, out); });
+  source.targets<T>(index_range(size), Reuse::once, pool)->sweep(sources, pool, [&](const Tile<T>& tile) {
+    add_tile(tile, expansion.coefficients, size, out);
+  });
+}
+
+// The most that float32 tiles can change any output of each query by.
+Vector float_errors(const Expansion& expansion, const KernelSource& source, Index size) {
+  Vector masses = Vector::Zero(expansion.coefficients.cols);
+  for (Index s = 0; s < expansion.coefficients.rows; ++s) {
+    expansion.coefficients.for_each(s, [&, magnitude = source.magnitude(s)](Index o, double c) { masses[o] += std::abs(c) * magnitude; });
+  }
+  return masses.maxCoeff() * Vector::NullaryExpr(size, [&](Index q) { return source.float_rounding(q); });
+}
+
+}  // namespace
+
+Vector evaluate(const Expansion& expansion, const Rows& queries, double allowed_error, double* out, ThreadPool& pool) {
+  const Index size = queries.rows(), outputs = expansion.coefficients.cols;
+  std::fill_n(out, size * outputs, 0.0);
+  if (size * outputs == 0 || expansion.coefficients.rows == 0) return {};
+  if (evaluate_directly(expansion, queries, out)) return {};
+  std::fill_n(out, std::min<Index>(size, 3) * outputs, 0.0);
+  const auto source = make_source(expansion.kernel, expansion.basis, &queries, pool);
+  if (allowed_error > 0 && source->has_float_tiles()) {
+    const Vector errors = float_errors(expansion, *source, size);
+    if (10 * (errors.array() < allowed_error).count() > 9 * size) {
+      add_tiles<float>(expansion, *source, size, out, pool);
+      return errors;
+    }
+  }
+  add_tiles<double>(expansion, *source, size, out, pool);
+  return {};
 }
 
 void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, double* out,

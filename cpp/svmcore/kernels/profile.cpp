@@ -3,6 +3,9 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
 
 #include "svmcore/core/simd.hpp"
 
@@ -22,6 +25,15 @@ constexpr auto exp2_series() {
   }
 }
 
+template <class T>
+inline Pack<T> exp2_slope(Pack<T> fraction) {
+  constexpr auto kSeries = exp2_series<T>();
+  Pack<T> series = simd::broadcast(kSeries[0]);
+#pragma GCC unroll 16
+  for (std::size_t k = 1; k < kSeries.size(); ++k) series = series * fraction + kSeries[k];
+  return series;
+}
+
 // 2^−x = power · (1 + fraction · series), for x ≥ 0.
 template <class T>
 struct Decay {
@@ -39,10 +51,7 @@ struct Decay {
     const Pack<T> rounded = kRounder - x;
     fraction = (kRounder - rounded) - x;
     power = Pack<T>(Bits(rounded) << kMantissa);
-    constexpr auto kSeries = exp2_series<T>();
-    series = simd::broadcast(kSeries[0]);
-#pragma GCC unroll 16
-    for (std::size_t k = 1; k < kSeries.size(); ++k) series = series * fraction + kSeries[k];
+    series = exp2_slope<T>(fraction);
   }
 
   Pack<T> value() const { return (series * fraction + 1) * power; }
@@ -52,6 +61,14 @@ struct Decay {
 // A distance that rounding made slightly negative counts as its absolute value.
 template <class T>
 inline Pack<T> decay(Pack<T> distance) {
+#ifdef __AVX512F__
+  // This set has instructions for the absolute minimum, the fraction and the power of two.
+  if constexpr (std::is_same_v<T, float>) {
+    const Pack<T> x = _mm512_range_ps(distance, simd::broadcast(Decay<T>::kLimit), 0b1110);
+    const Pack<T> fraction = _mm512_reduce_ps(x, 0);
+    return _mm512_scalef_ps(exp2_slope<T>(fraction) * fraction + 1, x - fraction);
+  }
+#endif
   distance = simd::abs(distance);
   const Pack<T> value = Decay<T>(distance).value();
   if constexpr (std::is_same_v<T, float>) return value;

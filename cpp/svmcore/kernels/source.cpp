@@ -17,12 +17,13 @@ class FormulaSource final : public KernelSource {
       : kernel_(kernel), frame_(choose_frame(kernel, sources)), sources_(sources, frame_, pool) {
     if (queries) queries_.emplace(*queries, frame_, pool);
     largest_norm_ = sources_.norms().maxCoeff();
-    const double reach = std::max(largest_norm_, target_points().norms().maxCoeff());
-    if (kernel.kind == KernelKind::poly && !(polynomial_bound(reach) < 1e150)) {
+    reach_ = std::max(largest_norm_, target_points().norms().maxCoeff());
+    if (kernel.kind == KernelKind::poly && !(polynomial_bound(reach_) < 1e150)) {
       throw std::invalid_argument(
           "the polynomial kernel overflows; lower degree or gamma, or scale the features "
           "(standardize=True)");
     }
+    float_method_ = choose_method(200), double_method_ = choose_method(1e4);
     width_ = method<float>().sparse ? sources_.mean_entries() : double(sources_.features());
   }
 
@@ -48,11 +49,11 @@ class FormulaSource final : public KernelSource {
   bool has_float_tiles() const override {
     switch (kernel_.kind) {
       case KernelKind::poly:
-        return polynomial_bound(largest_norm_) < 1e20 && polynomial_bound(largest_norm_) > 1e-10;
+        return polynomial_bound(reach_) < 1e20 && polynomial_bound(largest_norm_) > 1e-10;
       case KernelKind::rbf:
       case KernelKind::laplacian:
       case KernelKind::sigmoid:
-        return largest_norm_ < 1e20;
+        return reach_ < 1e20;
       default:
         return false;
     }
@@ -66,7 +67,9 @@ class FormulaSource final : public KernelSource {
     if (frame_.geometry == Geometry::dot) {
       return kUnit * (4 + terms) * std::max(1, kernel_.degree) * magnitude_at(norm);
     }
-    if (method<float>().by_norms) return kUnit * (4 + 2 * terms * norm);
+    if (float_method_.by_norms) {
+      return kUnit * (4 + 2 * terms * std::min(norm, 3 * float_method_.far) + (norm > float_method_.far) * 2 * std::sqrt(norm));
+    }
     return kUnit * (4 + terms + 2 * (frame_.geometry == Geometry::manhattan ? norm : std::sqrt(norm)));
   }
   double magnitude(Index row) const override { return magnitude_at(sources_.norms()[row]); }
@@ -86,13 +89,20 @@ class FormulaSource final : public KernelSource {
     return std::sqrt(norm + (kernel_.kind == KernelKind::sigmoid) * (1 + std::abs(kernel_.coef0)));
   }
 
-  // Norms cancel for rows far from the centre, so those take direct differences.
-  template <class T>
-  Method method() const {
+  // Norms cancel for rows far from the centre, so those take direct differences: a few outliers
+  // one by one, and otherwise all rows.
+  Method choose_method(double safe_norm) const {
     if (frame_.geometry == Geometry::dot) return {frame_.sparse, false};
-    const bool near = largest_norm_ < (std::is_same_v<T, float> ? 200 : 1e4);
+    const bool near = largest_norm_ < safe_norm;
     if (frame_.sparse && (near || is_wide())) return {true, true};
-    return {false, near && frame_.geometry == Geometry::squared_distance};
+    if (frame_.geometry != Geometry::squared_distance) return {false, false};
+    const double far = safe_norm / 8;
+    if (16 * (sources_.norms().array() > far).count() < sources_.norms().size()) return {false, true, far};
+    return {false, near};
+  }
+  template <class T>
+  const Method& method() const {
+    return std::is_same_v<T, float> ? float_method_ : double_method_;
   }
 
   template <class T>
@@ -113,7 +123,8 @@ class FormulaSource final : public KernelSource {
   Frame frame_;
   Points sources_;
   std::optional<Points> queries_;
-  double largest_norm_, width_;
+  double largest_norm_, reach_, width_;  // reach_ includes the queries
+  Method float_method_, double_method_;
 };
 
 }  // namespace

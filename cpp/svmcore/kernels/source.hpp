@@ -17,8 +17,9 @@ inline constexpr Index kTileSources = 12;
 
 template <class T>
 struct Tile {
-  Index first_target, first_source, sources;
-  const T* values;  // sources × kPanel<T>
+  Index first_target, sources;
+  const Index* places;  // of this tile's sources, in the list that is swept
+  const T* values;      // sources × kPanel<T>
 
   const T* row(Index source) const { return values + source * kPanel<T>; }
 };
@@ -30,7 +31,7 @@ class Targets {
   using Sink = std::function<void(const Tile<T>&)>;
   virtual ~Targets() = default;
 
-  // Passes every tile to the sink. Panels go in parallel; one panel's tiles come in source order.
+  // Passes every tile to the sink. Panels go in parallel; one panel's tiles come in a fixed order.
   virtual void sweep(Indices sources, ThreadPool& pool, const Sink& sink) const = 0;
 
   // One source's values at all targets. `out` is padded to whole panels.

@@ -6,17 +6,17 @@
 
 namespace svmcore {
 
-// out[t] += Σₛ coefficients[s] · row(s)[t] over one panel. Each call sums a few terms in T, and
+// out[t] += Σₛ coefficient_of(s) · row(s)[t] over one panel. Each call sums a few terms in T, and
 // the running total stays in float64.
-template <class T, class Row>
-inline void add_weighted_rows(Row row, const T* coefficients, Index count, double* out) {
+template <class T, class Row, class Coefficient>
+inline void add_weighted_rows(Row row, Coefficient coefficient_of, Index count, double* out) {
   constexpr int kLanes = simd::kLanes<T>, kPacks = std::min<int>(8, kPanel<T> / kLanes);
   alignas(64) T sums[kPanel<T>];
   for (Index t = 0; t < kPanel<T>; t += kPacks * kLanes) {
     simd::Pack<T> total[kPacks] = {};
     for (Index s = 0; s < count; ++s) {
       const T* values = row(s) + t;
-      const T coefficient = coefficients[s];
+      const T coefficient = coefficient_of(s);
 #pragma GCC unroll 8
       for (int p = 0; p < kPacks; ++p) total[p] += coefficient * simd::load(values + p * kLanes);
     }
@@ -33,7 +33,7 @@ Vector multiply(const Targets<T>& targets, Index size, Indices sources,
   const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
   Vector out = Vector::Zero(round_up(size, kPanel<T>));
   targets.sweep(sources, pool, [&](const Tile<T>& tile) {
-    add_weighted_rows([&](Index s) { return tile.row(s); }, narrowed.data() + tile.first_source,
+    add_weighted_rows<T>([&](Index s) { return tile.row(s); }, [&](Index s) { return narrowed[tile.places[s]]; },
                       tile.sources, out.data() + tile.first_target);
   });
   out.conservativeResize(size);
@@ -47,7 +47,7 @@ void fill_rows(const Targets<T>& targets, Index size, Indices sources, ThreadPoo
   targets.sweep(sources, pool, [&](const Tile<T>& tile) {
     const Index width = std::min(kPanel<T>, size - tile.first_target);
     for (Index s = 0; s < tile.sources; ++s) {
-      T* out = row_of(tile.first_source + s) + tile.first_target;
+      T* out = row_of(tile.places[s]) + tile.first_target;
       if (width == kPanel<T>) {
         std::memcpy(out, tile.row(s), kPanel<T> * sizeof(T));
       } else {

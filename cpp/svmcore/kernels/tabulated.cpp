@@ -11,12 +11,14 @@ void emit_tiles(Index target_begin, Index target_end, Index source_begin, Index 
   alignas(64) double tile[kTileSources * kWidth] = {};
   for (Index s0 = source_begin; s0 < source_end; s0 += kTileSources) {
     const Index count = std::min(kTileSources, source_end - s0);
+    Index places[kTileSources];
+    std::iota(places, places + count, s0);
     for (Index t0 = target_begin; t0 < target_end; t0 += kWidth) {
       const Index width = std::min(kWidth, target_end - t0);
       for (Index s = 0; s < count; ++s) {
         for (Index t = 0; t < width; ++t) tile[s * kWidth + t] = value(t0 + t, s0 + s);
       }
-      sink({t0, s0, count, tile});
+      sink({t0, count, places, tile});
     }
   }
 }

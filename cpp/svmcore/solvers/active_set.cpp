@@ -44,11 +44,16 @@ ActiveSet::ActiveSet(const DualState& state)
       up_(size()),
       down_(size()),
       record_of_(size(), -1) {
-  for (Index i = 0; i < size(); ++i) offsets_[i] = state.offsets(i);
+  for (Index i = 0; i < size(); ++i) {
+    offsets_[i] = state.offsets(i);
+    free_count_ += offsets_[i].free();
+  }
 }
 
 void ActiveSet::record(Index variable, double change) {
+  free_count_ -= offsets_[variable].free();
   offsets_[variable] = state_.offsets(variable);
+  free_count_ += offsets_[variable].free();
   if (cohorts_.empty()) return;
   Cohort& last = cohorts_.back();
   std::int32_t& place = record_of_[variable];
@@ -93,6 +98,28 @@ void ActiveSet::add_worst_violators(Index count, const std::vector<char>& exclud
                 [&](Index k) { return -down_[k]; }, allowed, positions);
   }
   for (const Index k : positions) out.push_back(variables_[k]);
+}
+
+void ActiveSet::add_random_violators(Index count, double depth, const std::vector<char>& excluded,
+                                     IndexList& out) {
+  const Index second = first_of_second_group();
+  double above[2], below[2];
+  for (int g = 0; g < 2; ++g) {
+    const double margin = 0.5 * (1 - depth) * extremes_[g].violation();
+    above[g] = extremes_[g].middle() + margin, below[g] = extremes_[g].middle() - margin;
+  }
+  Index stride = Index(0.618 * double(size())) + 1, rising = 0, falling = 0;
+  while (std::gcd(stride, size()) > 1) ++stride;
+  for (Index tries = std::min(size(), 16 * count); tries > 0 && rising + falling < 2 * count; --tries) {
+    cursor_ += stride;
+    while (cursor_ >= size()) cursor_ -= size();
+    const Index k = cursor_;
+    const bool rises = up_[k] > above[k >= second] && rising < count;
+    const bool falls = down_[k] < below[k >= second] && falling < count;
+    if (!(rises || falls) || excluded[variables_[k]]) continue;
+    out.push_back(variables_[k]);
+    ++(rises ? rising : falling);
+  }
 }
 
 bool ActiveSet::shrink() {

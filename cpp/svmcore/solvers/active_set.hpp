@@ -26,6 +26,7 @@ class ActiveSet {
 
   const IndexList& variables() const { return variables_; }
   Index size() const { return std::ssize(variables_); }
+  Index free_count() const { return free_count_; }
   bool complete() const { return cohorts_.empty(); }
   const SlopeOffsets& offsets(Index variable) const { return offsets_[variable]; }
 
@@ -37,6 +38,10 @@ class ActiveSet {
   // Up to `count` each of the variables that most want to rise and to fall, in each group, leaving
   // out those for which `excluded` is set.
   void add_worst_violators(Index count, const std::vector<char>& excluded, IndexList& out) const;
+
+  // The same, but spread evenly over the share `depth` of the range of violations, from its worst
+  // end. The very worst tend to be neighbours, which a few steps settle all at once.
+  void add_random_violators(Index count, double depth, const std::vector<char>& excluded, IndexList& out);
 
   // Puts to sleep the variables that are at rest, if they are many. Returns whether it did.
   bool shrink();
@@ -51,6 +56,7 @@ class ActiveSet {
   std::vector<SlopeOffsets> offsets_;  // by variable
   Eigen::ArrayXd up_, down_;           // by position in variables_
   GroupExtremes extremes_;
+  Index cursor_ = 0, free_count_ = 0;
   std::vector<Cohort> cohorts_;
   std::vector<std::int32_t> record_of_;  // a variable's place in the last cohort's `moved`
 };

@@ -19,6 +19,9 @@ struct Extremes {
 // falling. They are infinite where a bound forbids the move.
 struct SlopeOffsets {
   double up, down;
+
+  // Strictly between bounds and kinks.
+  bool free() const { return up == down; }
 };
 
 // A feasible point of a problem whose ridge and epsilon are filled in.
@@ -35,12 +38,6 @@ struct DualState {
   SlopeOffsets offsets(Index i) const { return offsets(i, beta[i]); }
   double up(Index i) const { return residual[i] + offsets(i).up; }
   double down(Index i) const { return residual[i] + offsets(i).down; }
-
-  // Strictly between bounds and kinks.
-  bool is_free(Index i) const {
-    const auto [rise, fall] = offsets(i);
-    return rise == fall;
-  }
 
   // The next bound or kink above and below a value.
   double ceiling(Index i, double at) const {

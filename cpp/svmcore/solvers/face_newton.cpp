@@ -109,7 +109,7 @@ FaceStep minimise_on_face(const DualState& state, const IndexList& free, Matrix 
   // A second full step removes what the shift left of the slope.
   for (int full_steps = 0; full_steps < 2 && result.work < max_work;) {
     pool.monitor().heartbeat();
-    result.work += 40 * double(n) * double(n + 50);
+    result.work += 80 * double(n) * double(n + 50);
     remove_group_means(slope, members);
     const Vector direction = face_direction(system, slope, members);
     const Vector response = system.multiply(direction);

@@ -2,14 +2,25 @@
 
 #include "svmcore/kernels/source.hpp"
 #include "svmcore/linalg/row_products.hpp"
+#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 
 RowMap::RowMap(const DualProblem& problem, Index data_size)
-    : problem_(problem), place_of_(data_size, -1) {}
+    : problem_(problem) {
+  // Ascending rows are distinct, and distinct rows need no table.
+  const bool distinct = problem.rows[0] != DualProblem::kNoRow &&
+                        std::ranges::adjacent_find(problem.rows, std::greater_equal{}) == problem.rows.end();
+  if (!distinct) place_of_.assign(data_size, -1);
+}
 
 RowMap::Targets RowMap::targets(Indices variables) {
   Targets out;
+  if (place_of_.empty()) {
+    out.rows.resize(variables.size());
+    std::ranges::transform(variables, out.rows.begin(), [&](Index i) { return problem_.rows[i]; });
+    return out;
+  }
   out.rows.reserve(variables.size());
   out.place.reserve(variables.size());
   for (const Index i : variables) {
@@ -28,17 +39,18 @@ RowMap::Targets RowMap::targets(Indices variables) {
 RowMap::Sources RowMap::sources(Indices variables, std::span<const double> changes) {
   IndexList rows;
   std::vector<double> sums;
+  rows.reserve(variables.size()), sums.reserve(variables.size());
   for (std::size_t k = 0; k < variables.size(); ++k) {
     const Index row = problem_.rows[variables[k]];
     if (changes[k] == 0 || row == DualProblem::kNoRow) continue;
-    if (place_of_[row] < 0) {
-      place_of_[row] = std::int32_t(rows.size());
-      rows.push_back(row);
-      sums.push_back(0);
+    if (!place_of_.empty() && place_of_[row] >= 0) {
+      sums[place_of_[row]] += changes[k];
+      continue;
     }
-    sums[place_of_[row]] += changes[k];
+    if (!place_of_.empty()) place_of_[row] = std::int32_t(rows.size());
+    rows.push_back(row), sums.push_back(changes[k]);
   }
-  for (const Index row : rows) place_of_[row] = -1;
+  for (std::size_t k = 0; k < rows.size() && !place_of_.empty(); ++k) place_of_[rows[k]] = -1;
   return {std::move(rows), Vector::Map(sums.data(), std::ssize(sums))};
 }
 
@@ -93,6 +105,7 @@ void Residuals::catch_up(const std::vector<ActiveSet::Cohort>& cohorts, KernelOp
     const auto sources = map.sources(moved, total);
     if (sources.rows.empty()) continue;
     const auto targets = map.targets(cohort->variables);
+    stats.v[2] += double(sources.rows.size() * targets.rows.size());
     subtract(cohort->variables, targets,
              kernel.product_at(targets.rows, sources.rows, sources.coefficients));
   }
@@ -105,6 +118,7 @@ void Residuals::recompute(Indices variables) {
   const DualProblem& problem = state_.problem;
   const auto sources = map.sources(index_range(problem.size()), as_span(state_.beta));
   const auto targets = map.targets(variables);
+  stats.v[3] += double(sources.rows.size() * targets.rows.size());
   const Vector values = data_.product(targets.rows, sources.rows, sources.coefficients, pool_);
   for (const Index i : variables) {
     state_.residual[i] = problem.target[i] - problem.ridge[i] * state_.beta[i];
@@ -118,13 +132,17 @@ void Residuals::confirm(ActiveSet& active, double tol) {
     const GroupExtremes extremes = active.scan();
     const double middles[] = {extremes[0].middle(), extremes[1].middle()};
     for (Index i = 0; i < state_.beta.size(); ++i) {
-      const double error = rounding_[i] * (drift_ - exact_at_[i]), middle = middles[state_.group(i)];
+      const double error = safety_ * expected_error(i), middle = middles[state_.group(i)];
       const auto [up, down] = active.offsets(i);
       const double excess = std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
       if (error > 0 && excess + error > 0.5 * tol) doubtful.push_back(i);
     }
     if (doubtful.empty()) return;
+    const Vector before = state_.residual(doubtful);
+    const Vector expected = Vector::NullaryExpr(before.size(), [&](Index k) { return expected_error(doubtful[k]); });
     recompute(doubtful);
+    const Vector errors = (state_.residual(doubtful) - before).cwiseAbs();
+    safety_ = std::max(safety_, 6 * errors.cwiseQuotient(expected).maxCoeff());
   }
 }
 

@@ -28,8 +28,9 @@ class RowMap {
   std::vector<std::int32_t> place_of_;  // by data row; −1 between calls
 };
 
-// Keeps a state's residuals in step with β, and bounds the rounding that they have gathered:
-// residual i is off by at most rounding[i] · (drift − drift when it was last exact).
+// Keeps a state's residuals in step with β, and bounds the rounding that they have gathered.
+// Roundings add in squares: residual i is off by rounding[i] · √(drift since it was last exact),
+// times a safety factor that grows if any recomputed residual comes near its bound.
 class Residuals {
  public:
   Residuals(DualState& state, Dataset& data, const Vector& kernel_diagonal, ThreadPool& pool);
@@ -39,9 +40,10 @@ class Residuals {
   void add_drift(Indices variables, std::span<const double> changes) {
     double total = 0;
     for (std::size_t k = 0; k < variables.size(); ++k) {
-      total += std::abs(changes[k]) * magnitude_[variables[k]];
+      const double size = changes[k] * magnitude_[variables[k]];
+      total += size * size;
     }
-    drift_ += std::is_same_v<T, float> ? total : 0x1p-28 * total;
+    drift_ += std::is_same_v<T, float> ? total : 0x1p-56 * total;
   }
 
   // residual −= values, which are given at the targets' rows.
@@ -64,11 +66,13 @@ class Residuals {
   RowMap map;
 
  private:
+  double expected_error(Index i) const { return rounding_[i] * std::sqrt(drift_ - exact_at_[i]); }
+
   DualState& state_;
   Dataset& data_;
   ThreadPool& pool_;
   Vector rounding_, magnitude_, exact_at_;
-  double typical_rounding_, drift_ = 0;
+  double typical_rounding_, drift_ = 0, safety_ = 1;
 };
 
 }  // namespace svmcore

@@ -51,10 +51,10 @@ class Phase {
         targets_(s_.residuals.map.targets(active_.variables())),
         kernel_(make_operator<T>(s_.data, targets_.rows, s_.run.pool)),
         block_(state_, s_.diagonal, *kernel_),
-        block_size_(choose_block_size()),
-        lease_(s_.data.working_sets, BlockSmo<T>::bytes(std::min(largest_block(), problem_.size())),
+        block_limit_(choose_block_limit()),
+        lease_(s_.data.working_sets, BlockSmo<T>::bytes(std::min(block_limit_, problem_.size())),
                s_.run.pool.monitor()),
-        seen_(problem_.size(), !kernel_->cached()),
+        seen_(problem_.size()),
         excluded_(problem_.size()) {
     kernel_->set_active(targets_.rows);
   }
@@ -96,13 +96,19 @@ class Phase {
   }
 
  private:
-  Index largest_block() const { return 3 * block_size_ / 2; }
-
-  Index choose_block_size() const {
-    static const double kQ = tune("Q", 512), kQC = tune("QC", 512);
-    Index size = kernel_->cached() ? kQC : kQ;
-    while (size > 16 && BlockSmo<T>::bytes(3 * size / 2) > s_.data.working_sets.total / 2) size /= 2;
+  // The largest working set that two threads can each hold.
+  Index choose_block_limit() const {
+    static const double kMax = tune("QMAX", 3072);
+    Index size = kernel_->block_fills_cache() ? Index(tune("QC", 768)) : s_.data.source(s_.run.pool).dear() ? Index(tune("QD", 1536)) : Index(kMax);
+    while (size > 24 && BlockSmo<T>::bytes(size) > s_.data.working_sets.total / 2) size = 2 * size / 3;
     return size;
+  }
+
+  // Free variables move again and again, so a working set should hold them all.
+  Index block_size() const {
+    static const double kQ = tune("Q", 1024), kGrow = tune("QF", 2);
+    const double wanted = std::max(kQ, kGrow * double(active_.free_count()));
+    return std::min(Index(wanted), 2 * block_limit_ / 3);
   }
 
   double wake() {
@@ -163,34 +169,39 @@ class Phase {
 
   // Returns whether anything moved.
   bool round(double violation, double goal) {
-    const bool whole = active_.size() <= largest_block() && (!kernel_->cached() || active_.size() <= kTinyProblem);
     if (s_.options.shrinking && !kernel_->cached() && problem_.size() > kTinyProblem && active_.shrink()) retarget();
+    const Index size = block_size();
+    const bool whole = 2 * active_.size() <= 3 * size && (!kernel_->block_fills_cache() || active_.size() <= kTinyProblem);
     static const double kFall = tune("FALL", 0.2), kFallWhole = tune("FALLW", 0.02);
     if (whole) {
       working_set_ = active_.variables();
     } else {
-      choose_working_set();
+      choose_working_set(size);
     }
     const bool moved = solve_block(working_set_, std::max(0.9 * goal, (whole ? kFallWhole : kFall) * violation));
     return consider_newton() || moved;
   }
 
   // The last round's free variables, newest first, and the worst violators from both ends.
-  void choose_working_set() {
-    static const double kKeep = tune("KEEP", 0.5), kNew = tune("NEW", 48);
+  void choose_working_set(Index size) {
+    static const double kKeep = tune("KEEP", 0.5), kNew = tune("NEW", 96);
     IndexList kept;
     for (const Index i : by_age_) {
-      if (state_.is_free(i) && std::ssize(kept) < kKeep * block_size_) kept.push_back(i);
+      if (active_.offsets(i).free() && std::ssize(kept) < kKeep * size) kept.push_back(i);
     }
     const Index ends = 2 * problem_.groups();
     by_age_.clear();
-    if (kernel_->cached()) {
-      active_.add_worst_violators(std::min<Index>(kNew, block_size_ / 2) / ends, seen_, by_age_);
+    if (kernel_->block_fills_cache()) {
+      active_.add_worst_violators(std::min<Index>(kNew, size / 2) / ends, seen_, by_age_);
       for (Index i = 0; i < problem_.size(); ++i) excluded_[i] = !seen_[i];
       for (const Index i : by_age_) seen_[i] = true;
     }
     for (const Index i : kept) excluded_[i] = true;
-    active_.add_worst_violators((block_size_ - std::ssize(kept)) / ends, excluded_, by_age_);
+    static const double kRandom = tune("RND", 0.75), kDepth = tune("DEPTH", 1);
+    const Index room = size - std::ssize(kept), first_random = std::ssize(by_age_);
+    if (!kernel_->block_fills_cache()) active_.add_random_violators(Index(kRandom * double(room)) / 2, kDepth, excluded_, by_age_);
+    const Index random = std::ssize(by_age_) - first_random;
+    active_.add_worst_violators((room - random) / ends, excluded_, by_age_);
     for (const Index i : kept) excluded_[i] = false;
     by_age_.insert(by_age_.end(), kept.begin(), kept.end());
     working_set_ = by_age_;
@@ -204,12 +215,13 @@ class Phase {
     const Move move =
         block_.solve(variables, goal, std::min<Index>(kSteps * size + 100, s_.run.budget() - s_.steps));
     s_.steps += block_.steps();
+    stats.v[0] += 1; stats.v[5] += active_.size(); stats.v[6] += double(block_.steps() * size); stats.v[4] += double(size * move.variables.size());
     s_.run.report.indefinite |= block_.met_negative_curvature();
     // The share of the work that only shuffled free variables, which a Newton step would spare.
     Index shuffled = 0;
     for (std::size_t k = 0; k < move.variables.size(); ++k) {
-      const auto [up, down] = state_.offsets(move.variables[k], move.values[k]);
-      shuffled += up == down && state_.is_free(move.variables[k]);
+      const Index i = move.variables[k];
+      shuffled += active_.offsets(i).free() && state_.offsets(i, move.values[k]).free();
     }
     const Index moved = std::ssize(move.variables);
     crawl_work_ += kernel_->product_cost(shuffled, active_.size()) +
@@ -221,7 +233,7 @@ class Phase {
   IndexList free_variables() const {
     IndexList free;
     for (const Index i : active_.variables()) {
-      if (active_.offsets(i).up == active_.offsets(i).down) free.push_back(i);
+      if (active_.offsets(i).free()) free.push_back(i);
     }
     return free;
   }
@@ -237,13 +249,13 @@ class Phase {
       free.resize(std::max<Index>(most, 16));
     }
     const double n = double(free.size());
-    static const double kPatience = tune("PATIENCE", 2);
+    static const double kPatience = tune("PATIENCE", 16);
     const double cost = n * n * (n + 200 + 4 * s_.data.source(s_.run.pool).cost()) +
                         kernel_->product_cost(std::ssize(free), active_.size());
     next_newton_check_ = 0.5 * kPatience * cost;
     if (crawl_work_ < kPatience * cost) return false;
     const Index before = moves_;
-    crawl_work_ = std::min(0.0, cost - newton_step(free, 4 * crawl_work_));
+    crawl_work_ = std::min(0.0, kPatience * cost - 2 * newton_step(free, crawl_work_));
     return moves_ > before;
   }
 
@@ -285,6 +297,7 @@ class Phase {
       state_.residual(active_.variables()) -= response;
     } else {
       const auto sources = s_.residuals.map.sources(move.variables, as_span(changes));
+      stats.v[1] += double(sources.rows.size() * targets_.rows.size());
       s_.residuals.subtract(active_.variables(), targets_, kernel_->product(sources.rows, sources.coefficients));
       state_.residual(move.variables) -= problem_.ridge(move.variables).cwiseProduct(changes);
     }
@@ -310,7 +323,7 @@ class Phase {
   RowMap::Targets targets_;
   std::unique_ptr<KernelOperator<T>> kernel_;
   BlockSmo<T> block_;
-  Index block_size_;
+  Index block_limit_;
   Allowance::Lease lease_;
   IndexList working_set_, by_age_;
   std::vector<char> seen_, excluded_;

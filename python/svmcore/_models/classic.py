@@ -79,12 +79,12 @@ class ClassicClassifier(TwoClassMachine):
             return np.ascontiguousarray(self._by_machine(self._outputs(X).T).T)
         return super()._decide(X)
 
-    def _winners(self, X: Matrix) -> np.ndarray:
+    def _winners_of(self, values: np.ndarray) -> np.ndarray:
         layout = self._layout
         if self.break_ties or layout.scheme != "ovo" or len(layout.present) == 2:
-            return super()._winners(X)
+            return super()._winners_of(values)
         order = np.arange(len(layout.present)) if self._tie_order is None else self._tie_order
-        return order[_voting.pair_votes(self._outputs(X), layout.codes)[:, order].argmax(axis=1)]
+        return order[_voting.pair_votes(values, layout.codes)[:, order].argmax(axis=1)]
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

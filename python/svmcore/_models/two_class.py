@@ -18,6 +18,7 @@ _VOTING = {
     "ecoc": _voting.nearest_code_word,
     "tree": _voting.tree_descent,
 }
+_ALLOWED_ERROR = 0.5  # of the margin; beyond it, too many rows would need a second look
 _CENTRE_ROWS = 2000  # over all classes, to estimate their centres
 
 
@@ -43,6 +44,24 @@ class TwoClassMachine(Classifier):
         else:
             codes = _codes.pair_codes(classes)
         return Layout(self.multi_class, present, codes)
+
+    def _winners(self, X: Matrix) -> np.ndarray:
+        """A class that wins all its pairs by more than float32's error needs no exact values."""
+        if self._layout.scheme != "ovo" or X.shape[0] < 64:
+            return self._winners_of(self._outputs(X))
+        values, errors = self._machines.estimate(X, _ALLOWED_ERROR, self._threads())
+        if not len(errors):
+            return self._winners_of(values)
+        winners, margins = _voting.undefeated(values, self._layout.codes)
+        doubtful = np.flatnonzero(~(margins > errors))
+        if len(doubtful):
+            winners[doubtful] = self._winners_of(self._outputs(X[doubtful]))
+        return winners
+
+    def _winners_of(self, values: np.ndarray) -> np.ndarray:
+        if len(self._layout.present) == 2:
+            return (values[:, 0] > 0).astype(np.intp)
+        return _VOTING[self._layout.scheme](values, self._layout.codes).argmax(axis=1)
 
     def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
         values = machines.evaluate(X, self._threads())
