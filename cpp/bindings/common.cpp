@@ -11,22 +11,25 @@ bool holds(const py::array& array) {
 
 template <class T>
 const T* flat_data(const py::array& array) {
-  require(holds<T>(array) && array.ndim() == 1 && (array.flags() & py::array::c_style),
-          "a sparse matrix needs contiguous arrays of float values, int32 columns and int64 offsets");
+  require(
+      holds<T>(array) && array.ndim() == 1 && (array.flags() & py::array::c_style),
+      "a sparse matrix needs contiguous arrays of float values, int32 columns and int64 offsets");
   return static_cast<const T*>(array.data());
 }
 
 template <class S>
 Rows dense_view(const py::array& array) {
   constexpr Index kSize = sizeof(S);
-  require(holds<S>(array) && array.ndim() == 2 && array.strides(0) % kSize == 0 && array.strides(1) % kSize == 0,
+  require(holds<S>(array) && array.ndim() == 2 && array.strides(0) % kSize == 0 &&
+              array.strides(1) % kSize == 0,
           "a matrix must be a two-dimensional, aligned array of float32 or float64");
   return DenseRows<S>{static_cast<const S*>(array.data()), array.shape(0), array.shape(1),
                       array.strides(0) / kSize, array.shape(1) == 1 ? 1 : array.strides(1) / kSize};
 }
 
 template <class S>
-Rows sparse_view(const py::array& values, const py::array& columns, const py::array& offsets, Index width) {
+Rows sparse_view(const py::array& values, const py::array& columns, const py::array& offsets,
+                 Index width) {
   const SparseRows<S> view{flat_data<S>(values), flat_data<std::int32_t>(columns),
                            flat_data<std::int64_t>(offsets), offsets.size() - 1, width};
   require(view.rows >= 0 && width >= 0 && view.offsets[0] == 0 &&
@@ -38,7 +41,8 @@ Rows sparse_view(const py::array& values, const py::array& columns, const py::ar
     if (begin == end) continue;
     int disorder = view.columns[begin] < 0 || view.columns[end - 1] >= width;
     for (auto p = begin + 1; p < end; ++p) disorder |= view.columns[p] <= view.columns[p - 1];
-    require(!disorder, "the sparse matrix has column indices that are out of range or out of order");
+    require(!disorder,
+            "the sparse matrix has column indices that are out of range or out of order");
   }
   return view;
 }
@@ -52,7 +56,8 @@ py::array array_at(const py::handle& object) {
 
 IndexList checked_indices(const Array<Index>& indices, Index limit) {
   IndexList list(indices.data(), indices.data() + indices.size());
-  require(std::ranges::all_of(list, [=](Index i) { return i >= 0 && i < limit; }), "an index is out of range");
+  require(std::ranges::all_of(list, [=](Index i) { return i >= 0 && i < limit; }),
+          "an index is out of range");
   return list;
 }
 
@@ -61,22 +66,28 @@ HeldRows::HeldRows(const py::object& matrix) : owner(matrix) {
     const auto parts = matrix.cast<py::tuple>();
     require(parts.size() == 4, "a sparse matrix has four parts");
     const py::array values = array_at(parts[0]);
-    rows = (holds<float>(values) ? sparse_view<float> : sparse_view<double>)(
-        values, array_at(parts[1]), array_at(parts[2]), parts[3].cast<Index>());
+    rows = (holds<float>(values) ? sparse_view<float>
+                                 : sparse_view<double>)(values, array_at(parts[1]),
+                                                        array_at(parts[2]), parts[3].cast<Index>());
   } else {
     const py::array array = array_at(matrix);
     rows = holds<float>(array) ? dense_view<float>(array) : dense_view<double>(array);
   }
   constexpr Index kLimit = Index{1} << 30;
-  require(rows.rows() < kLimit && rows.cols() < kLimit, "a matrix must have under 2**30 rows and columns");
+  require(rows.rows() < kLimit && rows.cols() < kLimit,
+          "a matrix must have under 2**30 rows and columns");
 }
 
 Kernel kernel_from(const py::dict& description) {
   static const std::map<std::string, KernelKind> kinds = {
-      {"linear", KernelKind::linear},       {"poly", KernelKind::poly},
-      {"rbf", KernelKind::rbf},             {"sigmoid", KernelKind::sigmoid},
-      {"laplacian", KernelKind::laplacian}, {"gaussian_sum", KernelKind::gaussian_sum},
-      {"bspline", KernelKind::bspline},     {"precomputed", KernelKind::precomputed},
+      {"linear", KernelKind::linear},
+      {"poly", KernelKind::poly},
+      {"rbf", KernelKind::rbf},
+      {"sigmoid", KernelKind::sigmoid},
+      {"laplacian", KernelKind::laplacian},
+      {"gaussian_sum", KernelKind::gaussian_sum},
+      {"bspline", KernelKind::bspline},
+      {"precomputed", KernelKind::precomputed},
       {"callable", KernelKind::callable}};
   const auto name = description["kind"].cast<std::string>();
   require(kinds.contains(name), "unknown kernel");
@@ -86,9 +97,11 @@ Kernel kernel_from(const py::dict& description) {
                 description["degree"].cast<int>(),
                 description["weights"].cast<std::vector<double>>(),
                 description["widths"].cast<std::vector<double>>()};
-  require(kernel.gamma >= 0 && std::isfinite(kernel.gamma) && std::isfinite(kernel.coef0) && kernel.degree >= 0,
+  require(kernel.gamma >= 0 && std::isfinite(kernel.gamma) && std::isfinite(kernel.coef0) &&
+              kernel.degree >= 0,
           "gamma and degree must be finite and not negative, and coef0 finite");
-  require(kernel.kind != KernelKind::bspline || kernel.degree <= 15, "a B-spline's degree is at most 15");
+  require(kernel.kind != KernelKind::bspline || kernel.degree <= 15,
+          "a B-spline's degree is at most 15");
   require(kernel.kind != KernelKind::gaussian_sum ||
               (!kernel.widths.empty() && kernel.widths.size() == kernel.weights.size() &&
                std::ranges::all_of(kernel.widths, [](double width) { return width > 0; })),
@@ -98,7 +111,9 @@ Kernel kernel_from(const py::dict& description) {
   const auto function = std::make_shared<py::object>(description["function"]);
   kernel.evaluate = [function](Indices targets, Indices sources) {
     py::gil_scoped_acquire acquired;
-    const auto array = [](Indices rows) { return py::array_t<Index>(std::ssize(rows), rows.data()); };
+    const auto array = [](Indices rows) {
+      return py::array_t<Index>(std::ssize(rows), rows.data());
+    };
     Matrix values = (*function)(array(targets), array(sources)).cast<Matrix>();
     require(values.rows() == std::ssize(targets) && values.cols() == std::ssize(sources),
             "the kernel function returned a matrix of the wrong shape");

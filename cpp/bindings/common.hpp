@@ -44,7 +44,8 @@ void check_signals();
 
 // Runs work(pool) without the interpreter's lock, and with Ctrl-C working.
 template <class Work>
-auto run_released(int n_threads, Work&& work, Monitor::Hooks hooks = {}, double time_limit = kInfinity) {
+auto run_released(int n_threads, Work&& work, Monitor::Hooks hooks = {},
+                  double time_limit = kInfinity) {
   require(n_threads >= 1, "n_threads must be positive");
   if (!hooks.check_interrupt) hooks.check_interrupt = check_signals;
   Monitor monitor(std::move(hooks), time_limit);

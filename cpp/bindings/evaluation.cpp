@@ -14,12 +14,14 @@ bool has_formula(const Kernel& kernel) {
   return kernel.kind != KernelKind::precomputed && kernel.kind != KernelKind::callable;
 }
 
-py::array kernel_values(const py::dict& description, const py::object& left, const py::object& right, int n_threads) {
+py::array kernel_values(const py::dict& description, const py::object& left,
+                        const py::object& right, int n_threads) {
   const Kernel kernel = kernel_from(description);
   const HeldRows X(left), Z(right);
   require(has_formula(kernel) && X.rows.cols() == Z.rows.cols() && X.rows.cols() > 0,
           "X and Z must have the same features");
-  require_memory(8.0 * double(X.rows.rows()) * double(Z.rows.rows()), "the kernel matrix", "compute it in blocks");
+  require_memory(8.0 * double(X.rows.rows()) * double(Z.rows.rows()), "the kernel matrix",
+                 "compute it in blocks");
   py::array_t<double> values({X.rows.rows(), Z.rows.rows()});
   run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
     fill_kernel_matrix(kernel, X.rows, Z.rows, out, pool);
@@ -41,16 +43,20 @@ py::tuple expansion_values(const py::dict& description, const py::object& basis_
                            const py::object& query_matrix, double allowed_error, int n_threads) {
   const Kernel kernel = kernel_from(description);
   const HeldRows basis(basis_matrix), coefficients(coefficient_matrix), queries(query_matrix);
-  const auto table = coefficients.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
-    if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
-    throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
-  });
+  const auto table =
+      coefficients.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
+        if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
+        throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
+      });
   IndexList columns;
-  if (kernel.kind == KernelKind::precomputed) columns = checked_indices(support, queries.rows.cols());
-  require(table.rows == (kernel.kind == KernelKind::precomputed ? std::ssize(columns) : basis.rows.rows()),
+  if (kernel.kind == KernelKind::precomputed)
+    columns = checked_indices(support, queries.rows.cols());
+  require(table.rows ==
+              (kernel.kind == KernelKind::precomputed ? std::ssize(columns) : basis.rows.rows()),
           "the model is inconsistent: its coefficients do not match its support vectors");
-  require(!has_formula(kernel) || (basis.rows.cols() == queries.rows.cols() && basis.rows.cols() > 0),
-          "the model is inconsistent: its support vectors do not have the features of X");
+  require(
+      !has_formula(kernel) || (basis.rows.cols() == queries.rows.cols() && basis.rows.cols() > 0),
+      "the model is inconsistent: its support vectors do not have the features of X");
   ColumnMajor values({queries.rows.rows(), table.cols});
   const Vector errors = run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
     return evaluate({kernel, basis.rows, columns, table}, queries.rows, allowed_error, out, pool);
@@ -58,7 +64,8 @@ py::tuple expansion_values(const py::dict& description, const py::object& basis_
   return py::make_tuple(values, errors);
 }
 
-py::array linear_values(const py::object& query_matrix, const Array<double>& weights, int n_threads) {
+py::array linear_values(const py::object& query_matrix, const Array<double>& weights,
+                        int n_threads) {
   const HeldRows queries(query_matrix);
   require(weights.ndim() == 2 && weights.shape(0) == queries.rows.cols(),
           "the model is inconsistent: its weights do not have the features of X");
@@ -84,7 +91,8 @@ void bind_evaluation(py::module_& module) {
   module.def("column_moments", [](const py::object& matrix, const Vector& weights, int n_threads) {
     const HeldRows X(matrix);
     require(weights.size() == X.rows.rows() && weights.sum() > 0, "every row needs a weight");
-    const Moments moments = run_released(n_threads, [&](ThreadPool& pool) { return column_moments(X.rows, weights, pool); });
+    const Moments moments = run_released(
+        n_threads, [&](ThreadPool& pool) { return column_moments(X.rows, weights, pool); });
     return std::pair(moments.mean, moments.variance);
   });
 }

@@ -13,6 +13,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
   bind_evaluation(module);
   bind_training(module);
   bind_partitions(module);
-  py::module_ parts = module.def_submodule("parts", "Pieces of the solvers, for tests and benchmarks.");
+  py::module_ parts =
+      module.def_submodule("parts", "Pieces of the solvers, for tests and benchmarks.");
   bind_parts(parts);
 }

@@ -12,12 +12,13 @@ namespace {
 
 // K(X, the first rows of X) · coefficients, `repeats` times over: SMO's gradient update.
 template <class T>
-Vector tile_product(const py::dict& description, const py::object& matrix, const Vector& coefficients,
-                    int repeats, int n_threads) {
+Vector tile_product(const py::dict& description, const py::object& matrix,
+                    const Vector& coefficients, int repeats, int n_threads) {
   const Kernel kernel = kernel_from(description);
   const HeldRows X(matrix);
   const Index size = X.rows.rows();
-  require(kernel.kind < KernelKind::precomputed && X.rows.cols() > 0 && size > 0 && coefficients.size() <= size,
+  require(kernel.kind < KernelKind::precomputed && X.rows.cols() > 0 && size > 0 &&
+              coefficients.size() <= size,
           "the kernel needs a formula, and a row for each coefficient");
   return run_released(n_threads, [&](ThreadPool& pool) {
     const auto source = make_source(kernel, X.rows, nullptr, pool);
@@ -25,7 +26,8 @@ Vector tile_product(const py::dict& description, const py::object& matrix, const
     const auto targets = source->targets<T>(index_range(size), Reuse::often, pool);
     Vector product;
     for (int k = 0; k < repeats; ++k) {
-      product = multiply(*targets, size, index_range(coefficients.size()), as_span(coefficients), pool);
+      product =
+          multiply(*targets, size, index_range(coefficients.size()), as_span(coefficients), pool);
     }
     return product;
   });
@@ -35,7 +37,8 @@ Vector tile_product(const py::dict& description, const py::object& matrix, const
 IndexList worst_violators(const Vector& residuals, Index count, int repeats) {
   require(count > 0 && count <= residuals.size(), "count is out of range");
   const Vector zero = Vector::Zero(residuals.size()), one = Vector::Ones(residuals.size());
-  const DualProblem problem{.target = zero, .ridge = zero, .epsilon = zero, .lower = -one, .upper = one};
+  const DualProblem problem{
+      .target = zero, .ridge = zero, .epsilon = zero, .lower = -one, .upper = one};
   const DualState state{problem, zero, residuals};
   ActiveSet active(state);
   const std::vector<char> excluded(residuals.size());
@@ -49,9 +52,11 @@ IndexList worst_violators(const Vector& residuals, Index count, int repeats) {
 }
 
 // Solves (diag(1 / weights) + [X, 1][X, 1]ᵀ) x = b.
-Vector woodbury_solve(const py::object& matrix, const Vector& weights, const Vector& b, int n_threads) {
+Vector woodbury_solve(const py::object& matrix, const Vector& weights, const Vector& b,
+                      int n_threads) {
   const HeldRows X(matrix);
-  require(b.size() > 0 && weights.size() == X.rows.rows() && b.size() == weights.size(), "every row needs a weight and a value");
+  require(b.size() > 0 && weights.size() == X.rows.rows() && b.size() == weights.size(),
+          "every row needs a weight and a value");
   return run_released(n_threads, [&](ThreadPool& pool) {
     const IndexList rows = index_range(b.size());
     const auto system = make_woodbury_system({X.rows, rows}, pool);

@@ -7,8 +7,11 @@ namespace svmcore::bindings {
 namespace {
 
 struct HeldDataset {
-  HeldDataset(const py::object& matrix, const py::dict& kernel, const Array<Index>& classes, double cache_bytes)
-      : X(matrix), data(X.rows, kernel_from(kernel), checked_indices(classes, X.rows.rows()), cache_bytes) {
+  HeldDataset(const py::object& matrix, const py::dict& kernel, const Array<Index>& classes,
+              double cache_bytes, bool much_reused)
+      : X(matrix),
+        data(X.rows, kernel_from(kernel), checked_indices(classes, X.rows.rows()), cache_bytes,
+             much_reused) {
     require(data.size() > 0 && classes.size() == data.size(), "every row needs a class");
     require(cache_bytes > 0, "cache_size must be positive");
     require(data.kernel.kind == KernelKind::callable || X.rows.cols() > 0, "X has no features");
@@ -36,22 +39,26 @@ Settings settings_from(const py::dict& given, Index rows) {
                     given["max_iter"].cast<Index>()};
   require(std::ranges::is_sorted(settings.basis), "the basis must ascend");
   require(settings.tol > 0, "tol must be positive");
-  for (const auto& [name, value] : settings.numbers) require(value >= 0, "a parameter is negative or NaN");
+  for (const auto& [name, value] : settings.numbers)
+    require(value >= 0, "a parameter is negative or NaN");
   return settings;
 }
 
 // `observer(n_iter, objective, violation, seconds, machines_done)` may be None.
 // The fit is interrupted once `cancelled` is true, which serves threads that receive no signals.
 HeldBatch train(HeldDataset& held, const py::dict& given, const Array<std::int8_t>& codes,
-                const Array<double>& targets, const Array<double>& weights, const Array<bool>& held_out,
-                const HeldBatch* start, const py::object& observer, const py::object& cancelled, double time_limit, int n_threads) {
+                const Array<double>& targets, const Array<double>& weights,
+                const Array<bool>& held_out, const HeldBatch* start, const py::object& observer,
+                const py::object& cancelled, double time_limit, int n_threads) {
   Dataset& data = held.data;
   const Settings settings = settings_from(given, data.size());
-  require(codes.ndim() == 2 && codes.shape(0) > 0 && codes.shape(1) > std::ranges::max(data.classes),
-          "every class needs a code");
-  const Layout layout{Layout::Codes::Map(codes.data(), codes.shape(0), codes.shape(1)), span_of(targets),
-                      span_of(weights), span_of(held_out)};
-  require(layout.codes.minCoeff() >= -1 && layout.codes.maxCoeff() <= Layout::kAbsent, "a code is out of range");
+  require(
+      codes.ndim() == 2 && codes.shape(0) > 0 && codes.shape(1) > std::ranges::max(data.classes),
+      "every class needs a code");
+  const Layout layout{Layout::Codes::Map(codes.data(), codes.shape(0), codes.shape(1)),
+                      span_of(targets), span_of(weights), span_of(held_out)};
+  require(layout.codes.minCoeff() >= -1 && layout.codes.maxCoeff() <= Layout::kAbsent,
+          "a code is out of range");
   require(weights.size() == data.size() && (targets.size() == 0 || targets.size() == data.size()) &&
               (held_out.size() == 0 || held_out.size() == data.size()),
           "targets and weights must have one entry for each row");
@@ -62,9 +69,10 @@ HeldBatch train(HeldDataset& held, const py::dict& given, const Array<std::int8_
   require(!by_class || (targets.size() > 0 && std::ranges::min(layout.targets) >= 0 &&
                         std::ranges::max(layout.targets) < double(codes.shape(1))),
           "the targets must be class numbers");
-  require(targets.size() == 0 || by_class || settings.model.ends_with("svr"), "this model takes no targets");
-  require(!start || (std::ssize(start->batch.machines) == codes.shape(0) && start->rows == data.size() &&
-                     start->features == data.X.cols()),
+  require(targets.size() == 0 || by_class || settings.model.ends_with("svr"),
+          "this model takes no targets");
+  require(!start || (std::ssize(start->batch.machines) == codes.shape(0) &&
+                     start->rows == data.size() && start->features == data.X.cols()),
           "the warm start is for other data");
   Monitor::Hooks hooks;
   hooks.check_interrupt = [&cancelled] {
@@ -86,22 +94,27 @@ HeldBatch train(HeldDataset& held, const py::dict& given, const Array<std::int8_
 
 // A start from a fitted model: `coefficients` has a sparse row for each machine, over the rows of
 // the data, and `weights` a column for each, or none.
-HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts, const Matrix& weights, Index features) {
+HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts,
+                     const Matrix& weights, Index features) {
   const HeldRows coefficients(coefficient_matrix);
   require(intercepts.size() == coefficients.rows.rows() &&
-              (weights.size() == 0 || (weights.cols() == intercepts.size() && weights.rows() == features)),
+              (weights.size() == 0 ||
+               (weights.cols() == intercepts.size() && weights.rows() == features)),
           "the model to start from is inconsistent");
   HeldBatch start{{}, coefficients.rows.cols(), features};
   for (Index k = 0; k < intercepts.size(); ++k) {
     Machine& machine = start.batch.machines.emplace_back();
     std::vector<double> values;
     coefficients.rows.visit([&](const auto& view) {
-      view.for_each(k, [&](Index row, double value) { machine.rows.push_back(row), values.push_back(value); });
+      view.for_each(k, [&](Index row, double value) {
+        machine.rows.push_back(row), values.push_back(value);
+      });
     });
     machine.coefficients = Vector::Map(values.data(), std::ssize(values));
     machine.intercepts = intercepts.segment(k, 1);
     if (weights.size() > 0) machine.weights = weights.col(k);
-    require(machine.coefficients.allFinite() && machine.intercepts.allFinite() && machine.weights.allFinite(),
+    require(machine.coefficients.allFinite() && machine.intercepts.allFinite() &&
+                machine.weights.allFinite(),
             "the model to start from is not finite");
     start.batch.reports.emplace_back(), start.batch.held_out.emplace_back();
   }
@@ -135,7 +148,8 @@ py::tuple sparse_coefficients(const HeldBatch& held, const Array<Index>& order) 
   }
   py::array_t<double> values(offsets.back());
   py::array_t<std::int32_t> columns(offsets.back());
-  for_each_entry([&, to = values.mutable_data(), at = columns.mutable_data()](Index row, std::int32_t output, double value) {
+  for_each_entry([&, to = values.mutable_data(), at = columns.mutable_data()](
+                     Index row, std::int32_t output, double value) {
     at[next[row]] = output, to[next[row]++] = value;
   });
   return py::make_tuple(py::array(std::ssize(support), support.data()), values, columns,
@@ -149,14 +163,16 @@ py::array joined(const HeldBatch& held, Member Machine::* member) {
   for (const Machine& machine : held.batch.machines) size += (machine.*member).size();
   py::array_t<double> all(size);
   double* out = all.mutable_data();
-  for (const Machine& machine : held.batch.machines) out = std::copy_n((machine.*member).data(), (machine.*member).size(), out);
+  for (const Machine& machine : held.batch.machines)
+    out = std::copy_n((machine.*member).data(), (machine.*member).size(), out);
   return all;
 }
 
 py::dict report_of(const HeldBatch& held) {
   using namespace py::literals;
   require(!held.batch.reports.empty(), "the batch is empty");
-  constexpr const char* kStatusNames[] = {"converged", "stalled", "max_iter", "time_limit", "stopped"};
+  constexpr const char* kStatusNames[] = {"converged", "stalled", "max_iter", "time_limit",
+                                          "stopped"};
   const Report report = held.batch.summary();
   RowMatrix history(report.history.size(), 4);
   for (Index k = 0; k < history.rows(); ++k) {
@@ -166,7 +182,8 @@ py::dict report_of(const HeldBatch& held) {
   return py::dict("status"_a = kStatusNames[int(report.status)], "solver"_a = report.solver,
                   "n_iter"_a = report.n_iter, "objective"_a = report.objective,
                   "duality_gap"_a = report.indefinite ? std::nullopt : report.duality_gap,
-                  "violation"_a = report.violation, "indefinite"_a = report.indefinite, "history"_a = history);
+                  "violation"_a = report.violation, "indefinite"_a = report.indefinite,
+                  "history"_a = history);
 }
 
 // Each machine's held-out rows, and its values there, for all machines end to end.
@@ -176,14 +193,16 @@ py::tuple held_out_values(const HeldBatch& held) {
     rows.insert(rows.end(), held.batch.held_out[k].begin(), held.batch.held_out[k].end());
     machines.resize(rows.size(), k);
   }
-  return py::make_tuple(py::array(std::ssize(machines), machines.data()), py::array(std::ssize(rows), rows.data()),
+  return py::make_tuple(py::array(std::ssize(machines), machines.data()),
+                        py::array(std::ssize(rows), rows.data()),
                         joined(held, &Machine::held_out_values));
 }
 
 // One sigmoid for each group of examples.
-RowMatrix fit_sigmoids(const Array<Index>& groups, Index count, const Vector& values, const Vector& labels,
-                       const Vector& weights, int n_threads) {
-  require(count >= 0 && groups.size() == values.size() && labels.size() == values.size() && weights.size() == values.size(),
+RowMatrix fit_sigmoids(const Array<Index>& groups, Index count, const Vector& values,
+                       const Vector& labels, const Vector& weights, int n_threads) {
+  require(count >= 0 && groups.size() == values.size() && labels.size() == values.size() &&
+              weights.size() == values.size(),
           "every example needs a group, a label and a weight");
   std::vector<IndexList> members(count);
   Index example = 0;
@@ -201,7 +220,7 @@ RowMatrix fit_sigmoids(const Array<Index>& groups, Index count, const Vector& va
 
 void bind_training(py::module_& module) {
   py::class_<HeldDataset>(module, "Dataset", py::module_local())
-      .def(py::init<const py::object&, const py::dict&, const Array<Index>&, double>())
+      .def(py::init<const py::object&, const py::dict&, const Array<Index>&, double, bool>())
       .def("train", train);
   py::class_<HeldBatch>(module, "Batch", py::module_local())
       .def(py::init(&make_start))

@@ -16,8 +16,10 @@ PyObject* level(PyObject*, PyObject*) {
   return PyUnicode_FromString(name);
 }
 
-PyMethodDef methods[] = {{"level", level, METH_NOARGS, "The widest instruction set that runs here."}, {}};
-PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
+PyMethodDef methods[] = {
+    {"level", level, METH_NOARGS, "The widest instruction set that runs here."}, {}};
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr};
 
 }  // namespace
 

@@ -13,7 +13,16 @@ from svmcore._report import FitReport
 if TYPE_CHECKING:
     from svmcore._files.columns import Columns
 
-_DERIVED = ("support_", "support_vectors_", "n_support_", "dual_coef_", "intercept_", "offset_", "probA_", "probB_")
+_DERIVED = (
+    "support_",
+    "support_vectors_",
+    "n_support_",
+    "dual_coef_",
+    "intercept_",
+    "offset_",
+    "probA_",
+    "probB_",
+)
 
 
 class FittedAttributes:

@@ -130,6 +130,10 @@ class KernelMachine(FittedAttributes, BaseEstimator):
         # A Python function need not be safe to call from several threads.
         return 1 if is_python_kernel(self.kernel) else thread_count(self.n_threads)
 
+    def _reuses_kernel(self, classes: int) -> bool:
+        """Whether many machines will each use most of the kernel matrix."""
+        return False
+
     def _check_features(self, X: Any, reset: bool) -> Matrix:
         objects = _arrays.as_objects(X) if is_python_kernel(self.kernel) else None
         if objects is not None:
@@ -174,10 +178,22 @@ class KernelMachine(FittedAttributes, BaseEstimator):
     def _plan(self, examples: Examples, data: KernelData) -> Job:
         """Lays out the machines."""
         codes = np.ones((1, 1), np.int8)
-        return Job(data, self._settings(), codes, examples.targets, examples.weights, self._threads(), self.time_limit)
+        return Job(
+            data,
+            self._settings(),
+            codes,
+            examples.targets,
+            examples.weights,
+            self._threads(),
+            self.time_limit,
+        )
 
     def _train(
-        self, examples: Examples, data: KernelData, start: "Batch | None" = None, start_scale: float = 1
+        self,
+        examples: Examples,
+        data: KernelData,
+        start: "Batch | None" = None,
+        start_scale: float = 1,
     ) -> "Batch":
         """Fits on prepared data. `start` is an earlier batch with the same rows and machines."""
         earlier = vars(self).get("_machines") if self.warm_start else None
@@ -186,7 +202,9 @@ class KernelMachine(FittedAttributes, BaseEstimator):
             features = 0 if data.kernel.function else data.X.shape[1]
             start = earlier.as_start(len(examples.weights), features)
         job.settings["numbers"]["start_scale"] = start_scale
-        with watch(type(self).__name__, len(job.codes), self.tol, self.verbose, self.callback) as observer:
+        with watch(
+            type(self).__name__, len(job.codes), self.tol, self.verbose, self.callback
+        ) as observer:
             batch = job.run(start, observer)
         many = len(examples.classes) > 0
         keys = examples.labels.astype(np.min_scalar_type(len(examples.classes)))  # sorts by radix

@@ -21,7 +21,11 @@ _REFIT_TOL = 0.05
 
 
 def cross_validate(
-    job: Job, batch: "Batch", labels: np.ndarray, random: np.random.RandomState, collect: Callable[["Batch", np.ndarray], None]
+    job: Job,
+    batch: "Batch",
+    labels: np.ndarray,
+    random: np.random.RandomState,
+    collect: Callable[["Batch", np.ndarray], None],
 ) -> None:
     """Refits without each stratified fold in turn, and calls collect(refit, the fold's rows).
 
@@ -48,12 +52,21 @@ def cross_validate(
 
 
 def fit_sigmoids(
-    groups: np.ndarray, count: int, values: np.ndarray, positive: np.ndarray, weights: np.ndarray, n_threads: int
+    groups: np.ndarray,
+    count: int,
+    values: np.ndarray,
+    positive: np.ndarray,
+    weights: np.ndarray,
+    n_threads: int,
 ) -> np.ndarray:
     """A slope and an offset for each group of examples."""
-    if len(weights) and weights.mean() < 1:  # Platt's prior counts rows, so weights are at least that
+    if (
+        len(weights) and weights.mean() < 1
+    ):  # Platt's prior counts rows, so weights are at least that
         weights = weights / weights.mean()
-    sigmoids = core.fit_sigmoids(groups, count, values, positive.astype(np.float64), weights, n_threads)
+    sigmoids = core.fit_sigmoids(
+        groups, count, values, positive.astype(np.float64), weights, n_threads
+    )
     sigmoids[np.bincount(groups, minlength=count) == 0] = 1, 0
     return sigmoids
 

@@ -95,7 +95,9 @@ class Classifier(ClassifierMixin, KernelMachine):
             )
         factors = np.ones(len(classes))
         if isinstance(self.class_weight, str):
-            np.divide(totals.sum() / np.count_nonzero(totals), totals, out=factors, where=totals > 0)
+            np.divide(
+                totals.sum() / np.count_nonzero(totals), totals, out=factors, where=totals > 0
+            )
         elif self.class_weight:
             labels = classes.tolist()
             strangers = [key for key in self.class_weight if key not in labels]
@@ -144,16 +146,24 @@ class Classifier(ClassifierMixin, KernelMachine):
         def collect_scores(refit: "Batch", rows: np.ndarray) -> None:
             machines = job.collect(refit, np.arange(len(job.weights)), False)
             scores = self._scores(machines, examples.X[rows]).ravel()
-            parts.append((np.tile(np.arange(len(scored)), len(rows)), rows.repeat(len(scored)), scores))
+            parts.append(
+                (np.tile(np.arange(len(scored)), len(rows)), rows.repeat(len(scored)), scores)
+            )
 
         pairs = self._has_pair_sigmoids()
         random = check_random_state(self.random_state)
-        _calibration.cross_validate(job, batch, examples.labels, random, collect_pairs if pairs else collect_scores)
+        _calibration.cross_validate(
+            job, batch, examples.labels, random, collect_pairs if pairs else collect_scores
+        )
         groups, rows, values = map(np.concatenate, zip(*parts, strict=True))
         labels = examples.labels[rows]
         positive = job.codes[groups, labels] == 1 if pairs else scored[groups] == labels
         count = len(job.codes) if pairs else len(scored)
-        return _calibration.fit_sigmoids(groups, count, values, positive, examples.weights[rows], job.n_threads)
+        # The rows that were held out stand for all of them.
+        weights = examples.weights[rows] * (
+            np.count_nonzero(job.weights) / max(1, len(np.unique(rows)))
+        )
+        return _calibration.fit_sigmoids(groups, count, values, positive, weights, job.n_threads)
 
     def _decide(self, X: Matrix) -> np.ndarray:
         scores = self._scores(self._machines, X)
@@ -179,14 +189,22 @@ class Classifier(ClassifierMixin, KernelMachine):
 
     def _probabilities(self, X: Matrix) -> np.ndarray:
         if self._sigmoids is None:
-            raise NotFittedError("predict_proba is not available when fitted with probability=False")
+            raise NotFittedError(
+                "predict_proba is not available when fitted with probability=False"
+            )
         present = self._layout.present
         if len(present) == 2:
-            some = _calibration.two_class_probabilities(self._scores(self._machines, X), self._sigmoids)
+            some = _calibration.two_class_probabilities(
+                self._scores(self._machines, X), self._sigmoids
+            )
         elif self._has_pair_sigmoids():
-            some = _calibration.coupled_probabilities(self._outputs(X), self._sigmoids, len(present))
+            some = _calibration.coupled_probabilities(
+                self._outputs(X), self._sigmoids, len(present)
+            )
         else:
-            some = _calibration.normalised_probabilities(self._scores(self._machines, X), self._sigmoids)
+            some = _calibration.normalised_probabilities(
+                self._scores(self._machines, X), self._sigmoids
+            )
         whole = np.zeros((len(some), len(self.classes_)))
         whole[:, present] = some
         return whole

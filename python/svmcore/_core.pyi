@@ -23,7 +23,9 @@ class Batch:
     def held_out_values(self) -> tuple[ndarray, ndarray, ndarray]: ...
 
 class Dataset:
-    def __init__(self, X: _Rows, kernel: _Kernel, classes: ndarray, cache_bytes: float, /) -> None: ...
+    def __init__(
+        self, X: _Rows, kernel: _Kernel, classes: ndarray, cache_bytes: float, much_reused: bool, /
+    ) -> None: ...
     def train(
         self,
         settings: dict[str, Any],
@@ -41,7 +43,15 @@ class Dataset:
 
 class PartitionLoss:
     def __init__(
-        self, X: _Rows, rows: ndarray, shape: str, width: float, targets: ndarray, costs: ndarray, n_threads: int, /
+        self,
+        X: _Rows,
+        rows: ndarray,
+        shape: str,
+        width: float,
+        targets: ndarray,
+        costs: ndarray,
+        n_threads: int,
+        /,
     ) -> None: ...
     def derivatives(self, z: ndarray, /) -> tuple[float, ndarray, ndarray]: ...
     def along(self, z: ndarray, direction: ndarray, steps: ndarray, /) -> ndarray: ...
@@ -51,11 +61,24 @@ def column_moments(X: _Rows, weights: ndarray, n_threads: int, /) -> tuple[ndarr
 def kernel_matrix(kernel: _Kernel, X: _Rows, Z: _Rows, n_threads: int, /) -> ndarray: ...
 def kernel_diagonal(kernel: _Kernel, X: _Rows, n_threads: int, /) -> ndarray: ...
 def expansion_values(
-    kernel: _Kernel, basis: _Rows, support: ndarray, coefficients: _Rows, X: _Rows, allowed_error: float, n_threads: int, /
+    kernel: _Kernel,
+    basis: _Rows,
+    support: ndarray,
+    coefficients: _Rows,
+    X: _Rows,
+    allowed_error: float,
+    n_threads: int,
+    /,
 ) -> tuple[ndarray, ndarray]: ...
 def linear_values(X: _Rows, weights: ndarray, n_threads: int, /) -> ndarray: ...
 def fit_sigmoids(
-    groups: ndarray, count: int, values: ndarray, labels: ndarray, weights: ndarray, n_threads: int, /
+    groups: ndarray,
+    count: int,
+    values: ndarray,
+    labels: ndarray,
+    weights: ndarray,
+    n_threads: int,
+    /,
 ) -> ndarray: ...
 def solve_positive_definite(matrix: ndarray, b: ndarray, n_threads: int, /) -> ndarray: ...
 def whitening(basis_kernel: ndarray, n_threads: int, /) -> ndarray: ...

@@ -18,8 +18,20 @@ from svmcore._models.three_way import KSVCR, NuKSVCR, TriClassSVC
 MODELS: dict[str, type[KernelMachine]] = {
     model._model: model
     for model in (
-        SVC, NuSVC, SVR, NuSVR, OneClassSVM, HuberSVR, L2SVC, SmoothSVC, LagrangianSVC, KSVCR,
-        TriClassSVC, NuKSVCR, AllTogetherSVC, SphereClassifier,
+        SVC,
+        NuSVC,
+        SVR,
+        NuSVR,
+        OneClassSVM,
+        HuberSVR,
+        L2SVC,
+        SmoothSVC,
+        LagrangianSVC,
+        KSVCR,
+        TriClassSVC,
+        NuKSVCR,
+        AllTogetherSVC,
+        SphereClassifier,
     )
 }
 
@@ -30,7 +42,9 @@ def _model_for(y: Any) -> str:
     if is_dask(y):
         raise ValueError("For Dask arrays, pass model='smooth_svc', 'lagrangian_svc' or 'ksvcr'.")
     targets = np.asarray(y).ravel()
-    if targets.dtype == object and all(isinstance(value, int | float | np.number) for value in targets):
+    if targets.dtype == object and all(
+        isinstance(value, int | float | np.number) for value in targets
+    ):
         targets = targets.astype(float)
     if targets.dtype.kind not in "fiu":
         return "svc"
@@ -57,7 +71,9 @@ def make_estimator(model: str, y: Any, params: dict[str, Any]) -> KernelMachine:
     return estimator
 
 
-def fit(X: Any, y: Any = None, model: str = "auto", *, sample_weight: Any = None, **params: Any) -> Any:
+def fit(
+    X: Any, y: Any = None, model: str = "auto", *, sample_weight: Any = None, **params: Any
+) -> Any:
     """Builds the estimator that `model` names, fits it and returns it.
 
     "auto" takes "svr" for targets with fractions, and "svc" for labels or whole numbers. The others

@@ -71,7 +71,12 @@ def is_python_kernel(kernel: Any) -> bool:
 
 
 def resolve_kernel(
-    kernel: Any, gamma: float | str, degree: int, coef0: float, features: int, moments: Callable[[], Moments]
+    kernel: Any,
+    gamma: float | str,
+    degree: int,
+    coef0: float,
+    features: int,
+    moments: Callable[[], Moments],
 ) -> Kernel:
     """Settles an estimator's kernel parameters. `moments` is called only for gamma="scale"."""
     if isinstance(kernel, NativeKernel):

@@ -52,7 +52,9 @@ class Machines:
         """Rows × outputs, in float64."""
         return self.estimate(X, 0, n_threads)[0]
 
-    def estimate(self, X: Matrix, allowed_error: float, n_threads: int) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(
+        self, X: Matrix, allowed_error: float, n_threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The same sooner, with a bound on each row's error; no bounds if the values are exact."""
         X, errors = self.scaled(X), np.empty(0)
         if self.weights is not None:
@@ -91,7 +93,8 @@ class Machines:
         row = self.support[by_output.row]
         kept = row < rows
         table = sp.csr_matrix(
-            (by_output.data[kept], (by_output.col[kept], row[kept])), shape=(len(self.intercepts), rows)
+            (by_output.data[kept], (by_output.col[kept], row[kept])),
+            shape=(len(self.intercepts), rows),
         )
         usable = self.weights is not None and len(self.weights) == features
         weights = self.weights if usable and self.weights is not None else np.empty((0, 0))

@@ -36,7 +36,9 @@ def whole(least: int, most: float = 2**62) -> Rule:
 
 
 def one_of(*words: str) -> Rule:
-    return Rule(lambda value: isinstance(value, str) and value in words, " or ".join(map(repr, words)))
+    return Rule(
+        lambda value: isinstance(value, str) and value in words, " or ".join(map(repr, words))
+    )
 
 
 def instance_of(description: str, *types: type) -> Rule:

@@ -66,7 +66,9 @@ class KernelData:
 
         if model.standardize:
             if model.kernel == "precomputed" or X.ndim != 2:
-                raise ValueError("standardize=True needs numeric features, not a precomputed kernel or objects.")
+                raise ValueError(
+                    "standardize=True needs numeric features, not a precomputed kernel or objects."
+                )
             self.scaler = Scaler.from_moments(raw_moments(), centre=not sp.issparse(X))
             X = self.scaler.transform(X)
         self.X = X
@@ -74,7 +76,11 @@ class KernelData:
             model.kernel, model.gamma, model.degree, model.coef0, X.shape[-1], moments
         )
         self.dataset = core.Dataset(
-            self.kernel.rows(X), self.kernel.native(X, X), examples.labels, model.cache_size * 2**20
+            self.kernel.rows(X),
+            self.kernel.native(X, X),
+            examples.labels,
+            model.cache_size * 2**20,
+            model._reuses_kernel(len(examples.classes)),
         )
 
     def block(self, rows: np.ndarray, n_threads: int) -> np.ndarray:
@@ -101,11 +107,23 @@ class Job:
         return time.perf_counter() - self.started
 
     def run(
-        self, start: "Batch | None" = None, observer: Observer | None = None, held_out: np.ndarray = _EMPTY
+        self,
+        start: "Batch | None" = None,
+        observer: Observer | None = None,
+        held_out: np.ndarray = _EMPTY,
     ) -> "Batch":
         time_left = (self.time_limit or math.inf) - self.seconds()
         return self.data.dataset.train(
-            self.settings, self.codes, self.targets, self.weights, held_out, start, observer, _cancelled.get(), time_left, self.n_threads
+            self.settings,
+            self.codes,
+            self.targets,
+            self.weights,
+            held_out,
+            start,
+            observer,
+            _cancelled.get(),
+            time_left,
+            self.n_threads,
         )
 
     def collect(self, batch: "Batch", order: np.ndarray, keep_linear_basis: bool) -> Machines:
@@ -118,5 +136,12 @@ class Job:
         if data.kernel.kind != "precomputed" and (weights is None or keep_linear_basis):
             basis = data.raw[support]
         return Machines(
-            data.kernel, data.scaler, support, basis, *coefficients, intercepts, weights, batch.extras()
+            data.kernel,
+            data.scaler,
+            support,
+            basis,
+            *coefficients,
+            intercepts,
+            weights,
+            batch.extras(),
         )

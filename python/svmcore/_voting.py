@@ -60,10 +60,15 @@ def nearest_code_word(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
 def tree_descent(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """The weakest decision on the way to each class. Only the leaf reached has a positive one."""
     by_machine = values.T
-    return np.column_stack([
-        np.minimum(by_machine[code == 1].min(axis=0, initial=np.inf), -by_machine[code == -1].max(axis=0, initial=-np.inf))
-        for code in codes.T
-    ])
+    return np.column_stack(
+        [
+            np.minimum(
+                by_machine[code == 1].min(axis=0, initial=np.inf),
+                -by_machine[code == -1].max(axis=0, initial=-np.inf),
+            )
+            for code in codes.T
+        ]
+    )
 
 
 def three_way(values: np.ndarray, codes: np.ndarray, thresholds: np.ndarray | float) -> np.ndarray:

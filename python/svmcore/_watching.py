@@ -18,7 +18,11 @@ def progress_bar(name: str, total: float, **options: Any) -> Any:
 
 @contextmanager
 def watch(
-    name: str, n_machines: int, tol: float, verbose: bool, callback: Callable[[Progress], Any] | None
+    name: str,
+    n_machines: int,
+    tol: float,
+    verbose: bool,
+    callback: Callable[[Progress], Any] | None,
 ) -> Iterator[Observer | None]:
     """Yields the observer that the core calls, or None if nobody is watching."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"

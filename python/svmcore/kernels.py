@@ -28,7 +28,9 @@ class GaussianSum(_kernel.NativeKernel):
             raise ValueError("GaussianSum needs as many weights as widths, and at least one.")
 
     def _resolved(self) -> _kernel.Kernel:
-        return _kernel.Kernel("gaussian_sum", weights=tuple(self.weights), widths=tuple(self.widths))
+        return _kernel.Kernel(
+            "gaussian_sum", weights=tuple(self.weights), widths=tuple(self.widths)
+        )
 
 
 @_dataclass(frozen=True)
@@ -74,7 +76,11 @@ def kernel_matrix(
         raise ValueError(f"X has {X.shape[1]} features and Z has {Z.shape[1]}; they must agree.")
     threads = _native.thread_count(n_threads)
     resolved = _kernel.resolve_kernel(
-        kernel, gamma, degree, coef0, Z.shape[1],
+        kernel,
+        gamma,
+        degree,
+        coef0,
+        Z.shape[1],
         lambda: _native.core.column_moments(_arrays.to_native(Z), _np.ones(Z.shape[0]), threads),
     )
     return resolved.matrix(X, Z, threads)

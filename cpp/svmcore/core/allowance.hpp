@@ -11,17 +11,15 @@ class Allowance {
 
   class Lease {
    public:
-    // Waits until the bytes are free. A request for more than the total takes it all.
-    Lease(Allowance& from, double bytes, Monitor& monitor)
+    // Helps the other threads until the bytes are free. A request past the total takes it all.
+    Lease(Allowance& from, double bytes, ThreadPool& pool)
         : from_(from), bytes_(std::min(bytes, from.total)) {
-      for (;; monitor.heartbeat()) {
-        std::unique_lock lock(from_.mutex_);
-        if (from_.released_.wait_for(lock, std::chrono::milliseconds(10),
-                                     [&] { return from_.leases_ == 0 || from_.free_ >= bytes_; })) {
-          from_.free_ -= bytes_;
-          ++from_.leases_;
-          return;
-        }
+      for (;; pool.help_or_pause()) {
+        std::lock_guard lock(from_.mutex_);
+        if (from_.leases_ > 0 && from_.free_ < bytes_) continue;
+        from_.free_ -= bytes_;
+        ++from_.leases_;
+        return;
       }
     }
     Lease(const Lease&) = delete;
@@ -29,7 +27,6 @@ class Allowance {
       std::lock_guard lock(from_.mutex_);
       from_.free_ += bytes_;
       --from_.leases_;
-      from_.released_.notify_all();
     }
 
    private:
@@ -43,7 +40,6 @@ class Allowance {
   double free_;
   int leases_ = 0;
   std::mutex mutex_;
-  std::condition_variable released_;
 };
 
 }  // namespace svmcore

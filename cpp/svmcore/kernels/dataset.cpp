@@ -32,11 +32,11 @@ bool rows_equal(const View& view, Index a, Index b) {
 }
 
 template <class View>
-IndexList find_twins(const View& view, const IndexList& classes, ThreadPool& pool) {
+IndexList find_twins(const View& view, const Dataset& data, ThreadPool& pool) {
   std::vector<std::uint64_t> hashes(view.rows);
   pool.for_blocks(view.rows, 2048, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
-      std::uint64_t hash = classes[i];
+      std::uint64_t hash = data.segment_of(i);
       view.for_each(i, [&](Index k, double value) {
         hash += scramble(std::bit_cast<std::uint64_t>(value) + k * 0x632BE59BD9B4E019);
       });
@@ -55,7 +55,8 @@ IndexList find_twins(const View& view, const IndexList& classes, ThreadPool& poo
   pool.for_blocks(view.rows, 4096, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
       const Index j = twins[i];
-      if (j != i && (classes[i] != classes[j] || !rows_equal(view, i, j))) twins[i] = i;
+      if (j != i && (data.segment_of(i) != data.segment_of(j) || !rows_equal(view, i, j)))
+        twins[i] = i;
     }
   });
   return twins;
@@ -63,13 +64,14 @@ IndexList find_twins(const View& view, const IndexList& classes, ThreadPool& poo
 
 }  // namespace
 
-Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes)
+Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, bool much_reused)
     : X(X),
       kernel(std::move(kernel)),
       classes(std::move(classes)),
-      row_cache_bytes(0.7 * cache_bytes),
-      working_sets(0.15 * cache_bytes),
-      newton_blocks(0.15 * cache_bytes) {}
+      much_reused(much_reused),
+      row_cache_bytes(0.82 * cache_bytes),
+      working_sets(0.1 * cache_bytes),
+      newton_blocks(0.08 * cache_bytes) {}
 
 const KernelSource& Dataset::source(ThreadPool& pool) {
   return *shared.get<std::unique_ptr<KernelSource>>(
@@ -80,7 +82,7 @@ const IndexList& Dataset::twins(ThreadPool& pool) {
   const Rows* rows = source(pool).compact_rows();
   return shared.get<IndexList>("twins", pool, [&] {
     if (!rows) return index_range(size());
-    return rows->visit([&](const auto& view) { return find_twins(view, classes, pool); });
+    return rows->visit([&](const auto& view) { return find_twins(view, *this, pool); });
   });
 }
 

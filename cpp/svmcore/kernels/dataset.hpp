@@ -15,9 +15,12 @@ class Dataset {
  public:
   // `classes` numbers each row's class from 0. For a precomputed kernel, X is the kernel matrix;
   // for a callable, X has no columns.
-  Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes);
+  // `much_reused` says that many machines will each use most of the kernel matrix.
+  Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, bool much_reused = false);
 
   Index size() const { return X.rows(); }
+  // Values are cached by segment: a class, or all rows where every machine sees them all.
+  Index segment_of(Index row) const { return much_reused ? 0 : classes[row]; }
   bool linear() const { return kernel.kind == KernelKind::linear; }
 
   // Kernel values in float64, by the threaded tiles.
@@ -30,12 +33,13 @@ class Dataset {
   bool looks_indefinite(Indices rows, ThreadPool& pool);
 
   const KernelSource& source(ThreadPool& pool);
-  // For each row, the first row of its class that equals it.
+  // For each row, the first row of its segment that equals it.
   const IndexList& twins(ThreadPool& pool);
 
   const Rows X;
   const Kernel kernel;
   const IndexList classes;
+  const bool much_reused;
   // The one ceiling on kernel values, in three parts.
   const double row_cache_bytes;
   Allowance working_sets, newton_blocks;

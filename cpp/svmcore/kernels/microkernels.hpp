@@ -91,7 +91,8 @@ template <class T, class Step>
 inline void dense_row(const T* panel, const T* target_start, const T* source, const T* source_start,
                       Index n, T* out, Step step) {
   for (Index t = 0; t < kPanel<T>; t += kRowPacks * simd::kLanes<T>) {
-    dense_block<1, kRowPacks>(panel + t * n, target_start + t, source, source_start, n, out + t, step);
+    dense_block<1, kRowPacks>(panel + t * n, target_start + t, source, source_start, n, out + t,
+                              step);
   }
 }
 
@@ -107,7 +108,8 @@ void dense_tile(const T* panel, const T* target_start, const T* sources, const T
     }
   }
   if (whole < count) {
-    dense_row(panel, target_start, sources + whole * n, source_start + whole, n, out + whole * kPanel<T>, step);
+    dense_row(panel, target_start, sources + whole * n, source_start + whole, n,
+              out + whole * kPanel<T>, step);
   }
 }
 

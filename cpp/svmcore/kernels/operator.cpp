@@ -16,8 +16,8 @@ class StreamedOperator final : public KernelOperator<T> {
 
   bool cached() const override { return false; }
   double product_cost(Index sources, Index targets) const override {
-    return source_.cost() * (data_.linear() ? 4.0 * double(sources + targets)
-                                            : double(sources) * double(targets));
+    return source_.cost() *
+           (data_.linear() ? 4.0 * double(sources + targets) : double(sources) * double(targets));
   }
 
   void set_active(Indices rows) override {
@@ -39,7 +39,7 @@ class StreamedOperator final : public KernelOperator<T> {
 
   bool set_block(Indices rows, T* storage, Index stride, double expected_share) override {
     block_rows_.assign(rows.begin(), rows.end());
-    const bool at_once = source_.dear() || expected_share > 0.35;
+    const bool at_once = source_.dear() || expected_share > 0.35 || rows.size() <= 384;
     block_ = source_.targets<T>(rows, at_once ? Reuse::once : Reuse::row_by_row, pool_);
     if (at_once) {
       fill_rows(*block_, stride, rows, pool_, [=](Index k) { return storage + k * stride; });
@@ -47,9 +47,7 @@ class StreamedOperator final : public KernelOperator<T> {
     return at_once;
   }
 
-  void fill_block_row(Index k, T* out) override {
-    block_->fill_row(block_rows_[k], out, pool_);
-  }
+  void fill_block_row(Index k, T* out) override { block_->fill_row(block_rows_[k], out, pool_); }
 
  private:
   Dataset& data_;
@@ -63,10 +61,14 @@ class StreamedOperator final : public KernelOperator<T> {
 template <class T>
 class CachedOperator final : public KernelOperator<T> {
  public:
-  CachedOperator(Dataset& data, RowCache& cache, IndexList classes, ThreadPool& pool)
-      : data_(data), cache_(cache), pool_(pool), classes_(std::move(classes)), streamed_(data, pool) {
-    first_.resize(classes_.back() + 1);
-    for (const Index c : classes_) {
+  CachedOperator(Dataset& data, RowCache& cache, IndexList segments, ThreadPool& pool)
+      : data_(data),
+        cache_(cache),
+        pool_(pool),
+        segments_(std::move(segments)),
+        streamed_(data, pool) {
+    first_.resize(segments_.back() + 1);
+    for (const Index c : segments_) {
       first_[c] = length_;
       length_ += round_up(std::ssize(cache.segment(c)), kPanel<T>);
     }
@@ -76,7 +78,9 @@ class CachedOperator final : public KernelOperator<T> {
 
   bool cached() const override { return true; }
   bool block_fills_cache() const override { return gather_blocks_; }
-  double product_cost(Index sources, Index) const override { return 20.0 * double(sources * length_); }
+  double product_cost(Index sources, Index) const override {
+    return 20.0 * double(sources * length_);
+  }
 
   void set_active(Indices rows) override { active_.assign(rows.begin(), rows.end()); }
   Vector product(Indices sources, const Vector& coefficients) override {
@@ -92,28 +96,29 @@ class CachedOperator final : public KernelOperator<T> {
         for (Index s0 = 0; s0 < count; s0 += 8) {
           for (Index t = begin * kPanel<T>; t < end * kPanel<T>; t += kPanel<T>) {
             add_weighted_rows<T>([&](Index s) { return values[s0 + s] + t; },
-                              [&](Index s) { return weights[first + s0 + s]; }, std::min<Index>(8, count - s0),
-                              totals.data() + first_[c] + t);
+                                 [&](Index s) { return weights[first + s0 + s]; },
+                                 std::min<Index>(8, count - s0), totals.data() + first_[c] + t);
           }
         }
       });
     });
     return Vector::NullaryExpr(std::ssize(rows), [&](Index i) {
-      return totals[first_[data_.classes[rows[i]]] + cache_.position(rows[i])];
+      return totals[first_[data_.segment_of(rows[i])] + cache_.position(rows[i])];
     });
   }
 
-  bool set_block(Indices rows, T* storage, Index stride, double) override {
-    if (!gather_blocks_) return streamed_.set_block(rows, storage, stride, 1);
+  bool set_block(Indices rows, T* storage, Index stride, double expected_share) override {
+    if (!gather_blocks_) return streamed_.set_block(rows, storage, stride, expected_share);
     std::vector<std::vector<std::pair<std::int32_t, std::int32_t>>> places(first_.size());
     for (std::int32_t k = 0; k < std::ssize(rows); ++k) {
-      places[data_.classes[rows[k]]].push_back({k, std::int32_t(cache_.position(rows[k]))});
+      places[data_.segment_of(rows[k])].push_back({k, std::int32_t(cache_.position(rows[k]))});
       std::fill(storage + k * stride + std::ssize(rows), storage + (k + 1) * stride, T(0));
     }
     visit_batches(rows, [&](Index c, Index first, Index count, const T* const* values) {
       pool_.for_blocks(count, 16, [&](Index begin, Index end) {
         for (Index s = begin; s < end; ++s) {
-          for (const auto& [place, position] : places[c]) storage[(first + s) * stride + place] = values[s][position];
+          for (const auto& [place, position] : places[c])
+            storage[(first + s) * stride + place] = values[s][position];
         }
       });
     });
@@ -125,7 +130,7 @@ class CachedOperator final : public KernelOperator<T> {
  private:
   template <class Use>
   void visit_batches(Indices sources, Use use) {
-    for (const Index c : classes_) {
+    for (const Index c : segments_) {
       for (Index first = 0; first < std::ssize(sources); first += RowCache::kBatch) {
         const Index count = std::min(RowCache::kBatch, std::ssize(sources) - first);
         cache_.visit<T>(sources.subspan(first, count), c, pool_,
@@ -137,7 +142,7 @@ class CachedOperator final : public KernelOperator<T> {
   Dataset& data_;
   RowCache& cache_;
   ThreadPool& pool_;
-  IndexList classes_, first_, active_;
+  IndexList segments_, first_, active_;
   StreamedOperator<T> streamed_;
   Index length_ = 0;
   bool gather_blocks_;
@@ -147,23 +152,29 @@ class CachedOperator final : public KernelOperator<T> {
 
 template <class T>
 std::unique_ptr<KernelOperator<T>> make_operator(Dataset& data, Indices rows, ThreadPool& pool) {
-  if (data.source(pool).dear() && !data.linear()) {
-    RowCache& cache = data.shared.get<RowCache>("row cache", pool, [&] { return RowCache(data, pool); });
-    IndexList classes;
+  const KernelSource& source = data.source(pool);
+  const bool whole_matrix = data.much_reused && source.cost() > 20 && source.has_float_tiles() &&
+                            sizeof(T) == 4 && rows.size() > 3000;
+  if ((source.dear() || whole_matrix) && !data.linear()) {
+    RowCache& cache =
+        data.shared.get<RowCache>("row cache", pool, [&] { return RowCache(data, pool); });
+    IndexList segments;
     for (const Index row : rows) {
-      if (std::ranges::find(classes, data.classes[row]) == classes.end()) {
-        classes.push_back(data.classes[row]);
+      if (std::ranges::find(segments, data.segment_of(row)) == segments.end()) {
+        segments.push_back(data.segment_of(row));
       }
     }
-    std::ranges::sort(classes);
+    std::ranges::sort(segments);
     double length = 0;
-    for (const Index c : classes) length += double(cache.segment(c).size());
+    for (const Index c : segments) length += double(cache.segment(c).size());
     // A cache pays if it holds a fair share of the rows, and if the problem uses most of each.
-    const double wanted_rows = std::max(std::min(length, 2048.0), length / 10) + RowCache::kBatch;
-    const double row_bytes = (length + 2.0 * kPanel<T> * double(classes.size())) * sizeof(T);
+    const double wanted_rows =
+        (source.dear() ? std::max(std::min(length, 2048.0), length / 10) : length) +
+        RowCache::kBatch;
+    const double row_bytes = (length + 2.0 * kPanel<T> * double(segments.size())) * sizeof(T);
     const double room = std::min(data.row_cache_bytes, 0.5 * machine_memory_bytes());
     if (wanted_rows * row_bytes <= room && length <= 2.0 * double(rows.size())) {
-      return std::make_unique<CachedOperator<T>>(data, cache, std::move(classes), pool);
+      return std::make_unique<CachedOperator<T>>(data, cache, std::move(segments), pool);
     }
   }
   return std::make_unique<StreamedOperator<T>>(data, pool);

@@ -75,7 +75,8 @@ class Panels final : public Targets<T> {
     for (Index t = 0; t < panels_ * kPanel<T>; t += kPanel<T>) {
       const T *panel = stored_.data() + t * n_, *start = start_.data() + t;
       if (products) {  // the usual case, without the dispatch
-        micro::dense_row(panel, start, one.dense.data(), one.start.data(), n_, out + t, micro::Product{});
+        micro::dense_row(panel, start, one.dense.data(), one.start.data(), n_, out + t,
+                         micro::Product{});
       } else {
         measure(panel, start, one, 0, 1, room, out + t);
       }
@@ -112,7 +113,8 @@ class Panels final : public Targets<T> {
     pool.for_blocks(panels_, 16, [&](Index begin, Index end) {
       micro::Entry<T>* next = listed_.data() + listed_offsets_[begin];
       for (Index p = begin; p < end; ++p) {
-        for_each_entry(p, [&](Index t, Index k, T x) { *next++ = {std::int32_t(k * kPanel<T> + t), x}; });
+        for_each_entry(
+            p, [&](Index t, Index k, T x) { *next++ = {std::int32_t(k * kPanel<T> + t), x}; });
       }
     });
   }
@@ -131,7 +133,9 @@ class Panels final : public Targets<T> {
       for_each_entry(panel, [=](Index t, Index k, T x) { out[k * kPanel<T> + t] = x; });
     } else {
       recipe_.targets.for_each_of(rows_of(panel), [=](Index t) {
-        return [line = out + t / kStrip * n * kStrip + t % kStrip](Index k, double x) { line[k * kStrip] = T(x); };
+        return [line = out + t / kStrip * n * kStrip + t % kStrip](Index k, double x) {
+          line[k * kStrip] = T(x);
+        };
       });
     }
   }
@@ -146,8 +150,8 @@ class Panels final : public Targets<T> {
     room.values.reserve(round_up(lines, 1024) * kPanel<T>);
     room.shared.resize(lines + 1);
     std::fill_n(room.values.data(), lines * kPanel<T>, T(0));
-    for_each_entry(panel,
-                   [&](Index t, Index k, T x) { room.values[room.line_of[k] * kPanel<T> + t] = x; });
+    for_each_entry(
+        panel, [&](Index t, Index k, T x) { room.values[room.line_of[k] * kPanel<T> + t] = x; });
   }
 
   void pack_sources(Indices sources, Index first, Index count, PackedSources<T>& packed) const {
@@ -157,7 +161,8 @@ class Panels final : public Targets<T> {
     std::iota(packed.places.begin(), packed.places.end(), first);
     // Rows of equal length go together, so that the end of the innermost loop is predictable.
     if (sparse && count > kTileSources && panels_ > 4) {
-      std::ranges::stable_sort(packed.places, {}, [&](Index s) { return points.entries(sources[s]); });
+      std::ranges::stable_sort(packed.places, {},
+                               [&](Index s) { return points.entries(sources[s]); });
     }
     const Index padded = count == 1 ? 1 : round_up(count, micro::kStripSources);
     packed.start.assign(padded, T(0)), packed.far.resize(count);
@@ -173,11 +178,14 @@ class Panels final : public Targets<T> {
       if (sparse) {
         packed.offsets.push_back(packed.offsets.back() + points.entries(row));
         packed.entries.resize(packed.offsets.back());
-        points.for_each(row, [&, next = packed.entries.data() + packed.offsets[s]](Index k, double z) mutable {
-          *next++ = {std::int32_t(k), T(factor * z)};
-        });
+        points.for_each(
+            row, [&, next = packed.entries.data() + packed.offsets[s]](Index k, double z) mutable {
+              *next++ = {std::int32_t(k), T(factor * z)};
+            });
       } else {
-        points.for_each(row, [=, dense = packed.dense.data() + s * n_](Index k, double z) { dense[k] = T(factor * z); });
+        points.for_each(row, [=, dense = packed.dense.data() + s * n_](Index k, double z) {
+          dense[k] = T(factor * z);
+        });
       }
     }
   }

@@ -7,8 +7,8 @@ namespace svmcore {
 
 // How tiles compute a geometry.
 struct Method {
-  bool sparse;    // visit only the entries of the source row
-  bool by_norms;  // a distance as both norms plus a correction: quicker, but it cancels
+  bool sparse;             // visit only the entries of the source row
+  bool by_norms;           // a distance as both norms plus a correction: quicker, but it cancels
   double far = kInfinity;  // a dense source with a larger norm takes direct differences even so
 };
 

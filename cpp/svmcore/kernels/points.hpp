@@ -33,7 +33,9 @@ class Points {
   const Vector& norms() const { return norms_; }
   double mean_entries() const { return double(rows_.stored()) / double(rows_.rows()); }
 
-  Index entries(Index row) const { return offsets_view_ ? offsets_view_[row + 1] - offsets_view_[row] : features(); }
+  Index entries(Index row) const {
+    return offsets_view_ ? offsets_view_[row + 1] - offsets_view_[row] : features();
+  }
 
   // Calls visit(column, coordinate) for a row's entries. Those left out are zero.
   template <class Visit>
@@ -53,7 +55,8 @@ class Points {
   // few columns at a time, which keeps a transposing visitor within the nearest cache.
   template <class VisitorOf>
   void for_each_of(Indices rows, VisitorOf&& visitor_of) const {
-    const double scale = frame_.scale, *centre = frame_.centre.size() ? frame_.centre.data() : nullptr;
+    const double scale = frame_.scale,
+                 *centre = frame_.centre.size() ? frame_.centre.data() : nullptr;
     const Index count = std::ssize(rows);
     rows_.visit([&]<class View>(const View view) {
       if constexpr (View::kSparse) {

@@ -40,15 +40,21 @@ bool evaluate_directly(const Expansion& expansion, const Rows& queries, double* 
   });
 }
 
-// out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
+// out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t). `dense` holds the same coefficients, or
+// none.
 template <class T>
-void add_tile(const Tile<T>& tile, const SparseRows<double>& coefficients, Index size, double* out) {
+void add_tile(const Tile<T>& tile, const SparseRows<double>& coefficients, const RowMatrix& dense,
+              Index size, double* out) {
   constexpr Index kWidth = kPanel<T>;
   const Index width = std::min(kWidth, size - tile.first_target);
   out += tile.first_target;
-  if (coefficients.cols == 1 && width == kWidth && coefficients.stored() == coefficients.rows) {
-    return add_weighted_rows<T>([&](Index s) { return tile.row(s); },
-                                [&](Index s) { return T(coefficients.values[tile.places[s]]); }, tile.sources, out);
+  if (dense.size() > 0 && width == kWidth) {
+    for (Index o = 0; o < dense.cols(); ++o) {
+      add_weighted_rows<T>([&](Index s) { return tile.row(s); },
+                           [&](Index s) { return T(dense(tile.places[s], o)); }, tile.sources,
+                           out + o * size);
+    }
+    return;
   }
   for (Index s = 0; s < tile.sources; ++s) {
     Eigen::Array<double, kWidth, 1> row;
@@ -64,26 +70,36 @@ void add_tile(const Tile<T>& tile, const SparseRows<double>& coefficients, Index
 }
 
 template <class T>
-void add_tiles(const Expansion& expansion, const KernelSource& source, Index size, double* out, ThreadPool& pool) {
+void add_tiles(const Expansion& expansion, const KernelSource& source, Index size, double* out,
+               ThreadPool& pool) {
   const IndexList own = index_range(expansion.coefficients.rows);
-  const Indices sources = expansion.kernel.kind == KernelKind::precomputed ? expansion.columns : own;
-  source.targets<T>(index_range(size), Reuse::once, pool)->sweep(sources, pool, [&](const Tile<T>& tile) {
-    add_tile(tile, expansion.coefficients, size, out);
-  });
+  const Indices sources =
+      expansion.kernel.kind == KernelKind::precomputed ? expansion.columns : own;
+  const SparseRows<double>& table = expansion.coefficients;
+  RowMatrix dense;
+  if (6 * table.stored() > table.rows * table.cols && size >= kPanel<T>)
+    dense.resize(table.rows, table.cols);
+  for (Index s = 0; s < dense.rows(); ++s) Rows(table).copy_row(s, dense.row(s).data());
+  source.targets<T>(index_range(size), Reuse::once, pool)
+      ->sweep(sources, pool, [&](const Tile<T>& tile) { add_tile(tile, table, dense, size, out); });
 }
 
 // The most that float32 tiles can change any output of each query by.
 Vector float_errors(const Expansion& expansion, const KernelSource& source, Index size) {
   Vector masses = Vector::Zero(expansion.coefficients.cols);
   for (Index s = 0; s < expansion.coefficients.rows; ++s) {
-    expansion.coefficients.for_each(s, [&, magnitude = source.magnitude(s)](Index o, double c) { masses[o] += std::abs(c) * magnitude; });
+    expansion.coefficients.for_each(s, [&, magnitude = source.magnitude(s)](Index o, double c) {
+      masses[o] += std::abs(c) * magnitude;
+    });
   }
-  return masses.maxCoeff() * Vector::NullaryExpr(size, [&](Index q) { return source.float_rounding(q); });
+  return masses.maxCoeff() *
+         Vector::NullaryExpr(size, [&](Index q) { return source.float_rounding(q); });
 }
 
 }  // namespace
 
-Vector evaluate(const Expansion& expansion, const Rows& queries, double allowed_error, double* out, ThreadPool& pool) {
+Vector evaluate(const Expansion& expansion, const Rows& queries, double allowed_error, double* out,
+                ThreadPool& pool) {
   const Index size = queries.rows(), outputs = expansion.coefficients.cols;
   std::fill_n(out, size * outputs, 0.0);
   if (size * outputs == 0 || expansion.coefficients.rows == 0) return {};
@@ -106,7 +122,8 @@ void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, doub
   if (X.rows() == 0 || Z.rows() == 0) return;
   const auto source = make_source(kernel, X, &Z, pool);
   fill_rows(*source->targets<double>(index_range(Z.rows()), Reuse::once, pool), Z.rows(),
-            index_range(X.rows()), pool, [&, width = Z.rows()](Index i) { return out + i * width; });
+            index_range(X.rows()), pool,
+            [&, width = Z.rows()](Index i) { return out + i * width; });
 }
 
 }  // namespace svmcore

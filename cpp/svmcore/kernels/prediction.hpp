@@ -17,7 +17,8 @@ struct Expansion {
 // Writes a queries × outputs array in column-major order. Where float32 tiles keep most queries
 // within `allowed_error` it uses those, and returns a bound on each query's error. Otherwise it
 // works in float64 and returns nothing.
-Vector evaluate(const Expansion& expansion, const Rows& queries, double allowed_error, double* out, ThreadPool& pool);
+Vector evaluate(const Expansion& expansion, const Rows& queries, double allowed_error, double* out,
+                ThreadPool& pool);
 
 // Writes the row-major matrix k(X[i], Z[j]).
 void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, double* out,

@@ -11,7 +11,7 @@ RowCache::RowCache(Dataset& data, ThreadPool& pool)
     : data_(data), segments_(std::ranges::max(data.classes) + 1), positions_(data.size()) {
   const IndexList& twins = data.twins(pool);
   for (Index row = 0; row < data.size(); ++row) {
-    IndexList& segment = segments_[data.classes[row]];
+    IndexList& segment = segments_[data.segment_of(row)];
     positions_[row] = twins[row] == row ? std::ssize(segment) : positions_[twins[row]];
     if (twins[row] == row) segment.push_back(row);
   }
@@ -21,13 +21,13 @@ RowCache::RowCache(Dataset& data, ThreadPool& pool)
 }
 
 template <class T>
-void RowCache::visit(Indices sources, Index class_number, ThreadPool& pool,
+void RowCache::visit(Indices sources, Index segment_number, ThreadPool& pool,
                      const std::function<void(const T* const*)>& use) {
-  const IndexList& segment = segments_[class_number];
+  const IndexList& segment = segments_[segment_number];
   const Index length = round_up(std::ssize(segment), kPanel<T>);
   const Index bytes = length * Index(sizeof(T)) + kEntryOverhead;
   const auto key = [&](Index row) {
-    return (std::uint64_t(row) << 32) + 2 * std::uint64_t(class_number) + (sizeof(T) == 4);
+    return (std::uint64_t(row) << 32) + 2 * std::uint64_t(segment_number) + (sizeof(T) == 4);
   };
   if (std::ssize(sources) > kBatch || std::ssize(sources) * bytes > capacity_) {
     throw std::logic_error("a visit does not fit in the kernel cache");
@@ -65,7 +65,8 @@ void RowCache::visit(Indices sources, Index class_number, ThreadPool& pool,
         [&] { return source.targets<T>(segment, Reuse::often, pool); });
     fill_rows(*targets, length, missing, pool, [&](Index s) { return rows[places[s]]; });
     std::lock_guard lock(entries_mutex_);
-    for (const Index s : places) entries_.emplace(key(sources[s]), reinterpret_cast<std::byte*>(rows[s]));
+    for (const Index s : places)
+      entries_.emplace(key(sources[s]), reinterpret_cast<std::byte*>(rows[s]));
   }
   use(rows);
 }

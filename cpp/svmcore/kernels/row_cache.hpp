@@ -9,9 +9,10 @@
 
 namespace svmcore {
 
-// Kernel values between a row and a whole class, kept for every machine, fold and C that involves
-// that class. A cached value equals a fresh one bit for bit, so results never depend on the cache.
-// Memory is one arena under a fixed ceiling, touched as it fills and emptied when it is full.
+// Kernel values between a row and a whole segment, kept for every machine, fold and C that involves
+// that segment. A cached value equals a fresh one bit for bit, so results never depend on the
+// cache. Memory is one arena under a fixed ceiling, touched as it fills and emptied when it is
+// full.
 class RowCache {
  public:
   // Most source rows in one visit.
@@ -19,14 +20,14 @@ class RowCache {
 
   RowCache(Dataset& data, ThreadPool& pool);
 
-  // A class's rows, without twins, and where each row stands among them.
-  const IndexList& segment(Index class_number) const { return segments_[class_number]; }
+  // A segment's rows, without twins, and where each row stands among them.
+  const IndexList& segment(Index segment_number) const { return segments_[segment_number]; }
   Index position(Index row) const { return positions_[row]; }
 
-  // Calls use(rows), where rows[s] holds source s against the class, padded to whole panels.
+  // Calls use(rows), where rows[s] holds source s against the segment, padded to whole panels.
   // The values are valid during that call only.
   template <class T>
-  void visit(Indices sources, Index class_number, ThreadPool& pool,
+  void visit(Indices sources, Index segment_number, ThreadPool& pool,
              const std::function<void(const T* const* rows)>& use);
 
  private:

@@ -68,9 +68,11 @@ class FormulaSource final : public KernelSource {
       return kUnit * (4 + terms) * std::max(1, kernel_.degree) * magnitude_at(norm);
     }
     if (float_method_.by_norms) {
-      return kUnit * (4 + 2 * terms * std::min(norm, 3 * float_method_.far) + (norm > float_method_.far) * 2 * std::sqrt(norm));
+      return kUnit * (4 + 2 * terms * std::min(norm, 3 * float_method_.far) +
+                      (norm > float_method_.far) * 2 * std::sqrt(norm));
     }
-    return kUnit * (4 + terms + 2 * (frame_.geometry == Geometry::manhattan ? norm : std::sqrt(norm)));
+    return kUnit *
+           (4 + terms + 2 * (frame_.geometry == Geometry::manhattan ? norm : std::sqrt(norm)));
   }
   double magnitude(Index row) const override { return magnitude_at(sources_.norms()[row]); }
 
@@ -97,7 +99,8 @@ class FormulaSource final : public KernelSource {
     if (frame_.sparse && (near || is_wide())) return {true, true};
     if (frame_.geometry != Geometry::squared_distance) return {false, false};
     const double far = safe_norm / 8;
-    if (16 * (sources_.norms().array() > far).count() < sources_.norms().size()) return {false, true, far};
+    if (16 * (sources_.norms().array() > far).count() < sources_.norms().size())
+      return {false, true, far};
     return {false, near};
   }
   template <class T>

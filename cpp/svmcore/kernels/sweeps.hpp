@@ -33,8 +33,9 @@ Vector multiply(const Targets<T>& targets, Index size, Indices sources,
   const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
   Vector out = Vector::Zero(round_up(size, kPanel<T>));
   targets.sweep(sources, pool, [&](const Tile<T>& tile) {
-    add_weighted_rows<T>([&](Index s) { return tile.row(s); }, [&](Index s) { return narrowed[tile.places[s]]; },
-                      tile.sources, out.data() + tile.first_target);
+    add_weighted_rows<T>([&](Index s) { return tile.row(s); },
+                         [&](Index s) { return narrowed[tile.places[s]]; }, tile.sources,
+                         out.data() + tile.first_target);
   });
   out.conservativeResize(size);
   return out;

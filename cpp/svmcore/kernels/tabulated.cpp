@@ -34,7 +34,8 @@ class PrecomputedSource final : public KernelSource {
   }
 
   Vector diagonal(Indices rows, ThreadPool&) const override {
-    return Vector::NullaryExpr(std::ssize(rows), [&](Index i) { return table_.at(rows[i], rows[i]); });
+    return Vector::NullaryExpr(std::ssize(rows),
+                               [&](Index i) { return table_.at(rows[i], rows[i]); });
   }
   double cost() const override { return 40; }
   bool dear() const override { return false; }

@@ -46,13 +46,14 @@ void add_signed_gram(const Features& G, Indices chosen, const Vector& weights, d
   const bool sparse = G.X.sparse() && 5 * G.X.stored() < G.X.rows() * G.X.cols();
   constexpr Index kRows = 384;
   if (sparse || n <= kPrivateGramWidth) {
-    const Index parts = std::bit_floor(std::size_t(std::clamp<Index>(
-        std::min(count / (8 * n), 4'000'000 / (n * n)), 1, 16)));
+    const Index parts = std::bit_floor(
+        std::size_t(std::clamp<Index>(std::min(count / (8 * n), 4'000'000 / (n * n)), 1, 16)));
     gram += sum_blocks<Matrix>(
         count, kRows, parts, Matrix::Zero(n, n), pool, [&](Index begin, Index end, Matrix& total) {
           const Indices some = chosen.subspan(begin, end - begin);
           if (sparse) {
-            return G.X.visit([&](const auto& view) { add_outer_products(G, view, some, weights, total); });
+            return G.X.visit(
+                [&](const auto& view) { add_outer_products(G, view, some, weights, total); });
           }
           Matrix packed(n, end - begin);
           pack_scaled(G, some, weights, packed);

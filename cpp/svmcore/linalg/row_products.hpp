@@ -64,7 +64,8 @@ Total sum_blocks(Index count, Index block, Index parts, const Total& zero, Threa
 // How many partial sums of X's width a pass over `count` rows can pay for.
 inline Index affordable_parts(const Rows& X, Index count) {
   const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
-  return Index(std::bit_floor(std::size_t(std::clamp(entries / (4.0 * double(X.cols() + 1)), 1.0, 32.0))));
+  return Index(
+      std::bit_floor(std::size_t(std::clamp(entries / (4.0 * double(X.cols() + 1)), 1.0, 32.0))));
 }
 
 // X[rows] · w

@@ -28,7 +28,8 @@ class SignedSystem final : public KernelSystem {
   // xⱼ = wⱼ (bⱼ − sⱼ f) with f = KSx. That cancels for a large weight, so each row's heaviest
   // variable takes what is left of Sx instead.
   Vector solve(const Vector& b, double accuracy) const override {
-    const Vector mean = S_.to_rows(weights_.cwiseProduct(b), K_.size()).cwiseProduct(inverse_totals_);
+    const Vector mean =
+        S_.to_rows(weights_.cwiseProduct(b), K_.size()).cwiseProduct(inverse_totals_);
     Vector left = K_.solve(mean, accuracy);
     const Vector values = mean - left.cwiseProduct(inverse_totals_);
     Vector x(size());

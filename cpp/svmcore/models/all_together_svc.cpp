@@ -40,7 +40,8 @@ HingeSolution solve_l2(const Task& task, const HingeProgram& program,
   task.run.pool.for_each(program.size(), [&](Index l) {
     const Contest b = contests[l];
     for (Index j = 0; j < program.size(); ++j) {
-      (*H)(j, l) = (*K)(contests[j].place, b.place) * (contests[j].sign(b.own) - contests[j].sign(b.rival));
+      (*H)(j, l) =
+          (*K)(contests[j].place, b.place) * (contests[j].sign(b.own) - contests[j].sign(b.rival));
     }
   });
   return solve_quadratic_program(program, *make_dense_system(H, 0, task.run.pool), task.run);

@@ -73,15 +73,18 @@ Machine train_and_complete(const Task& task) {
         task.run.report.indefinite || data.looks_indefinite(task.rows, pool)
             ? "the kernel is indefinite, and this model's dual is then unbounded; use a finite C "
               "with a hinge or Huber loss, a smaller C, or a positive semi-definite kernel"
-            : "no hard margin exists, because the classes overlap; use a finite C");
+            : "no hard margin exists, because the classes overlap or no tube holds every row; use "
+              "a finite C");
   }
   if (data.linear()) machine.weights = linear_weights(machine, data.X, pool);
   if (machine.held_out_values.size() != std::ssize(task.held_out)) {
     machine.held_out_values =
-        data.linear() ? row_dots(data.X, task.held_out, machine.weights.col(0), pool)
-                      : data.product(task.held_out, machine.rows, machine.coefficients.col(0), pool);
+        data.linear()
+            ? row_dots(data.X, task.held_out, machine.weights.col(0), pool)
+            : data.product(task.held_out, machine.rows, machine.coefficients.col(0), pool);
   }
-  if (!machine.coefficients.allFinite() || !machine.intercepts.allFinite() || !machine.weights.allFinite()) {
+  if (!machine.coefficients.allFinite() || !machine.intercepts.allFinite() ||
+      !machine.weights.allFinite()) {
     throw std::invalid_argument(
         "the coefficients overflow; scale the features (standardize=True) and targets, or lower C");
   }
@@ -106,7 +109,8 @@ Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const 
   for (Index k = 0; k < count; ++k) order.emplace_back(-picker.size(k), k);
   std::ranges::sort(order);
 
-  Batch batch{std::vector<Machine>(count), std::vector<Report>(count), std::vector<IndexList>(count)};
+  Batch batch{std::vector<Machine>(count), std::vector<Report>(count),
+              std::vector<IndexList>(count)};
   OnceMap shared;
   pool.for_each(count, [&](Index turn) {
     const Index k = order[turn].second;
@@ -114,12 +118,7 @@ Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const 
     run.polish = data.size() <= kPolishedRows;
     Task task{data, settings, run, shared, shares_rows};
     picker.fill(k, task);
-    Machine earlier;
-    if (start) {
-      earlier = start->machines[k];
-      earlier.rescale(task.number("start_scale", 1));
-      task.start = &earlier;
-    }
+    if (start) task.start = &start->machines[k];
     batch.machines[k] = train_and_complete(task);
     batch.reports[k] = std::move(run.report);
     batch.held_out[k] = std::move(task.held_out);

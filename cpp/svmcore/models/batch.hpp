@@ -25,7 +25,7 @@ struct Batch {
   Report summary() const;
 };
 
-// `start` may be null. Its functions are first multiplied by the setting "start_scale".
+// `start` may be null. The setting "start_scale" says by what factor C has grown since.
 Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const Batch* start,
                   ThreadPool& pool);
 

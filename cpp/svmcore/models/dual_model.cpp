@@ -20,7 +20,8 @@ void fill_defaults(DualProblem& problem) {
 void append_variables(DualProblem& problem, Indices rows) {
   const Index size = problem.size() + std::ssize(rows);
   problem.rows.insert(problem.rows.end(), rows.begin(), rows.end());
-  for (Vector* vector : {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
+  for (Vector* vector :
+       {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
     vector->conservativeResizeLike(Vector::Zero(size));
   }
 }
@@ -33,8 +34,11 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
     objective += solution.offsets[g] * problem.totals[g];
     for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
       const double error = problem.target[i] - solution.values[i] - solution.offsets[g];
-      const double excess = std::copysign(std::max(std::abs(error) - problem.epsilon[i], 0.0), error);
-      double best = excess == 0 ? 0 : std::clamp(excess / problem.ridge[i], problem.lower[i], problem.upper[i]);
+      const double excess =
+          std::copysign(std::max(std::abs(error) - problem.epsilon[i], 0.0), error);
+      double best = excess == 0
+                        ? 0
+                        : std::clamp(excess / problem.ridge[i], problem.lower[i], problem.upper[i]);
       if (std::isinf(best)) shortfall = std::max(shortfall, std::abs(excess)), best = 0;
       const auto gain = [&](double beta) {
         return beta * (error - 0.5 * problem.ridge[i] * beta) - problem.epsilon[i] * std::abs(beta);
@@ -70,8 +74,18 @@ DualStart start_of(const Task& task, const DualProblem& problem) {
     const bool shares_row = problem.size() == 2 * task.size() && problem.groups() == 2;
     if (shares_row && (start.beta[i] > 0) != (problem.upper[i] > 0)) start.beta[i] = 0;
   }
-  if (earlier.values.size() == task.size() + held) start.values = spread(earlier.values, std::nan(""));
+  if (earlier.values.size() == task.size() + held)
+    start.values = spread(earlier.values, std::nan(""));
   if (!start.values.allFinite()) start.values = {};
+  // When C has grown, β grows with it if that lowers the objective, as it does if most are bounded.
+  const double growth = task.number("start_scale", 1);
+  if (growth != 1 && start.values.size() > 0 && held == 0) {
+    const double quadratic = start.beta.dot(start.values + problem.ridge.cwiseProduct(start.beta));
+    const double linear =
+        start.beta.dot(problem.target) - problem.epsilon.dot(start.beta.cwiseAbs());
+    if (problem.groups() == 2 || (growth + 1) * quadratic < 2 * linear)
+      start.beta *= growth, start.values *= growth;
+  }
   return start;
 }
 
@@ -82,7 +96,8 @@ Vector solve_as_hinge_program(const Task& task, const DualProblem& problem) {
   const double centre = 0.5 * (problem.target.maxCoeff() + problem.target.minCoeff());
   const Vector plus = Vector::Ones(1), minus = -plus;
   for (Index i = 0; i < problem.size(); ++i) {
-    const double target = problem.target[i] - centre, epsilon = problem.epsilon.size() ? problem.epsilon[i] : 0;
+    const double target = problem.target[i] - centre,
+                 epsilon = problem.epsilon.size() ? problem.epsilon[i] : 0;
     if (problem.upper[i] > 0) program.add_term(i, 1, target - epsilon, problem.upper[i], plus);
     if (problem.lower[i] < 0) program.add_term(i, -1, -target - epsilon, -problem.lower[i], minus);
   }
@@ -142,10 +157,11 @@ Machine train_piecewise_linear(const Task& task, const DualProblem& problem) {
   const bool automatic = task.solver_is("auto");
   const bool soft = (problem.upper - problem.lower).allFinite();
   Vector beta;
-  if (task.solver_is("interior_point") || (automatic && soft && has_few_features(task) && task.size() > 300)) {
+  if (task.solver_is("interior_point") ||
+      (automatic && soft && has_few_features(task) && task.size() > 300)) {
     beta = solve_as_hinge_program(task, problem);
   } else if (automatic && soft && is_large_both_ways(task)) {
-    beta = descend_by_coordinates(task, problem, false);
+    beta = descend_by_coordinates(task, problem, false).beta;
   } else if (automatic || task.solver_is("smo")) {
     return train_by_smo(task, problem);
   } else {
@@ -157,23 +173,25 @@ Machine train_piecewise_linear(const Task& task, const DualProblem& problem) {
   return train_by_smo(finish, problem);
 }
 
-Machine adopt_solution(const Task& task, DualProblem problem, const Vector& beta, double intercept) {
+Machine adopt_solution(const Task& task, DualProblem problem, const Vector& beta,
+                       double intercept) {
   fill_defaults(problem);
   Machine machine{task.rows, beta, Vector::Constant(1, intercept)};
   machine.values = task.data.product(task.rows, task.rows, beta, task.run.pool);
   DualSolution solution{beta, machine.values, {intercept, 0}};
   if (problem.size() > task.size()) {  // the variable of a penalised bias
-    solution.beta.conservativeResizeLike(Vector::Constant(problem.size(), -intercept));
+    solution.beta.conservativeResizeLike(Vector::Constant(problem.size(), -beta.sum()));
     solution.values.conservativeResizeLike(Vector::Zero(problem.size()));
   }
   assess(problem, solution, task.run.report);
   return machine;
 }
 
-Vector descend_by_coordinates(const Task& task, DualProblem problem, bool penalised_bias) {
+DualSolution descend_by_coordinates(const Task& task, DualProblem problem, bool penalised_bias) {
   problem.rows = task.rows;
   fill_defaults(problem);
-  return solve_by_coordinates(problem, task.start_coefficients(), task.data.X, penalised_bias, task.run);
+  return solve_by_coordinates(problem, task.start_coefficients(), task.data.X, penalised_bias,
+                              task.run);
 }
 
 }  // namespace svmcore

@@ -27,6 +27,6 @@ Machine train_piecewise_linear(const Task& task, const DualProblem& problem);
 Machine adopt_solution(const Task& task, DualProblem problem, const Vector& beta, double intercept);
 
 // Coordinate descent on a linear kernel; see solve_by_coordinates.
-Vector descend_by_coordinates(const Task& task, DualProblem problem, bool penalised_bias);
+DualSolution descend_by_coordinates(const Task& task, DualProblem problem, bool penalised_bias);
 
 }  // namespace svmcore

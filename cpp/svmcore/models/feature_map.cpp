@@ -40,18 +40,21 @@ Matrix basis_factor(Dataset& data, Indices basis, ThreadPool& pool) {
 }
 
 Machine train_with_feature_map(const Task& task, Machine (*train)(const Task&)) {
-  const bool whiten = task.word("kernel_form", "rkhs") == "rkhs", reduced = !task.settings.basis.empty();
+  const bool whiten = task.word("kernel_form", "rkhs") == "rkhs",
+             reduced = !task.settings.basis.empty();
   if (task.data.linear() || (whiten && !reduced)) return train(task);
   ThreadPool& pool = task.run.pool;
   const IndexList& basis = reduced ? task.settings.basis : task.rows;
   const auto make = [&] {
-    return std::make_shared<FeatureMap>(task.data, basis, reduced ? index_range(task.data.size()) : task.rows, whiten, pool);
+    return std::make_shared<FeatureMap>(
+        task.data, basis, reduced ? index_range(task.data.size()) : task.rows, whiten, pool);
   };
   const auto map = reduced || task.shares_rows
                        ? task.shared.get<std::shared_ptr<FeatureMap>>("features", pool, make)
                        : make();
-  const Task linear{*map->linear, task.settings, task.run, task.shared, task.shares_rows,
-                    reduced ? task.rows : index_range(task.size()), task.targets, task.weights};
+  const Task linear{*map->linear, task.settings,    task.run,
+                    task.shared,  task.shares_rows, reduced ? task.rows : index_range(task.size()),
+                    task.targets, task.weights};
   const Machine fitted = train(linear);
   Vector coefficients = linear_weights(fitted, map->linear->X, pool);
   if (whiten) map->factor.triangularView<Eigen::Lower>().transpose().solveInPlace(coefficients);

@@ -13,8 +13,10 @@ Machine train_huber_svr(const Task& task) {
   if (task.solver_is("newton") || (task.solver_is("auto") && primal)) {
     return train_primal(task, {RowLoss::Shape::huber, mu, task.targets, costs}, false);
   }
-  return train_by_smo(
-      task, {.target = task.targets, .ridge = mu * costs.cwiseInverse(), .lower = -costs, .upper = costs});
+  return train_by_smo(task, {.target = task.targets,
+                             .ridge = mu * costs.cwiseInverse(),
+                             .lower = -costs,
+                             .upper = costs});
 }
 
 }  // namespace svmcore

@@ -8,8 +8,9 @@ namespace svmcore {
 Machine train_ksvcr(const Task& task) {
   const double epsilon = task.number("epsilon");
   Machine machine = task.word("loss") == "hinge"
-      ? train_piecewise_linear(task, margin_and_tube_problem(task.targets, task.costs(), epsilon))
-      : train_lagrangian_svc(task);
+                        ? train_piecewise_linear(
+                              task, margin_and_tube_problem(task.targets, task.costs(), epsilon))
+                        : train_lagrangian_svc(task);
   machine.extras = Vector::Constant(1, epsilon);
   return machine;
 }

@@ -21,9 +21,10 @@ Machine train_l2_svc(const Task& task) {
   const SignedRows signs{index_range(task.size()), {y.begin(), y.end()}};
   const auto signed_kernel = make_signed_system(signs, *kernel);
   SmoothingOptions options;
-  options = {task.number("kappa", options.kappa), task.number("p", options.p), task.number("eta", options.eta)};
-  const auto [x, gamma] = solve_by_smoothing_newton({*signed_kernel, problem.ridge, y},
-                                                    task.start_coefficients().cwiseAbs(), options, task.run);
+  options = {task.number("kappa", options.kappa), task.number("p", options.p),
+             task.number("eta", options.eta)};
+  const auto [x, gamma] = solve_by_smoothing_newton(
+      {*signed_kernel, problem.ridge, y}, task.start_coefficients().cwiseAbs(), options, task.run);
   return adopt_solution(task, problem, x.cwiseProduct(y), -gamma);
 }
 

@@ -20,7 +20,8 @@ Vector solve_as_complementarity(const Task& task, const DualProblem& dual) {
     if (dual.lower[i] < 0) sides.add(i, -1);
   }
   const bool products_only = task.solver_is("descent") || task.solver_is("cg");
-  const auto kernel = make_system(task, true, products_only ? Algebra::matrix_free : Algebra::factored);
+  const auto kernel =
+      make_system(task, true, products_only ? Algebra::matrix_free : Algebra::factored);
   const auto signed_kernel = make_signed_system(sides, *kernel);
   const Complementarity problem{*signed_kernel, dual.ridge(sides.rows),
                                 sides.from_rows(dual.target) - dual.epsilon(sides.rows)};
@@ -41,19 +42,26 @@ Vector solve_as_complementarity(const Task& task, const DualProblem& dual) {
 Machine train_squared_losses(const Task& task) {
   const double epsilon = task.number("epsilon", 0);
   const auto by_primal_newton = [&](const Task& from) {
-    return train_primal(from, {RowLoss::Shape::squared_hinge, epsilon, task.targets, task.costs()}, true);
+    return train_primal(from, {RowLoss::Shape::squared_hinge, epsilon, task.targets, task.costs()},
+                        true);
   };
   const bool automatic = task.solver_is("auto");
   if (automatic && has_few_features(task)) return by_primal_newton(task);
 
-  DualProblem dual = margin_and_tube_problem(task.targets, Vector::Constant(task.size(), kInfinity), epsilon);
+  DualProblem dual =
+      margin_and_tube_problem(task.targets, Vector::Constant(task.size(), kInfinity), epsilon);
   dual.ridge = task.costs().cwiseInverse();
   if (task.solver_is("smo") || (automatic && !is_large_both_ways(task))) {
     return train_by_smo(task, with_penalised_bias(dual));
   }
-  const Vector beta = automatic ? descend_by_coordinates(task, dual, true) : solve_as_complementarity(task, dual);
-  const Machine machine = adopt_solution(task, with_penalised_bias(dual), beta, beta.sum());
-  if (!automatic || task.run.report.status != Status::stalled) return machine;
+  if (!automatic) {
+    const Vector beta = solve_as_complementarity(task, dual);
+    return adopt_solution(task, with_penalised_bias(dual), beta, beta.sum());
+  }
+  const DualSolution rough = descend_by_coordinates(task, dual, true);
+  const Machine machine =
+      adopt_solution(task, with_penalised_bias(dual), rough.beta, rough.offsets[0]);
+  if (task.run.report.status != Status::stalled) return machine;
   Task finish = task;
   finish.start = &machine;
   return by_primal_newton(finish);
@@ -61,6 +69,8 @@ Machine train_squared_losses(const Task& task) {
 
 }  // namespace
 
-Machine train_lagrangian_svc(const Task& task) { return train_with_feature_map(task, train_squared_losses); }
+Machine train_lagrangian_svc(const Task& task) {
+  return train_with_feature_map(task, train_squared_losses);
+}
 
 }  // namespace svmcore

@@ -9,7 +9,8 @@ namespace {
 
 DualProblem margin_by_class(const Task& task, double total) {
   IndexList places = index_range(task.size());
-  const auto negatives = std::ranges::stable_partition(places, [&](Index i) { return task.targets[i] > 0; });
+  const auto negatives =
+      std::ranges::stable_partition(places, [&](Index i) { return task.targets[i] > 0; });
   DualProblem problem = margin_problem(task.targets(places), task.weights(places));
   problem.second_group = negatives.begin() - places.begin();
   problem.rows = places;
@@ -49,11 +50,13 @@ Machine train_nu_svc(const Task& task) {
 
   const double rho = machine.extras[0];
   if (!(rho > std::max(least_margin, run.report.violation))) {
-    // No margin exists at this ν, so the optimum is w = 0. A large C gives the nearest useful model.
+    // No margin exists at this ν, so the optimum is w = 0. A large C gives the nearest useful
+    // model.
     const Status status = run.may_continue() ? Status::stalled : run.report.status;
     pass.start = nullptr;
     run.tol = std::max(tol, 1e-3);
-    machine = train_by_smo(pass, margin_problem(task.targets, task.weights * (1e3 / diagonal / task.weights.mean())));
+    machine = train_by_smo(
+        pass, margin_problem(task.targets, task.weights * (1e3 / diagonal / task.weights.mean())));
     run.report.status = status;
     run.report.violation = std::max(1.0, run.report.violation);
     run.report.duality_gap.reset();

@@ -1,4 +1,5 @@
-// minimise ½‖w‖² + Σ weightᵢ [(ρ − w·φ(xᵢ))₊ − νρ],  which is LIBSVM's scaling. The intercept is −ρ.
+// minimise ½‖w‖² + Σ weightᵢ [(ρ − w·φ(xᵢ))₊ − νρ],  which is LIBSVM's scaling. The intercept is
+// −ρ.
 #include "svmcore/models/dual_model.hpp"
 #include "svmcore/models/models.hpp"
 
@@ -10,7 +11,8 @@ Machine train_one_class(const Task& task) {
   // A small total shrinks every slope with it, so the tolerance must follow.
   const double shrinkage = std::min(1.0, total);
   task.run.tol *= shrinkage;
-  Machine machine = train_by_smo(task, {.target = zero, .lower = zero, .upper = task.weights, .totals = {total, 0}});
+  Machine machine = train_by_smo(
+      task, {.target = zero, .lower = zero, .upper = task.weights, .totals = {total, 0}});
   // Rows on the boundary are inliers, whichever way their values round.
   machine.intercepts.array() += 1e-10 * machine.intercepts.array().abs();
   return machine;

@@ -10,11 +10,13 @@ namespace {
 std::unique_ptr<PrimalSpace> make_space(const Task& task, bool in_weights) {
   const bool bfgs = task.solver_is("bfgs");
   if (in_weights) {
-    return make_weight_space({task.data.X, task.rows}, !bfgs && has_few_features(task), task.run.pool);
+    return make_weight_space({task.data.X, task.rows}, !bfgs && has_few_features(task),
+                             task.run.pool);
   }
   require_semidefinite(task);
   // Only a solver that was asked for by name may go past the cache's ceiling.
-  const double bytes = 16.0 * double(task.size()) * double(task.size()) * task.number("concurrency", 1);
+  const double bytes =
+      16.0 * double(task.size()) * double(task.size()) * task.number("concurrency", 1);
   const bool store = task.solver_is("newton") || bytes <= task.data.row_cache_bytes;
   if (!store && !bfgs) task.run.mention("cg");
   return make_row_space(make_system(task, false, store ? Algebra::factored : Algebra::matrix_free));

@@ -8,7 +8,8 @@ namespace svmcore {
 Machine train_smooth_svc(const Task& task) {
   return train_with_feature_map(task, [](const Task& mapped) {
     const double width = 1 / mapped.number("alpha");
-    const auto shape = width > 0 ? RowLoss::shape_named(mapped.word("smoothing")) : RowLoss::Shape::squared_hinge;
+    const auto shape =
+        width > 0 ? RowLoss::shape_named(mapped.word("smoothing")) : RowLoss::Shape::squared_hinge;
     return train_primal(mapped, {shape, width, mapped.targets, mapped.costs()}, true);
   });
 }

@@ -6,10 +6,11 @@ namespace svmcore {
 
 Machine train_svr(const Task& task) {
   const Vector costs = task.costs();
-  return train_piecewise_linear(task, {.target = task.targets,
-                                       .epsilon = Vector::Constant(task.size(), task.number("epsilon")),
-                                       .lower = -costs,
-                                       .upper = costs});
+  return train_piecewise_linear(task,
+                                {.target = task.targets,
+                                 .epsilon = Vector::Constant(task.size(), task.number("epsilon")),
+                                 .lower = -costs,
+                                 .upper = costs});
 }
 
 }  // namespace svmcore

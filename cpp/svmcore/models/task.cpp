@@ -44,7 +44,8 @@ Matrix linear_weights(const Machine& machine, const Rows& X, ThreadPool& pool) {
   if (machine.weights.size() > 0) return machine.weights;
   Matrix weights(X.cols(), machine.coefficients.cols());
   for (Index o = 0; o < weights.cols(); ++o) {
-    weights.col(o) = combine_rows(X, machine.rows, {machine.coefficients.col(o).data(), machine.rows.size()}, pool);
+    weights.col(o) = combine_rows(X, machine.rows,
+                                  {machine.coefficients.col(o).data(), machine.rows.size()}, pool);
   }
   return weights;
 }

@@ -23,9 +23,11 @@ Machine train_triclass_svc(const Task& task) {
   HingeSolution solution;
   if (task.word("penalty") == "l2") {
     require_semidefinite(task);
-    solution = solve_quadratic_program(program, *make_system(task, false, Algebra::factored), task.run);
+    solution =
+        solve_quadratic_program(program, *make_system(task, false, Algebra::factored), task.run);
   } else {
-    const Vector prices = y.unaryExpr([&](double label) { return 1 / group_weight[Index(label) + 1]; });
+    const Vector prices =
+        y.unaryExpr([&](double label) { return 1 / group_weight[Index(label) + 1]; });
     const RowMatrix features = *kernel_matrix(task, 3);
     solution = solve_linear_program(program, {features, prices, y}, task.run);
   }

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "svmcore/solvers/tune.hpp"
-
 namespace svmcore {
 namespace {
 
@@ -92,30 +90,29 @@ void ActiveSet::add_worst_violators(Index count, const std::vector<char>& exclud
   const auto allowed = [&](Index k) { return !excluded[variables_[k]]; };
   IndexList positions;
   for (int g = 0; g < 2; ++g) {
-    add_largest(bounds[g], bounds[g + 1], count, extremes_[g].down, [&](Index k) { return up_[k]; },
-                allowed, positions);
-    add_largest(bounds[g], bounds[g + 1], count, -extremes_[g].up,
-                [&](Index k) { return -down_[k]; }, allowed, positions);
+    add_largest(
+        bounds[g], bounds[g + 1], count, extremes_[g].down, [&](Index k) { return up_[k]; },
+        allowed, positions);
+    add_largest(
+        bounds[g], bounds[g + 1], count, -extremes_[g].up, [&](Index k) { return -down_[k]; },
+        allowed, positions);
   }
   for (const Index k : positions) out.push_back(variables_[k]);
 }
 
-void ActiveSet::add_random_violators(Index count, double depth, const std::vector<char>& excluded,
+void ActiveSet::add_random_violators(Index count, const std::vector<char>& excluded,
                                      IndexList& out) {
   const Index second = first_of_second_group();
-  double above[2], below[2];
-  for (int g = 0; g < 2; ++g) {
-    const double margin = 0.5 * (1 - depth) * extremes_[g].violation();
-    above[g] = extremes_[g].middle() + margin, below[g] = extremes_[g].middle() - margin;
-  }
+  const double middles[] = {extremes_[0].middle(), extremes_[1].middle()};
   Index stride = Index(0.618 * double(size())) + 1, rising = 0, falling = 0;
   while (std::gcd(stride, size()) > 1) ++stride;
-  for (Index tries = std::min(size(), 16 * count); tries > 0 && rising + falling < 2 * count; --tries) {
+  for (Index tries = std::min(size(), 16 * count); tries > 0 && rising + falling < 2 * count;
+       --tries) {
     cursor_ += stride;
     while (cursor_ >= size()) cursor_ -= size();
     const Index k = cursor_;
-    const bool rises = up_[k] > above[k >= second] && rising < count;
-    const bool falls = down_[k] < below[k >= second] && falling < count;
+    const bool rises = up_[k] > middles[k >= second] && rising < count;
+    const bool falls = down_[k] < middles[k >= second] && falling < count;
     if (!(rises || falls) || excluded[variables_[k]]) continue;
     out.push_back(variables_[k]);
     ++(rises ? rising : falling);
@@ -124,16 +121,13 @@ void ActiveSet::add_random_violators(Index count, double depth, const std::vecto
 
 bool ActiveSet::shrink() {
   const Index second = first_of_second_group();
-  double low[2], high[2];
-  static const double kEager = tune("EAGER", 0.0), kShare = tune("SHARE", 0.15);
-  for (int g = 0; g < 2; ++g) {
-    const double margin = kEager * extremes_[g].violation();
-    low[g] = extremes_[g].down + margin, high[g] = extremes_[g].up - margin;
-  }
-  const auto at_rest = [&](Index k) { return (up_[k] < low[k >= second]) & (down_[k] > high[k >= second]); };
+  const auto at_rest = [&](Index k) {
+    const Extremes& range = extremes_[k >= second];
+    return (up_[k] < range.down) & (down_[k] > range.up);
+  };
   Index resting = 0;
   for (Index k = 0; k < size(); ++k) resting += at_rest(k);
-  if (double(resting) < kShare * double(size())) return false;
+  if (7 * resting < size()) return false;
   IndexList& sleepers = cohorts_.emplace_back().variables;
   sleepers.resize(resting + 1);
   Index kept = 0, left = 0;

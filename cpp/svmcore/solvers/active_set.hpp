@@ -39,9 +39,9 @@ class ActiveSet {
   // out those for which `excluded` is set.
   void add_worst_violators(Index count, const std::vector<char>& excluded, IndexList& out) const;
 
-  // The same, but spread evenly over the share `depth` of the range of violations, from its worst
-  // end. The very worst tend to be neighbours, which a few steps settle all at once.
-  void add_random_violators(Index count, double depth, const std::vector<char>& excluded, IndexList& out);
+  // The same, but spread evenly over all violators. The very worst tend to be neighbours, which a
+  // few steps settle all at once.
+  void add_random_violators(Index count, const std::vector<char>& excluded, IndexList& out);
 
   // Puts to sleep the variables that are at rest, if they are many. Returns whether it did.
   bool shrink();

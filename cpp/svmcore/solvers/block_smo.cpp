@@ -1,7 +1,6 @@
 #include "svmcore/solvers/block_smo.hpp"
 
 #include "svmcore/kernels/sweeps.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -25,8 +24,9 @@ struct ArgMax {
   }
 };
 
-// Stepping past a pair's minimum still lowers the objective, and saves about a quarter of the steps.
-constexpr double kOverRelaxation = 1.4;
+// Stepping past a pair's minimum still lowers the objective, and saves about a quarter of the steps
+// where rows are alike. The step grows by this share of the pair's correlation.
+constexpr double kOverRelaxation = 0.55;
 
 template <class T>
 constexpr Index kScanStep = 2 * simd::kLanes<T>;
@@ -85,7 +85,8 @@ void BlockSmo<T>::load(const IndexList& variables) {
     diagonal_[k] = T(problem_diagonal_[i]);
     set_value(k, state_.beta[i]);
   }
-  prefilled_ = kernel_.set_block(data_rows, rows_.data(), stride_, double(rows_used_) / double(size));
+  prefilled_ =
+      kernel_.set_block(data_rows, rows_.data(), stride_, double(rows_used_) / double(size));
   row_at_.assign(size, nullptr);
   rows_used_ = 0;
 }
@@ -100,8 +101,8 @@ void BlockSmo<T>::set_value(Index place, double value) {
 
 template <class T>
 const T* BlockSmo<T>::row(Index place) {
-  static const bool kFetch = tune("FETCH", 1);
-  if (kFetch && (row_at_[place] || prefilled_)) {  // a large block lies beyond the nearest caches
+  if (stride_ > 512 &&
+      (row_at_[place] || prefilled_)) {  // a large block lies beyond the nearest caches
     const T* known = row_at_[place] ? row_at_[place] : rows_.data() + place * stride_;
     for (Index k = 0; k < stride_; k += 64 / sizeof(T)) __builtin_prefetch(known + k, 0, 2);
   }
@@ -120,7 +121,8 @@ const T* BlockSmo<T>::row(Index place) {
 }
 
 template <class T>
-auto BlockSmo<T>::update_and_scan(int group, T step, const T* rising, const T* falling) -> Steepest {
+auto BlockSmo<T>::update_and_scan(int group, T step, const T* rising, const T* falling)
+    -> Steepest {
   constexpr int kLanes = simd::kLanes<T>;
   T* const residuals = residual_;
   const T *const up_offsets = up_offset_, *const down_offsets = down_offset_;
@@ -191,8 +193,10 @@ Move BlockSmo<T>::solve(const IndexList& variables, double goal, Index max_steps
     const double slope = double(steepest[group].up) - double(residual_[j] + down_offset_[j]);
     const double ceiling = state_.ceiling(variable_at_[i], beta_[i]);
     const double floor = state_.floor(variable_at_[j], beta_[j]);
-    const double step = std::min(
-        {kOverRelaxation * slope / std::max(curvature, least_curvature_), ceiling - beta_[i], beta_[j] - floor});
+    const double relaxation =
+        1 + (curvature < own) * kOverRelaxation * std::min(1.0, 1 - curvature / (own + 1e-300));
+    const double step = std::min({relaxation * slope / std::max(curvature, least_curvature_),
+                                  ceiling - beta_[i], beta_[j] - floor});
     set_value(i, snap(beta_[i] + step, ceiling, step));
     set_value(j, snap(beta_[j] - step, floor, step));
     for (int g = 0; g < groups; ++g) steepest[g] = update_and_scan(g, T(step), rising, falling);
@@ -220,8 +224,9 @@ Vector BlockSmo<T>::response() const {
   Vector totals = Vector::Zero(stride_);
   for (Index first = 0; first < std::ssize(rows); first += 8) {
     for (Index t = 0; t < stride_; t += kPanel<T>) {
-      add_weighted_rows<T>([&](Index s) { return rows[first + s] + t; }, [&](Index s) { return changes[first + s]; },
-                        std::min<Index>(8, std::ssize(rows) - first), totals.data() + t);
+      add_weighted_rows<T>([&](Index s) { return rows[first + s] + t; },
+                           [&](Index s) { return changes[first + s]; },
+                           std::min<Index>(8, std::ssize(rows) - first), totals.data() + t);
     }
   }
   Index count = 0;

@@ -17,7 +17,8 @@ struct Complementarity {
 };
 
 // Reports the progress of a method whose iterates are only nearly sparse. The violation is the
-// largest |min(Qᵢᵢuᵢ, qᵢ)|, and counts as met once it holds with the idle variables at exactly zero.
+// largest |min(Qᵢᵢuᵢ, qᵢ)|, and counts as met once it holds with the idle variables at exactly
+// zero.
 class ComplementarityJudge {
  public:
   ComplementarityJudge(const Complementarity& problem, Run& run)

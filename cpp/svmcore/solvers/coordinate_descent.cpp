@@ -4,12 +4,12 @@
 
 #include "svmcore/core/memory.hpp"
 #include "svmcore/linalg/row_products.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 namespace {
 
 constexpr Index kMaxEpochs = 400;
+constexpr Index kHugeWeights = 1 << 19;  // a buffer this long gets huge pages, for scattered access
 
 // All that a step reads about its variable, in one cache line.
 struct alignas(64) Coordinate {
@@ -26,9 +26,14 @@ class CoordinateDescent {
  public:
   CoordinateDescent(const DualProblem& problem, const Vector& start, const Rows& X,
                     bool penalised_bias, ThreadPool& pool)
-      : X_(X), pool_(pool), w_(X.cols()), order_(problem.size()) {
+      : X_(X),
+        pool_(pool),
+        w_(X.cols() > 100'000 ? std::max(X.cols(), kHugeWeights) : X.cols()),
+        order_(problem.size()) {
     const Vector norms = squared_norms(X, problem.rows, pool);
-    bias_weight_ = penalised_bias ? 1 : tune("RHO", 0.05) * norms.mean() + 1e-300;
+    // A full-size bias column would couple every pair of rows, so b moves in proximal steps.
+    bias_weight_ = 0.05 * norms.mean() + 1e-300;
+    if (penalised_bias) bias_weight_ = std::min(bias_weight_, 1.0), memory_ = 1 - bias_weight_;
     for (Index i = 0; i < problem.size(); ++i) {
       coordinates_.push_back({problem.rows[i], start[i], problem.target[i], problem.ridge[i],
                               problem.epsilon[i], problem.lower[i], problem.upper[i],
@@ -36,12 +41,14 @@ class CoordinateDescent {
     }
     Vector::Map(w_.data(), X.cols()) = combine_rows(X, problem.rows, as_span(start), pool);
     total_ = start.sum();
+    if (penalised_bias) multiplier_ = memory_ * total_;
     std::iota(order_.begin(), order_.end(), 0);
     wake();
   }
 
   void wake() { active_ = std::ssize(order_); }
-  void update_multiplier() { multiplier_ += bias_weight_ * total_; }
+  double bias() const { return multiplier_ + bias_weight_ * total_; }
+  void update_multiplier() { multiplier_ = memory_ * bias(); }
 
   // One pass in random order. Variables that press on a bound harder than `rest` go to sleep.
   Epoch sweep(double rest) {
@@ -59,22 +66,26 @@ class CoordinateDescent {
     return epoch;
   }
 
-  // The duality gap at the current point, where every ridge is positive.
+  // The duality gap at the current point, where the bias is penalised and every ridge positive.
   double gap() const {
-    return sum_blocks(std::ssize(coordinates_), rows_per_task(X_), 32, 0.0, pool_, [&](Index begin, Index end, double& total) {
-      X_.visit([&](const auto& view) {
-        for (Index i = begin; i < end; ++i) {
-          const Coordinate& c = coordinates_[i];
-          const double error = c.target - value(view, c), best = minimiser(c, error, c.ridge);
-          total += (best - c.beta) * (error - 0.5 * c.ridge * (best + c.beta)) -
-                   c.epsilon * (std::abs(best) - std::abs(c.beta));
-        }
-      });
-    });
+    return 0.5 * std::pow(bias() - total_, 2) +
+           sum_blocks(std::ssize(coordinates_), rows_per_task(X_), 32, 0.0, pool_,
+                      [&](Index begin, Index end, double& total) {
+                        X_.visit([&](const auto& view) {
+                          for (Index i = begin; i < end; ++i) {
+                            const Coordinate& c = coordinates_[i];
+                            const double error = c.target - value(view, c),
+                                         best = minimiser(c, error, c.ridge);
+                            total += (best - c.beta) * (error - 0.5 * c.ridge * (best + c.beta)) -
+                                     c.epsilon * (std::abs(best) - std::abs(c.beta));
+                          }
+                        });
+                      });
   }
 
   double objective() const {
-    double sum = 0.5 * (Vector::Map(w_.data(), X_.cols()).squaredNorm() + bias_weight_ * total_ * total_);
+    double sum =
+        0.5 * (Vector::Map(w_.data(), X_.cols()).squaredNorm() + (memory_ < 1) * total_ * total_);
     for (const Coordinate& c : coordinates_) {
       sum += c.beta * (0.5 * c.ridge * c.beta - c.target) + c.epsilon * std::abs(c.beta);
     }
@@ -82,7 +93,8 @@ class CoordinateDescent {
   }
 
   Vector beta() const {
-    return Vector::NullaryExpr(std::ssize(coordinates_), [&](Index i) { return coordinates_[i].beta; });
+    return Vector::NullaryExpr(std::ssize(coordinates_),
+                               [&](Index i) { return coordinates_[i].beta; });
   }
 
  private:
@@ -94,7 +106,7 @@ class CoordinateDescent {
 
   template <class View>
   double value(const View& view, const Coordinate& c) const {
-    return row_dot(view, c.row, w_.data()) + multiplier_ + bias_weight_ * total_;
+    return row_dot(view, c.row, w_.data()) + bias();
   }
 
   // Returns whether the variable stays awake.
@@ -103,7 +115,8 @@ class CoordinateDescent {
     const double curvature = c.norm + c.ridge, pull = c.target - value(view, c) + c.norm * c.beta;
     const double best = minimiser(c, pull, curvature), change = best - c.beta;
     if (change == 0) {
-      return minimiser(c, pull + rest, curvature) != best || minimiser(c, pull - rest, curvature) != best;
+      return minimiser(c, pull + rest, curvature) != best ||
+             minimiser(c, pull - rest, curvature) != best;
     }
     add_row(view, c.row, change, w_.data());
     c.beta = best, total_ += change;
@@ -125,6 +138,9 @@ class CoordinateDescent {
         __builtin_prefetch(view.columns + p), __builtin_prefetch(view.values + p);
         __builtin_prefetch(view.values + p + 8);
       }
+      const auto* next = view.offsets + coordinates_[order_[k + 1]].row;
+      for (auto p = next[0]; p < next[1]; ++p)
+        __builtin_prefetch(w_.data() + view.columns[p], 1, 2);
     }
   }
 
@@ -134,33 +150,33 @@ class CoordinateDescent {
   Buffer<double> w_;
   std::vector<std::int32_t> order_;
   Index active_ = 0;
-  double bias_weight_, total_, multiplier_ = 0;
+  double bias_weight_, total_, multiplier_ = 0, memory_ = 1;
   std::minstd_rand random_;
 };
 
 }  // namespace
 
-Vector solve_by_coordinates(const DualProblem& problem, Vector start, const Rows& X,
-                            bool penalised_bias, Run& run) {
+DualSolution solve_by_coordinates(const DualProblem& problem, Vector start, const Rows& X,
+                                  bool penalised_bias, Run& run) {
   run.begin("coordinate_descent", kMaxEpochs + 1);
   if (start.size() == 0) start.setZero(problem.size());
   CoordinateDescent descent(problem, start.cwiseMax(problem.lower).cwiseMin(problem.upper), X,
                             penalised_bias, run.pool);
   double rest = 1e100;
   for (Index k = 1; k <= std::min(kMaxEpochs, run.budget()); ++k) {
+    descent.update_multiplier();
     const Epoch epoch = descent.sweep(rest);
     rest = epoch.steepest;
     const double objective = descent.objective();
     const auto relative = [&](double gap) { return std::sqrt(std::abs(gap / objective)); };
     double violation = penalised_bias ? relative(epoch.gap) : 4 * epoch.steepest;
-    if (!penalised_bias) descent.update_multiplier();
     if (violation <= run.tol) {
       descent.wake();
       if (penalised_bias) violation = relative(descent.gap());
     }
     if (!run.proceed(k, objective, violation)) break;
   }
-  return descent.beta();
+  return {descent.beta(), {}, {descent.bias(), 0}};
 }
 
 }  // namespace svmcore

@@ -7,7 +7,9 @@ namespace {
 
 double entry_or_zero(const Vector& vector, Index i) { return vector.size() ? vector[i] : 0.0; }
 
-bool nearly_equal(double a, double b) { return a == b || std::abs(a - b) <= 1e-14 * std::min(std::abs(a), std::abs(b)); }
+bool nearly_equal(double a, double b) {
+  return a == b || std::abs(a - b) <= 1e-14 * std::min(std::abs(a), std::abs(b));
+}
 
 IndexList rows_or_first(const DualProblem& problem, Indices variables) {
   IndexList rows;
@@ -21,7 +23,8 @@ IndexList rows_or_first(const DualProblem& problem, Indices variables) {
 MergedProblem::MergedProblem(const DualProblem& original, const IndexList& twins)
     : original_(original), merged_into_(original.size()) {
   const Index size = original.size();
-  for (Vector* vector : {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
+  for (Vector* vector :
+       {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
     vector->resize(size);
   }
   problem.rows.reserve(size);
@@ -29,8 +32,10 @@ MergedProblem::MergedProblem(const DualProblem& original, const IndexList& twins
   Index count = 0;
   for (Index i = 0; i < size; ++i) {
     if (i == original.second_group) problem.second_group = count;
-    const Index row = original.rows[i] == DualProblem::kNoRow ? DualProblem::kNoRow : twins[original.rows[i]];
-    const double ridge = entry_or_zero(original.ridge, i), epsilon = entry_or_zero(original.epsilon, i);
+    const Index row =
+        original.rows[i] == DualProblem::kNoRow ? DualProblem::kNoRow : twins[original.rows[i]];
+    const double ridge = entry_or_zero(original.ridge, i),
+                 epsilon = entry_or_zero(original.epsilon, i);
     const double lower = original.lower[i], upper = original.upper[i];
     const Index j = row == DualProblem::kNoRow ? -1 : latest[row];
     const bool same_shape =
@@ -51,7 +56,8 @@ MergedProblem::MergedProblem(const DualProblem& original, const IndexList& twins
     if (row != DualProblem::kNoRow && (j < 0 || lower < upper)) latest[row] = std::int32_t(count);
     merged_into_[i] = count++;
   }
-  for (Vector* vector : {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
+  for (Vector* vector :
+       {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
     vector->conservativeResize(count);
   }
   std::ranges::copy(original.totals, problem.totals);
@@ -105,7 +111,8 @@ Vector feasible_point(const DualProblem& problem, const Vector& guess) {
         if (pass < 2 && beta[i] * missing >= 0) continue;
         if (pass == 0 && (beta[i] == lower || beta[i] == upper)) continue;
         const double stop = pass < 2 ? 0 : missing > 0 ? upper : lower;
-        const double value = std::abs(missing) >= std::abs(stop - beta[i]) - 1e-15 * size ? stop : beta[i] + missing;
+        const double value =
+            std::abs(missing) >= std::abs(stop - beta[i]) - 1e-15 * size ? stop : beta[i] + missing;
         missing -= value - beta[i];
         beta[i] = value;
       }
@@ -122,7 +129,8 @@ Vector hessian_diagonal(const DualProblem& problem, Dataset& data, ThreadPool& p
   return diagonal;
 }
 
-Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data, ThreadPool& pool) {
+Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data,
+                     ThreadPool& pool) {
   const IndexList rows = rows_or_first(problem, variables);
   Matrix block = data.block(rows, rows, pool);
   for (Index k = 0; k < block.rows(); ++k) {

@@ -28,6 +28,7 @@ Vector feasible_point(const DualProblem& problem, const Vector& guess);
 // The diagonal of K, without the ridge.
 Vector hessian_diagonal(const DualProblem& problem, Dataset& data, ThreadPool& pool);
 // K + diag(ridge) at some variables.
-Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data, ThreadPool& pool);
+Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data,
+                     ThreadPool& pool);
 
 }  // namespace svmcore

@@ -79,7 +79,8 @@ Vector face_direction(const FaceSystem& system, const Vector& slope, const Matri
     responses.col(g) = system.solve(members.col(g));
     drift[g] = members.col(g).dot(direction);
     if (members.col(g).sum() == 0) continue;
-    for (Index h = 0; h < members.cols(); ++h) coupling(h, g) = members.col(h).dot(responses.col(g));
+    for (Index h = 0; h < members.cols(); ++h)
+      coupling(h, g) = members.col(h).dot(responses.col(g));
   }
   const Eigen::Vector2d multipliers = coupling.inverse() * drift;
   for (Index g = 0; g < members.cols(); ++g) direction -= multipliers[g] * responses.col(g);
@@ -128,7 +129,9 @@ FaceStep minimise_on_face(const DualState& state, const IndexList& free, Matrix 
     for (Index k = 0; k < n; ++k) {
       if (direction[k] == 0) continue;
       const double stop = direction[k] > 0 ? ceiling[k] : floor[k], change = step * direction[k];
-      beta[k] = k == blocker ? stop : std::clamp(snap(beta[k] + change, stop, change), floor[k], ceiling[k]);
+      beta[k] = k == blocker
+                    ? stop
+                    : std::clamp(snap(beta[k] + change, stop, change), floor[k], ceiling[k]);
       if (beta[k] != stop) continue;
       system.remove(k);
       members.row(k).setZero();

@@ -1,7 +1,6 @@
 #include "svmcore/solvers/interior_point.hpp"
 
 #include "svmcore/solvers/line_search.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -22,14 +21,28 @@ class Mehrotra {
         pairs_(double(bounded_.size()) + bounded_.sum()) {
     const Array finite = (bounded_ > 0).select(program.upper, 0);
     const double typical = bounded_.sum() > 0 ? finite.sum() / bounded_.sum() : 1;
-    at.x = (bounded_ > 0).select(tune("X0", 0.5) * finite, 0.5 * typical);
+    at.x = (bounded_ > 0).select(0.5 * finite, 0.5 * typical);
     at.room = (bounded_ > 0).select(finite - at.x.array(), 1);
     at.y.setZero(program.totals.size());
     // Every product of a bound's slack and multiplier starts equal.
     const Vector gradient = program.hessian_times(at.x) + program.cost;
-    const double product = tune("Z0", 1) * gradient.cwiseAbs().dot(at.x) / double(at.x.size()) + 1e-8 * typical;
+    const double product = gradient.cwiseAbs().dot(at.x) / double(at.x.size()) + 1e-8 * typical;
     at.low = product / at.x.array();
     at.high = bounded_ * product / at.room.array();
+  }
+
+  // A start that is small beside the solution crawls. A full affine step shows the size to take.
+  void enlarge_start() {
+    measure();
+    factor();
+    const Iterate d = direction(-at.x.cwiseProduct(at.low), -at.room.cwiseProduct(at.high));
+    const Array x = (bounded_ > 0).select(at.x, at.x.cwiseMax((at.x + d.x).cwiseAbs()));
+    const double product =
+        3 *
+        std::max(complementarity(at), at.x.dot(d.low.cwiseAbs()) + at.room.dot(d.high.cwiseAbs())) /
+        pairs_;
+    if (!std::isfinite(product) || !x.allFinite()) return;
+    at.x = x, at.low = product / x, at.high = bounded_ * product / at.room.array();
   }
 
   // Computes the residuals, and returns the violation.
@@ -50,14 +63,27 @@ class Mehrotra {
   // Returns false if the step is not finite.
   bool step() {
     const Array x = at.x, room = at.room, low = at.low, high = at.high;
-    program_.factor((low / x + high / room).inverse());
+    factor();
     const Iterate affine = direction(-x * low, -room * high);
     const double gap = complementarity(at);
-    const double centre = std::pow(complementarity(moved(affine, 1)) / gap, 3) * gap / pairs_;
-    const Iterate next = moved(
-        direction(centre - x * low - affine.x.array() * affine.low.array(),
-                  bounded_ * centre - room * high - affine.room.array() * affine.high.array()),
-        tune("BACK", 0.9995));
+    const double centre =
+        std::pow(complementarity(moved(affine, lengths(affine))) / gap, 3) * gap / pairs_;
+    Array at_low = centre - x * low - affine.x.array() * affine.low.array();
+    Array at_high = bounded_ * centre - room * high - affine.room.array() * affine.high.array();
+    Iterate d = direction(at_low, at_high);
+    // Gondzio's correctors pull in the products that would block a longer step.
+    for (int k = 0; k < 2 && program_.is_linear() && lengths(d).minCoeff() < 0.7; ++k) {
+      const Iterate trial = moved(d, (1.2 * lengths(d) + 0.15).min(1.0));
+      const auto pull = [&](const Array& products) -> Array {
+        return (products.max(0.1 * centre).min(10 * centre) - products).max(-10 * centre);
+      };
+      at_low += pull(trial.x.cwiseProduct(trial.low));
+      at_high += bounded_ * pull(trial.room.cwiseProduct(trial.high));
+      const Iterate corrected = direction(at_low, at_high);
+      if (!(lengths(corrected).sum() > 1.02 * lengths(d).sum())) break;
+      d = corrected;
+    }
+    const Iterate next = moved(d, lengths(d, 0.9995));
     if (!std::isfinite(complementarity(next)) || !next.y.allFinite()) return false;
     at = next;
     return true;
@@ -82,13 +108,22 @@ class Mehrotra {
     return d;
   }
 
-  // Steps a share of the way to the boundary. A linear programme can take two step lengths.
-  Iterate moved(const Iterate& d, double share) const {
-    double primal = std::min(longest_step(at.x, d.x), longest_step(at.room, d.room));
-    double dual = std::min(longest_step(at.low, d.low),
-                           longest_step(at.high + (1 - bounded_).matrix(), d.high));
-    if (!program_.is_linear()) primal = dual = std::min(primal, dual);
-    primal = std::min(1.0, share * primal), dual = std::min(1.0, share * dual);
+  void factor() {
+    program_.factor((at.low.cwiseQuotient(at.x) + at.high.cwiseQuotient(at.room)).cwiseInverse());
+  }
+
+  // The primal and dual steps that go a share of the way to the boundary, and at most 1. Only in a
+  // linear programme may they differ.
+  Eigen::Array2d lengths(const Iterate& d, double share = 1) const {
+    Eigen::Array2d both(std::min(longest_step(at.x, d.x), longest_step(at.room, d.room)),
+                        std::min(longest_step(at.low, d.low),
+                                 longest_step(at.high + (1 - bounded_).matrix(), d.high)));
+    if (!program_.is_linear()) both.fill(both.minCoeff());
+    return (share * both).min(1.0);
+  }
+
+  Iterate moved(const Iterate& d, const Eigen::Array2d& steps) const {
+    const double primal = steps[0], dual = steps[1];
     return {at.x + primal * d.x, at.y + dual * d.y, at.room + primal * d.room,
             at.low + dual * d.low, at.high + dual * d.high};
   }
@@ -104,20 +139,25 @@ class Mehrotra {
 Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
   run.begin("interior_point", 300);
   Mehrotra method(program);
+  if (program.is_linear()) method.enlarge_start();
   Iterate best = method.at;
   double least = kInfinity;
-  StallWatch watch(6);
+  bool certified = false;
+  StallWatch watch(10);
   // A quadratic programme's solution can lag its gap, so it gets a few steps more.
   int extra_steps = program.is_linear() ? 0 : run.polish ? 3 : 1;
   for (Index k = 0;; ++k) {
     const double raw = method.measure();
-    const double violation = raw <= run.tol ? std::max(raw, program.certify(method.at)) : raw;
+    const double violation =
+        raw <= std::max(run.tol, 1e-4) ? std::max(raw, program.certify(method.at)) : raw;
     // Far from the end the violation is erratic, and the latest iterate is the one to keep.
-    if (violation < least || least > 1e-2) least = violation, best = method.at;
+    if (violation < least || least > 1e-2 || (!certified && raw <= 1e-4))
+      least = violation, best = method.at;
+    certified |= raw <= 1e-4;
     if (!run.proceed(k, method.objective, least)) {
       if (run.report.status != Status::converged || extra_steps-- == 0 || k >= run.budget()) break;
     }
-    if ((least < 1e-4 && watch.stalled(violation)) || !method.step()) break;
+    if (((raw < 1e-4 || k > 100) && watch.stalled(violation)) || !method.step()) break;
   }
   return best;
 }

@@ -9,9 +9,9 @@ namespace svmcore {
 class BoxProgram {
  public:
   struct Iterate {
-    Vector x, y;        // y multiplies the equalities
-    Vector room;        // upper − x, kept apart because that difference cancels; 1 if unbounded
-    Vector low, high;   // multiply the two bounds
+    Vector x, y;       // y multiplies the equalities
+    Vector room;       // upper − x, kept apart because that difference cancels; 1 if unbounded
+    Vector low, high;  // multiply the two bounds
   };
 
   virtual ~BoxProgram() = default;

@@ -2,6 +2,8 @@
 //   minimise −marginsᵀα  subject to  FᵀSα + Dσ = D · prices,  Eᵀα = offset_costs,  0 ≤ α ≤ costs,
 // with 0 ≤ σ, and σ ≤ 2 · price where v is free. Then (v, θ) is minus the multipliers, and the
 // normal equations have one row for each of those.
+#include <utility>
+
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/solvers/hinge_program.hpp"
 #include "svmcore/solvers/interior_point.hpp"
@@ -35,13 +37,15 @@ class LinearDual final : public BoxProgram {
 
   Vector constraints_times(const Vector& x) const override {
     Vector out(totals.size());
-    out << F_.transpose() * program_.terms.to_rows(x.head(terms_), F_.rows()) + signs_.cwiseProduct(x.tail(n_)),
+    out << F_.transpose() * program_.terms.to_rows(x.head(terms_), F_.rows()) +
+               signs_.cwiseProduct(x.tail(n_)),
         program_.coupling() * x.head(terms_);
     return out;
   }
   Vector constraints_transpose_times(const Vector& y) const override {
     Vector out(cost.size());
-    out << program_.terms.from_rows(F_ * y.head(n_)) + program_.coupling().transpose() * y.tail(offsets_),
+    out << program_.terms.from_rows(F_ * y.head(n_)) +
+               program_.coupling().transpose() * y.tail(offsets_),
         signs_.cwiseProduct(y.head(n_));
     return out;
   }
@@ -54,7 +58,8 @@ class LinearDual final : public BoxProgram {
     Matrix border(totals.size(), offsets_);
     for (Index k = 0; k < offsets_; ++k) {
       Vector column = Vector::Zero(cost.size());
-      column.head(terms_) = weights.head(terms_).cwiseProduct(program_.coupling().row(k).transpose());
+      column.head(terms_) =
+          weights.head(terms_).cwiseProduct(program_.coupling().row(k).transpose());
       border.col(k) = constraints_times(column);
     }
     factor_.resize(totals.size(), totals.size());
@@ -64,22 +69,30 @@ class LinearDual final : public BoxProgram {
       out.bottomRows(offsets_) = border.transpose();
     };
     if (!factor_shifted(factor_, fill, 1, pool_)) factor_.setConstant(std::nan(""));
+    if (ill_conditioned_) sharpen_factor();
   }
 
-  // The normal equations square the condition, so refine against A dx = bottom.
+  // The normal equations square the condition, so the factor only preconditions conjugate
+  // gradients on A dx = bottom.
   void solve(const Vector& top, const Vector& bottom, Vector& dx, Vector& dy) const override {
-    dx = weights_.cwiseProduct(top);
-    dy.setZero(totals.size());
-    Vector residual = bottom - constraints_times(dx);
-    for (int k = 0; k < 6; ++k) {
-      Vector change = residual;
-      solve_cholesky(factor_, change);
-      const Vector refined = dx + weights_.cwiseProduct(constraints_transpose_times(change));
-      const Vector left = bottom - constraints_times(refined);
-      if (k > 0 && !(left.norm() < 0.7 * residual.norm())) break;
-      dx = refined, dy += change, residual = left;
-      if (left.norm() < 1e-4 * bottom.norm() + 1e-11 * totals.norm()) break;
+    Vector x = weights_.cwiseProduct(top), y = Vector::Zero(totals.size()), direction = y;
+    double energy = 1, least = kInfinity;
+    Vector residual = bottom - constraints_times(x);
+    const double goal = 1e-3 * bottom.norm() + 1e-13 * totals.norm();
+    for (int k = 0; k < 10 && least > goal; ++k) {
+      Vector scaled = residual;
+      solve_cholesky(factor_, scaled);
+      const double before = std::exchange(energy, residual.dot(scaled));
+      direction = scaled + energy / before * direction;
+      const Vector pull = constraints_transpose_times(direction),
+                   change = weights_.cwiseProduct(pull);
+      const double step = energy > 0 ? residual.dot(direction) / pull.dot(change) : 0;
+      x += step * change, y += step * direction;
+      residual = bottom - constraints_times(x);
+      if (k == 0 || residual.norm() < least) least = residual.norm(), dx = x, dy = y;
+      if (!(energy > 0)) break;
     }
+    ill_conditioned_ |= least > 100 * goal;
   }
 
   struct Answer {
@@ -106,6 +119,35 @@ class LinearDual final : public BoxProgram {
   }
 
  private:
+  // With B = L⁻¹A√W, the factor L · chol(BBᵀ) is as accurate as one from a QR factorisation.
+  void sharpen_factor() {
+    const Index size = totals.size();
+    Matrix gram = Matrix::Zero(size, size), B, inner;
+    for (Index first = 0; first < cost.size(); first += 256) {
+      B.setZero(size, std::min<Index>(256, cost.size() - first));
+      pool_.for_blocks(B.cols(), 64, [&](Index begin, Index end) {
+        for (Index k = begin, j = first + begin; k < end; ++k, ++j) {
+          if (j < terms_) {
+            B.col(k) << program_.terms.signs[j] * F_.row(program_.terms.rows[j]).transpose(),
+                program_.coupling().col(j);
+          } else {
+            B(j - terms_, k) = 1;
+          }
+          B.col(k) *= std::sqrt(weights_[j]);
+        }
+        factor_.triangularView<Eigen::Lower>().solveInPlace(B.middleCols(begin, end - begin));
+      });
+      add_rank_update(gram, B, 1, pool_);
+    }
+    if (!factor_shifted(inner, [&](Matrix& out) { out = gram; }, 1, pool_)) return;
+    factor_.triangularView<Eigen::StrictlyUpper>().setZero();
+    inner.triangularView<Eigen::StrictlyUpper>().setZero();
+    pool_.for_blocks(size, 64, [&](Index begin, Index end) {
+      factor_.block(begin, 0, end - begin, end) =
+          factor_.block(begin, 0, end - begin, end) * inner.topLeftCorner(end, end);
+    });
+  }
+
   const HingeProgram& program_;
   const SparsePenalty& penalty_;
   const RowMatrix& F_;
@@ -114,6 +156,7 @@ class LinearDual final : public BoxProgram {
   Vector signs_, weights_;
   IndexList every_row_;
   Matrix gram_, factor_;
+  mutable bool ill_conditioned_ = false;
 };
 
 }  // namespace

@@ -2,7 +2,6 @@
 
 #include "svmcore/solvers/line_search.hpp"
 #include "svmcore/solvers/primal_problem.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 
@@ -13,11 +12,12 @@ void minimise_by_newton(const PrimalProblem& problem, PrimalPoint& point, Run& r
   if (point.z.isZero(0) && stiffness > 100) point.scale = 1 / stiffness;
   const auto newton_step = [&] {
     // A free bias has no curvature while no row has any.
-    const double bias_penalty = std::max(problem.bias_penalty, point.curvatures.isZero(0) ? 1e-4 : 0);
+    const double bias_penalty =
+        std::max(problem.bias_penalty, point.curvatures.isZero(0) ? 1e-4 : 0);
     const double accuracy = std::clamp(std::sqrt(point.violation()), 1e-4, 0.1);
-    return point.advance(problem.space.newton_direction({point.gradient, point.lowered_gradient,
-                                                         point.curvatures, point.scale,
-                                                         bias_penalty, accuracy}));
+    return point.advance(
+        problem.space.newton_direction({point.gradient, point.lowered_gradient, point.curvatures,
+                                        point.scale, bias_penalty, accuracy}));
   };
   StallWatch watch(8);
   double last_objective = kInfinity;
@@ -30,9 +30,9 @@ void minimise_by_newton(const PrimalProblem& problem, PrimalPoint& point, Run& r
     const double step = newton_step();
     if (point.scale < 1) {
       // Stages matter only once the rows that shape the solution are few.
-      static const double kGrow = tune("GROW", 10), kFull = tune("FULL", 1);
       const bool crowded = curved > 100 * problem.space.dimension();
-      if (step >= kFull || step == 0) point.scale = std::min(1.0, point.scale * (crowded ? 1e3 : kGrow));
+      const bool settled = step == 1 && (crowded || before - point.objective() < 0.01 * before);
+      if (settled || step == 0) point.scale = std::min(1.0, point.scale * (crowded ? 1e3 : 10));
     } else {
       const bool flat = std::exchange(last_objective, before) - before < 1e-12 * before;
       if (step == 0 || (flat && watch.stalled(violation))) break;
@@ -48,7 +48,8 @@ void minimise_by_newton(const PrimalProblem& problem, PrimalPoint& point, Run& r
     point.differentiate();
     break;
   }
-  if (std::exchange(point.scale, 1) < 1 || run.report.status == Status::stalled) point.differentiate();
+  if (std::exchange(point.scale, 1) < 1 || run.report.status == Status::stalled)
+    point.differentiate();
   run.report.violation = point.violation();
 }
 

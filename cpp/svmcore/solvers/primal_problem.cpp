@@ -36,8 +36,10 @@ double PrimalPoint::advance(const Vector& direction) {
   const Vector lowered = penalised(problem_.space.lower(direction, change));
   const double linear = z.dot(lowered), quadratic = direction.dot(lowered);
   const double slope = linear + scale * slopes.dot(change);
+  double reached_loss = loss_;
   const auto rise = [&](double t) {
     const Eigen::Vector2d loss = problem_.loss.along(values, change, t, pool_);
+    reached_loss = loss[0];
     const double exact = t * (linear + 0.5 * t * quadratic) + scale * (loss[0] - loss_);
     // Where the difference is lost in rounding, the slopes at both ends still tell it.
     const double trapezoid = 0.5 * t * (slope + linear + t * quadratic + scale * loss[1]);
@@ -46,6 +48,7 @@ double PrimalPoint::advance(const Vector& direction) {
   const double step = backtrack(rise, slope);
   z += step * direction;
   values += step * change;
+  if (step > 0) loss_ = reached_loss, penalty_ += step * (linear + 0.5 * step * quadratic);
   return step;
 }
 

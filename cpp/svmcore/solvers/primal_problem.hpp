@@ -20,7 +20,7 @@ class PrimalPoint {
   PrimalPoint(const PrimalProblem& problem, Vector start, ThreadPool& pool);
 
   void differentiate();
-  // Takes an Armijo step and returns its length, or 0 if there is none. Derivatives go stale.
+  // Takes an Armijo step and returns its length, or 0 if there is none. The derivatives go stale.
   double advance(const Vector& direction);
 
   // The dual point β = −slopes has the gap ½‖gradient‖². The violation is √(gap / objective).

@@ -50,7 +50,8 @@ class WeightSpace final : public PrimalSpace {
     });
     const Features active{G_.X, rows};
     const auto multiply = [&](const Vector& z) -> Vector {
-      const Vector weighted = active.times(z, pool_).cwiseProduct(Vector::Map(kept.data(), active.size()));
+      const Vector weighted =
+          active.times(z, pool_).cwiseProduct(Vector::Map(kept.data(), active.size()));
       return active.transpose_times(weighted, pool_) + penalty.cwiseProduct(z);
     };
     // The whole diagonal would break up the large cluster of eigenvalues at 1.
@@ -73,7 +74,9 @@ class RowSpace final : public PrimalSpace {
   Vector lower(const Vector& z, const Vector& values_of_z) const override {
     return with_bias(values_of_z.array() - z[m_], z[m_]);
   }
-  Vector lower(const Vector& z) const override { return with_bias(K_->multiply(z.head(m_)), z[m_]); }
+  Vector lower(const Vector& z) const override {
+    return with_bias(K_->multiply(z.head(m_)), z[m_]);
+  }
   Vector combine(const Vector& v) const override { return with_bias(v, v.sum()); }
 
   // With u = D · (the change in f), the step is Δβ = −g − u, and (D⁻¹ + K) u = Δb − Kg.

@@ -3,7 +3,6 @@
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/solvers/hinge_program.hpp"
 #include "svmcore/solvers/interior_point.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -16,7 +15,7 @@ class QuadraticDual final : public BoxProgram {
     upper = Vector::Map(program.costs.data(), program.size());
     totals = program.offset_costs;
     // A proximal term this small leaves the solution alone, and keeps the systems solvable.
-    least_shift_ = tune("PROX", 1e-13) * K.diagonal().cwiseAbs().mean();
+    least_shift_ = 1e-13 * K.diagonal().cwiseAbs().mean();
   }
 
   bool is_linear() const override { return false; }
@@ -81,7 +80,8 @@ class QuadraticDual final : public BoxProgram {
 HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run) {
   QuadraticDual dual(program, K, run.pool);
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
-  const auto answer = dual.read(end, run.report.violation < 1e-4 || run.report.status == Status::converged);
+  const auto answer =
+      dual.read(end, run.report.violation < 1e-4 || run.report.status == Status::converged);
   run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
   return answer.solution;
 }

@@ -2,15 +2,14 @@
 
 #include "svmcore/kernels/source.hpp"
 #include "svmcore/linalg/row_products.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 
-RowMap::RowMap(const DualProblem& problem, Index data_size)
-    : problem_(problem) {
+RowMap::RowMap(const DualProblem& problem, Index data_size) : problem_(problem) {
   // Ascending rows are distinct, and distinct rows need no table.
-  const bool distinct = problem.rows[0] != DualProblem::kNoRow &&
-                        std::ranges::adjacent_find(problem.rows, std::greater_equal{}) == problem.rows.end();
+  const bool distinct =
+      problem.rows[0] != DualProblem::kNoRow &&
+      std::ranges::adjacent_find(problem.rows, std::greater_equal{}) == problem.rows.end();
   if (!distinct) place_of_.assign(data_size, -1);
 }
 
@@ -99,13 +98,13 @@ void Residuals::catch_up(const std::vector<ActiveSet::Cohort>& cohorts, KernelOp
   for (auto cohort = cohorts.rbegin(); cohort != cohorts.rend(); ++cohort) {
     for (std::size_t k = 0; k < cohort->moved.size(); ++k) {
       const Index i = cohort->moved[k];
-      if (place[i] < 0) place[i] = std::int32_t(moved.size()), moved.push_back(i), total.push_back(0);
+      if (place[i] < 0)
+        place[i] = std::int32_t(moved.size()), moved.push_back(i), total.push_back(0);
       total[place[i]] += cohort->changes[k];
     }
     const auto sources = map.sources(moved, total);
     if (sources.rows.empty()) continue;
     const auto targets = map.targets(cohort->variables);
-    stats.v[2] += double(sources.rows.size() * targets.rows.size());
     subtract(cohort->variables, targets,
              kernel.product_at(targets.rows, sources.rows, sources.coefficients));
   }
@@ -118,7 +117,6 @@ void Residuals::recompute(Indices variables) {
   const DualProblem& problem = state_.problem;
   const auto sources = map.sources(index_range(problem.size()), as_span(state_.beta));
   const auto targets = map.targets(variables);
-  stats.v[3] += double(sources.rows.size() * targets.rows.size());
   const Vector values = data_.product(targets.rows, sources.rows, sources.coefficients, pool_);
   for (const Index i : variables) {
     state_.residual[i] = problem.target[i] - problem.ridge[i] * state_.beta[i];
@@ -134,12 +132,14 @@ void Residuals::confirm(ActiveSet& active, double tol) {
     for (Index i = 0; i < state_.beta.size(); ++i) {
       const double error = safety_ * expected_error(i), middle = middles[state_.group(i)];
       const auto [up, down] = active.offsets(i);
-      const double excess = std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
+      const double excess =
+          std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
       if (error > 0 && excess + error > 0.5 * tol) doubtful.push_back(i);
     }
     if (doubtful.empty()) return;
     const Vector before = state_.residual(doubtful);
-    const Vector expected = Vector::NullaryExpr(before.size(), [&](Index k) { return expected_error(doubtful[k]); });
+    const Vector expected =
+        Vector::NullaryExpr(before.size(), [&](Index k) { return expected_error(doubtful[k]); });
     recompute(doubtful);
     const Vector errors = (state_.residual(doubtful) - before).cwiseAbs();
     safety_ = std::max(safety_, 6 * errors.cwiseQuotient(expected).maxCoeff());

@@ -15,7 +15,8 @@ struct Taylor {
 Taylor softplus(double u) {
   if (std::abs(u) > 40) return {std::max(u, 0.0), double(u > 0), 0};
   const double small = std::exp(-std::abs(u)), large = 1 / (1 + small);
-  return {std::max(u, 0.0) + std::log1p(small), u > 0 ? large : small * large, small * large * large};
+  return {std::max(u, 0.0) + std::log1p(small), u > 0 ? large : small * large,
+          small * large * large};
 }
 Taylor quadratic_plus(double u) {
   if (std::abs(u) >= 1) return {std::max(u, 0.0), double(u > 0), 0};
@@ -33,7 +34,8 @@ void with_loss(RowLoss::Shape shape, double width, Use use) {
   const auto smoothed = [&](Taylor (*plus)(double)) {
     use([=](double y, double f) {
       const auto [p, slope, curvature] = plus((1 - y * f) / width);
-      return Taylor{0.5 * p * p * width * width, -y * p * width * slope, slope * slope + p * curvature};
+      return Taylor{0.5 * p * p * width * width, -y * p * width * slope,
+                    slope * slope + p * curvature};
     });
   };
   switch (shape) {
@@ -71,32 +73,34 @@ RowLoss::Shape RowLoss::shape_named(const std::string& name) {
 double RowLoss::derivatives(const Vector& values, Vector& slopes, Vector& curvatures,
                             ThreadPool& pool) const {
   slopes.resize(values.size()), curvatures.resize(values.size());
-  return sum_blocks(values.size(), kLossBlock, 32, 0.0, pool, [&](Index begin, Index end, double& total) {
-    with_loss(shape, width, [&](auto loss) {
-      double sum = 0;
-      for (Index i = begin; i < end; ++i) {
-        const Taylor local = loss(targets[i], values[i]);
-        sum += costs[i] * local.value;
-        slopes[i] = costs[i] * local.slope, curvatures[i] = costs[i] * local.curvature;
-      }
-      total += sum;
-    });
-  });
+  return sum_blocks(
+      values.size(), kLossBlock, 32, 0.0, pool, [&](Index begin, Index end, double& total) {
+        with_loss(shape, width, [&](auto loss) {
+          double sum = 0;
+          for (Index i = begin; i < end; ++i) {
+            const Taylor local = loss(targets[i], values[i]);
+            sum += costs[i] * local.value;
+            slopes[i] = costs[i] * local.slope, curvatures[i] = costs[i] * local.curvature;
+          }
+          total += sum;
+        });
+      });
 }
 
 Eigen::Vector2d RowLoss::along(const Vector& values, const Vector& direction, double step,
                                ThreadPool& pool) const {
   using Pair = Eigen::Vector2d;
-  return sum_blocks<Pair>(values.size(), kLossBlock, 32, Pair::Zero(), pool, [&](Index begin, Index end, Pair& total) {
-    with_loss(shape, width, [&](auto loss) {
-      double sum = 0, slope = 0;
-      for (Index i = begin; i < end; ++i) {
-        const Taylor local = loss(targets[i], values[i] + step * direction[i]);
-        sum += costs[i] * local.value, slope += costs[i] * local.slope * direction[i];
-      }
-      total += Pair(sum, slope);
-    });
-  });
+  return sum_blocks<Pair>(
+      values.size(), kLossBlock, 32, Pair::Zero(), pool, [&](Index begin, Index end, Pair& total) {
+        with_loss(shape, width, [&](auto loss) {
+          double sum = 0, slope = 0;
+          for (Index i = begin; i < end; ++i) {
+            const Taylor local = loss(targets[i], values[i] + step * direction[i]);
+            sum += costs[i] * local.value, slope += costs[i] * local.slope * direction[i];
+          }
+          total += Pair(sum, slope);
+        });
+      });
 }
 
 }  // namespace svmcore

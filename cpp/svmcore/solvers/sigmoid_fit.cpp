@@ -14,9 +14,9 @@ Eigen::Vector2d fit_sigmoid(const Vector& values, const Vector& labels, const Ve
   const Eigen::Vector2d prior(1e-6, std::log((positive + 1) / (negative + 1)));
   if (!(spread > 1e-150 && spread < 1e150)) return prior;
   // Platt's targets stop short of 0 and 1, which keeps the slope finite on separable data.
-  const Array target = (labels.array() > 0)
-                           .select(Array::Constant(w.size(), (positive + 1) / (positive + 2)),
-                                   1 / (negative + 2));
+  const Array target =
+      (labels.array() > 0)
+          .select(Array::Constant(w.size(), (positive + 1) / (positive + 2)), 1 / (negative + 2));
   const Array x = values / spread;
   Array score, small;
   const auto loss = [&](const Eigen::Vector2d& at) {
@@ -36,7 +36,8 @@ Eigen::Vector2d fit_sigmoid(const Vector& values, const Vector& labels, const Ve
     const Eigen::Vector2d direction = -hessian.inverse() * gradient;
     const double slope = gradient.dot(direction), before = current;
     if (-slope < 1e-12 * before) break;
-    const double step = backtrack([&](double t) { return (current = loss(at + t * direction)) - before; }, slope);
+    const double step =
+        backtrack([&](double t) { return (current = loss(at + t * direction)) - before; }, slope);
     if (step == 0) break;
     at += step * direction;
   }

@@ -9,14 +9,19 @@
 #include "svmcore/solvers/dual_setup.hpp"
 #include "svmcore/solvers/face_newton.hpp"
 #include "svmcore/solvers/residuals.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 namespace {
 
-// Problems this small are one working set from the start.
-constexpr Index kTinyProblem = 200;
+// Problems this small are one working set, solved in one round.
+constexpr Index kTinyProblem = 384;
 constexpr int kPolishRounds = 12;
+// A round ends when its violation has fallen to this share; a larger one if other variables wait.
+constexpr double kPartialFall = 0.2, kWholeFall = 0.02;
+// Sleeping variables are woken once on the way, when the violation has fallen to this share.
+constexpr double kWakeFall = 0.02;
+// Crawling must cost this many Newton factorisations first, as steps that meet bounds follow one.
+constexpr double kNewtonPatience = 16;
 
 // What the float32 and float64 phases share.
 struct Search {
@@ -53,7 +58,7 @@ class Phase {
         block_(state_, s_.diagonal, *kernel_),
         block_limit_(choose_block_limit()),
         lease_(s_.data.working_sets, BlockSmo<T>::bytes(std::min(block_limit_, problem_.size())),
-               s_.run.pool.monitor()),
+               s_.run.pool),
         seen_(problem_.size()),
         excluded_(problem_.size()) {
     kernel_->set_active(targets_.rows);
@@ -69,8 +74,7 @@ class Phase {
     double wake_below = kInfinity;
     for (int disappointments = 0, futile_rounds = 0;;) {
       double violation = worst_violation(active_.scan());
-      static const double kWake = tune("WAKE", 0.02);
-      if (wake_below == kInfinity) wake_below = kWake * violation;
+      if (wake_below == kInfinity) wake_below = kWakeFall * violation;
       if (!active_.complete() && violation <= std::max(goal, wake_below)) {
         wake_below = 0;
         violation = wake();
@@ -82,8 +86,9 @@ class Phase {
       }
       // Until it is confirmed, a violation does not count as within the tolerance.
       const bool confirmed = confirmed_at_ == s_.steps;
-      if (!s_.run.proceed(s_.steps, s_.objective,
-                          confirmed ? violation : std::max(violation, std::nextafter(tol, kInfinity)))) {
+      if (!s_.run.proceed(
+              s_.steps, s_.objective,
+              confirmed ? violation : std::max(violation, std::nextafter(tol, kInfinity)))) {
         break;
       }
       futile_rounds += violation < noise_floor();
@@ -98,17 +103,16 @@ class Phase {
  private:
   // The largest working set that two threads can each hold.
   Index choose_block_limit() const {
-    static const double kMax = tune("QMAX", 3072);
-    Index size = kernel_->block_fills_cache() ? Index(tune("QC", 768)) : s_.data.source(s_.run.pool).dear() ? Index(tune("QD", 1536)) : Index(kMax);
-    while (size > 24 && BlockSmo<T>::bytes(size) > s_.data.working_sets.total / 2) size = 2 * size / 3;
+    const bool dear = kernel_->cached() || s_.data.source(s_.run.pool).dear();
+    Index size = kernel_->block_fills_cache() ? 648 : dear ? 1536 : 3072;
+    while (size > 24 && BlockSmo<T>::bytes(size) > s_.data.working_sets.total / 2)
+      size = 2 * size / 3;
     return size;
   }
 
   // Free variables move again and again, so a working set should hold them all.
   Index block_size() const {
-    static const double kQ = tune("Q", 1024), kGrow = tune("QF", 2);
-    const double wanted = std::max(kQ, kGrow * double(active_.free_count()));
-    return std::min(Index(wanted), 2 * block_limit_ / 3);
+    return std::min(std::max<Index>(1024, 2 * active_.free_count()), 2 * block_limit_ / 3);
   }
 
   double wake() {
@@ -169,37 +173,39 @@ class Phase {
 
   // Returns whether anything moved.
   bool round(double violation, double goal) {
-    if (s_.options.shrinking && !kernel_->cached() && problem_.size() > kTinyProblem && active_.shrink()) retarget();
+    if (s_.options.shrinking && !kernel_->cached() && problem_.size() > kTinyProblem &&
+        active_.shrink())
+      retarget();
     const Index size = block_size();
-    const bool whole = 2 * active_.size() <= 3 * size && (!kernel_->block_fills_cache() || active_.size() <= kTinyProblem);
-    static const double kFall = tune("FALL", 0.2), kFallWhole = tune("FALLW", 0.02);
+    const bool whole = 2 * active_.size() <= 3 * size &&
+                       (!kernel_->block_fills_cache() || active_.size() <= kTinyProblem);
     if (whole) {
       working_set_ = active_.variables();
     } else {
       choose_working_set(size);
     }
-    const bool moved = solve_block(working_set_, std::max(0.9 * goal, (whole ? kFallWhole : kFall) * violation));
+    const double fall = !whole ? kPartialFall : problem_.size() > kTinyProblem ? kWholeFall : 1e-4;
+    const bool moved = solve_block(working_set_, std::max(0.9 * goal, fall * violation));
     return consider_newton() || moved;
   }
 
   // The last round's free variables, newest first, and the worst violators from both ends.
   void choose_working_set(Index size) {
-    static const double kKeep = tune("KEEP", 0.5), kNew = tune("NEW", 96);
     IndexList kept;
     for (const Index i : by_age_) {
-      if (active_.offsets(i).free() && std::ssize(kept) < kKeep * size) kept.push_back(i);
+      if (active_.offsets(i).free() && std::ssize(kept) < size / 2) kept.push_back(i);
     }
     const Index ends = 2 * problem_.groups();
     by_age_.clear();
     if (kernel_->block_fills_cache()) {
-      active_.add_worst_violators(std::min<Index>(kNew, size / 2) / ends, seen_, by_age_);
+      active_.add_worst_violators(std::min<Index>(96, size / 2) / ends, seen_, by_age_);
       for (Index i = 0; i < problem_.size(); ++i) excluded_[i] = !seen_[i];
       for (const Index i : by_age_) seen_[i] = true;
     }
     for (const Index i : kept) excluded_[i] = true;
-    static const double kRandom = tune("RND", 0.75), kDepth = tune("DEPTH", 1);
     const Index room = size - std::ssize(kept), first_random = std::ssize(by_age_);
-    if (!kernel_->block_fills_cache()) active_.add_random_violators(Index(kRandom * double(room)) / 2, kDepth, excluded_, by_age_);
+    if (!kernel_->block_fills_cache())
+      active_.add_random_violators(3 * room / 8, excluded_, by_age_);
     const Index random = std::ssize(by_age_) - first_random;
     active_.add_worst_violators((room - random) / ends, excluded_, by_age_);
     for (const Index i : kept) excluded_[i] = false;
@@ -210,12 +216,10 @@ class Phase {
   }
 
   bool solve_block(const IndexList& variables, double goal) {
-    static const double kSteps = tune("STEPS", 8);
     const Index size = std::ssize(variables);
     const Move move =
-        block_.solve(variables, goal, std::min<Index>(kSteps * size + 100, s_.run.budget() - s_.steps));
+        block_.solve(variables, goal, std::min(8 * size + 100, s_.run.budget() - s_.steps));
     s_.steps += block_.steps();
-    stats.v[0] += 1; stats.v[5] += active_.size(); stats.v[6] += double(block_.steps() * size); stats.v[4] += double(size * move.variables.size());
     s_.run.report.indefinite |= block_.met_negative_curvature();
     // The share of the work that only shuffled free variables, which a Newton step would spare.
     Index shuffled = 0;
@@ -224,8 +228,9 @@ class Phase {
       shuffled += active_.offsets(i).free() && state_.offsets(i, move.values[k]).free();
     }
     const Index moved = std::ssize(move.variables);
-    crawl_work_ += kernel_->product_cost(shuffled, active_.size()) +
-                   20.0 * double(size + 100) * double(std::max<Index>(0, block_.steps() - moved + shuffled));
+    crawl_work_ +=
+        kernel_->product_cost(shuffled, active_.size()) +
+        20.0 * double(size + 100) * double(std::max<Index>(0, block_.steps() - moved + shuffled));
     apply(move, size == active_.size());
     return moved > 0;
   }
@@ -249,13 +254,12 @@ class Phase {
       free.resize(std::max<Index>(most, 16));
     }
     const double n = double(free.size());
-    static const double kPatience = tune("PATIENCE", 16);
     const double cost = n * n * (n + 200 + 4 * s_.data.source(s_.run.pool).cost()) +
                         kernel_->product_cost(std::ssize(free), active_.size());
-    next_newton_check_ = 0.5 * kPatience * cost;
-    if (crawl_work_ < kPatience * cost) return false;
+    next_newton_check_ = 0.5 * kNewtonPatience * cost;
+    if (crawl_work_ < kNewtonPatience * cost) return false;
     const Index before = moves_;
-    crawl_work_ = std::min(0.0, kPatience * cost - 2 * newton_step(free, crawl_work_));
+    crawl_work_ = std::min(0.0, kNewtonPatience * cost - 2 * newton_step(free, crawl_work_));
     return moves_ > before;
   }
 
@@ -266,8 +270,9 @@ class Phase {
     FaceStep step;
     {
       const Allowance::Lease lease(s_.data.newton_blocks, 8.0 * double(free.size() * free.size()),
-                                   pool.monitor());
-      step = minimise_on_face(state_, free, hessian_block(problem_, free, s_.data, pool), max_work, pool);
+                                   pool);
+      step = minimise_on_face(state_, free, hessian_block(problem_, free, s_.data, pool), max_work,
+                              pool);
     }
     s_.run.report.indefinite |= step.negative_curvature;
     s_.used_newton |= !step.move.variables.empty();
@@ -297,8 +302,8 @@ class Phase {
       state_.residual(active_.variables()) -= response;
     } else {
       const auto sources = s_.residuals.map.sources(move.variables, as_span(changes));
-      stats.v[1] += double(sources.rows.size() * targets_.rows.size());
-      s_.residuals.subtract(active_.variables(), targets_, kernel_->product(sources.rows, sources.coefficients));
+      s_.residuals.subtract(active_.variables(), targets_,
+                            kernel_->product(sources.rows, sources.coefficients));
       state_.residual(move.variables) -= problem_.ridge(move.variables).cwiseProduct(changes);
     }
     s_.objective -= 0.5 * changes.dot(before + state_.residual(move.variables));
@@ -366,7 +371,8 @@ DualSolution solve_merged(const DualProblem& problem, const DualStart& start, Da
   double noise = 0;
   for (Index i = 0; i < size; ++i) {
     noise = std::max(noise, residuals.float_noise(i, first[i]));
-    if (first[i] != state.beta[i]) opening.variables.push_back(i), opening.values.push_back(first[i]);
+    if (first[i] != state.beta[i])
+      opening.variables.push_back(i), opening.values.push_back(first[i]);
   }
   double scale = 0.5 * (problem.target.maxCoeff() - problem.target.minCoeff());
   if (scale == 0) scale = first.cwiseProduct(kernel_diagonal).cwiseAbs().maxCoeff();
@@ -391,7 +397,8 @@ DualSolution solve_merged(const DualProblem& problem, const DualStart& start, Da
     phase.descend();
   }
   if (search.used_newton) run.mention("newton");
-  DualSolution solution{state.beta, problem.target - state.residual - problem.ridge.cwiseProduct(state.beta)};
+  DualSolution solution{state.beta,
+                        problem.target - state.residual - problem.ridge.cwiseProduct(state.beta)};
   for (int g = 0; g < problem.groups(); ++g) solution.offsets[g] = group_multiplier(state, g);
   return solution;
 }

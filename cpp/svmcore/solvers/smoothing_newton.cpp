@@ -1,7 +1,6 @@
 #include "svmcore/solvers/smoothing_newton.hpp"
 
 #include "svmcore/solvers/line_search.hpp"
-#include "svmcore/solvers/tune.hpp"
 
 namespace svmcore {
 
@@ -9,14 +8,17 @@ Smoothed::Smoothed(const SmoothingOptions& options, double mu, double a, double 
   const double kappa = options.kappa, p = options.p;
   const double outer = 1 + (kappa + 1) * mu, inner = 1 + (kappa - 1) * mu;
   const double difference = inner * (a - b), size = std::abs(difference);
-  const auto power = [](double x, double e) { return e == 2 ? x * x : e == 1 ? x : e == 0.5 ? std::sqrt(x) : std::pow(x, e); };
+  const auto power = [](double x, double e) {
+    return e == 2 ? x * x : e == 1 ? x : e == 0.5 ? std::sqrt(x) : std::pow(x, e);
+  };
   const double scale = std::max(size, mu);  // keeps the powers within range
   const double root = scale * power(power(size / scale, p) + 4 * power(mu / scale, p), 1 / p);
   const double by_difference = std::copysign(power(size / root, p - 1), difference);
   value = outer * (a + b) - root;
   by_a = outer - inner * by_difference;
   by_b = outer + inner * by_difference;
-  by_mu = (kappa + 1) * (a + b) - by_difference * (kappa - 1) * (a - b) - 4 * power(mu / root, p - 1);
+  by_mu =
+      (kappa + 1) * (a + b) - by_difference * (kappa - 1) * (a - b) - 4 * power(mu / root, p - 1);
 }
 
 namespace {
@@ -36,12 +38,15 @@ class SmoothedSystem {
   SmoothedSystem(const MixedComplementarity& problem, const SmoothingOptions& options)
       : problem_(problem), options_(options), size_(problem.signs.size()) {}
 
-  Vector image(const Vector& x) const { return problem_.H.multiply(x) + problem_.ridge.cwiseProduct(x); }
+  Vector image(const Vector& x) const {
+    return problem_.H.multiply(x) + problem_.ridge.cwiseProduct(x);
+  }
 
   // Ψ = ‖G‖²
   double merit(const Unknowns& z) const {
     double total = z.mu * z.mu + mismatch(z).squaredNorm() + std::pow(problem_.signs.dot(z.x), 2);
-    for (Index i = 0; i < size_; ++i) total += std::pow(Smoothed(options_, z.mu, z.x[i], z.s[i]).value, 2);
+    for (Index i = 0; i < size_; ++i)
+      total += std::pow(Smoothed(options_, z.mu, z.x[i], z.s[i]).value, 2);
     return total;
   }
 
@@ -72,7 +77,9 @@ class SmoothedSystem {
   }
 
  private:
-  Vector mismatch(const Unknowns& z) const { return (z.s - z.image + z.gamma * problem_.signs).array() + 1; }
+  Vector mismatch(const Unknowns& z) const {
+    return (z.s - z.image + z.gamma * problem_.signs).array() + 1;
+  }
 
   const MixedComplementarity& problem_;
   const SmoothingOptions& options_;
@@ -87,7 +94,7 @@ MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, con
   run.begin("smoothing_newton", 1000);
   const SmoothedSystem system(problem, options);
   const Index size = problem.signs.size();
-  Unknowns z{1, 0, start.size() ? start : Vector::Constant(size, tune("X0", 1)), Vector::Constant(size, tune("S0", 1)), {}};
+  Unknowns z{1, 0, start.size() ? start : Vector::Ones(size), Vector::Ones(size), {}};
   z.image = system.image(z.x);
   double merit = system.merit(z), reference = merit, memory = 1;
   double omega = kTheta * std::min(1.0, merit);
@@ -104,7 +111,9 @@ MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, con
     }
     if (merit < 1e-8 && watch.stalled(violation)) break;
     const Unknowns direction = system.newton_step(z, std::max(omega, 1e-150));
-    const auto change = [&](double t) { return (merit = system.merit(z.moved(t, direction))) - reference; };
+    const auto change = [&](double t) {
+      return (merit = system.merit(z.moved(t, direction))) - reference;
+    };
     const double step = backtrack(change, -2 * (1 - kTheta) * reference, kSigma);
     if (step == 0) break;
     z = z.moved(step, direction);

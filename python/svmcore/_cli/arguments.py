@@ -36,22 +36,64 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _add_file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data")
-    group.add_argument("--target", metavar="COLUMN", help="name or position from 0 (default: the last, or the model's)")
-    group.add_argument("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names (default: detect)")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or , (default: detect)")
-    group.add_argument("--encoding", help="such as cp1250 (default: detect UTF-8 or UTF-16, else cp1252)")
+    group.add_argument(
+        "--target",
+        metavar="COLUMN",
+        help="name or position from 0 (default: the last, or the model's)",
+    )
+    group.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row holds names (default: detect)",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, . or , (default: detect)",
+    )
+    group.add_argument(
+        "--encoding", help="such as cp1250 (default: detect UTF-8 or UTF-16, else cp1252)"
+    )
 
 
 def _add_training_options(parser: argparse.ArgumentParser, must_save: bool) -> None:
-    parser.add_argument("data", metavar="DATA", help="a CSV, TSV or svmlight file, which may be compressed")
-    parser.add_argument("-o", "--output", metavar="MODEL", required=must_save, help="the model file to write")
-    parser.add_argument("--format", choices=["svmcore", "libsvm"], default="svmcore", help="of the model file (default: svmcore)")
-    parser.add_argument("--drop", action="append", default=[], metavar="COLUMN", help="leave a column out; may be repeated")
-    parser.add_argument("--text", action="append", default=[], metavar="COLUMN", help="take a column as categories, though it holds numbers")
+    parser.add_argument(
+        "data", metavar="DATA", help="a CSV, TSV or svmlight file, which may be compressed"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="MODEL", required=must_save, help="the model file to write"
+    )
+    parser.add_argument(
+        "--format",
+        choices=["svmcore", "libsvm"],
+        default="svmcore",
+        help="of the model file (default: svmcore)",
+    )
+    parser.add_argument(
+        "--drop",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="leave a column out; may be repeated",
+    )
+    parser.add_argument(
+        "--text",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="take a column as categories, though it holds numbers",
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bar")
     _add_file_options(parser)
     group = parser.add_argument_group("the model")
-    group.add_argument("--model", choices=["auto", *MODELS], default="auto", metavar="NAME", help=f"{', '.join(MODELS)} (default: svc or svr, by the target)")
+    group.add_argument(
+        "--model",
+        choices=["auto", *MODELS],
+        default="auto",
+        metavar="NAME",
+        help=f"{', '.join(MODELS)} (default: svc or svr, by the target)",
+    )
     for flags, name, kind, text in (
         (["-C"], "C", float, "the cost of an error (default: 1)"),
         (["--kernel"], "kernel", str, "rbf (default), linear, poly, sigmoid or laplacian"),
@@ -68,12 +110,35 @@ def _add_training_options(parser: argparse.ArgumentParser, must_save: bool) -> N
         (["--class-weight"], "class_weight", _value, "balanced, or a dict such as \"{'rare': 5}\""),
         (["--cache-size"], "cache_size", float, "in MB (default: 1024)"),
         (["--threads", "--n-threads"], "n_threads", int, "default: every core"),
-        (["--seed", "--random-state"], "random_state", int, "for probabilities, basis rows and the genetic search"),
+        (
+            ["--seed", "--random-state"],
+            "random_state",
+            int,
+            "for probabilities, basis rows and the genetic search",
+        ),
     ):
         group.add_argument(*flags, dest=f"parameter_{name}", type=kind, metavar="VALUE", help=text)
-    group.add_argument("--probability", dest="parameter_probability", action="store_const", const=True, help="also fit probabilities")
-    group.add_argument("--standardize", dest="parameter_standardize", action=argparse.BooleanOptionalAction, help="scale the features (default: yes for tables, no for svmlight)")
-    group.add_argument("--set", action="append", default=[], type=_setting, metavar="NAME=VALUE", help="any other parameter of the model")
+    group.add_argument(
+        "--probability",
+        dest="parameter_probability",
+        action="store_const",
+        const=True,
+        help="also fit probabilities",
+    )
+    group.add_argument(
+        "--standardize",
+        dest="parameter_standardize",
+        action=argparse.BooleanOptionalAction,
+        help="scale the features (default: yes for tables, no for svmlight)",
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_setting,
+        metavar="NAME=VALUE",
+        help="any other parameter of the model",
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -96,16 +161,28 @@ def build_parser() -> argparse.ArgumentParser:
     predict = command("predict", "apply a model, and score it if the data has the target")
     predict.add_argument("model", metavar="MODEL", help="a native or LIBSVM model file")
     predict.add_argument("data", metavar="DATA", help="a table's columns are matched by name")
-    predict.add_argument("-o", "--output", metavar="FILE", help="the CSV file to write (default: standard output)")
-    predict.add_argument("--probability", action="store_true", help="add a column for each class's probability")
-    predict.add_argument("--raw", action="store_true", help="never put an apostrophe before a label that a spreadsheet would change")
+    predict.add_argument(
+        "-o", "--output", metavar="FILE", help="the CSV file to write (default: standard output)"
+    )
+    predict.add_argument(
+        "--probability", action="store_true", help="add a column for each class's probability"
+    )
+    predict.add_argument(
+        "--raw",
+        action="store_true",
+        help="never put an apostrophe before a label that a spreadsheet would change",
+    )
     _add_file_options(predict)
 
-    tune = command("tune", "cross-validate the parameters that are not given, and save the best model")
+    tune = command(
+        "tune", "cross-validate the parameters that are not given, and save the best model"
+    )
     _add_training_options(tune, must_save=False)
     tune.add_argument("--search", choices=["grid", "genetic"], default="grid", help="default: grid")
     tune.add_argument("--cv", type=int, default=5, metavar="FOLDS", help="default: 5")
-    tune.add_argument("--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy or R2)")
+    tune.add_argument(
+        "--scoring", metavar="NAME", help="a scikit-learn scorer (default: accuracy or R2)"
+    )
 
     info = command("info", "describe a model file, or this installation")
     info.add_argument("model", metavar="MODEL", nargs="?", help="a native or LIBSVM model file")

@@ -33,7 +33,9 @@ def _check_output(output: str | None, *inputs: str) -> None:
         return
     path = Path(output)
     if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"{output}: cannot write there; it is a folder, or its folder does not exist.")
+        raise ValueError(
+            f"{output}: cannot write there; it is a folder, or its folder does not exist."
+        )
     if path.exists() and any(path.samefile(source) for source in inputs):
         raise ValueError(f"{output}: the output would overwrite an input.")
 
@@ -45,7 +47,12 @@ def _parameters(options: Namespace, columns: Columns) -> dict[str, Any]:
         if name.startswith("parameter_") and value is not None
     }
     scaled = bool(columns.names) and options.format != "libsvm"
-    return {"standardize": scaled, "verbose": sys.stderr.isatty() and not options.quiet, **given, **dict(options.set)}
+    return {
+        "standardize": scaled,
+        "verbose": sys.stderr.isatty() and not options.quiet,
+        **given,
+        **dict(options.set),
+    }
 
 
 def _save(model: Any, columns: Columns, options: Namespace) -> None:
@@ -58,7 +65,10 @@ def train(options: Namespace) -> None:
     _check_output(options.output, options.data)
     X, y, columns = read_for_training(options)
     model = fit(X, y, options.model, **_parameters(options, columns))
-    print(f"{type(model).__name__} on {X.shape[0]:,} rows and {X.shape[1]:,} features" + (f", for {columns.target!r}" if columns.target else ""))
+    print(
+        f"{type(model).__name__} on {X.shape[0]:,} rows and {X.shape[1]:,} features"
+        + (f", for {columns.target!r}" if columns.target else "")
+    )
     print(model.report_)
     _save(model, columns, options)
 
@@ -67,11 +77,22 @@ def tune(options: Namespace) -> None:
     _check_output(options.output, options.data)
     X, y, columns = read_for_training(options)
     search = search_parameters(
-        X, y, options.model, search=options.search, cv=options.cv, scoring=options.scoring, **_parameters(options, columns)
+        X,
+        y,
+        options.model,
+        search=options.search,
+        cv=options.cv,
+        scoring=options.scoring,
+        **_parameters(options, columns),
     )
     metric = options.scoring or ("accuracy" if is_classifier(search) else "R2")
-    print(f"best cross-validated {metric}: {search.best_score_:.4f} ({len(search.cv_results_['params'])} candidates)")
-    print("best parameters:", " ".join(f"{name}={value:.6g}" for name, value in search.best_params_.items()))
+    print(
+        f"best cross-validated {metric}: {search.best_score_:.4f} ({len(search.cv_results_['params'])} candidates)"
+    )
+    print(
+        "best parameters:",
+        " ".join(f"{name}={value:.6g}" for name, value in search.best_params_.items()),
+    )
     if options.output:
         _save(search.best_estimator_, columns, options)
 
@@ -85,13 +106,19 @@ def _cell(value: Any, raw: bool) -> str:
 def _score(model: Any, predicted: np.ndarray, y: np.ndarray) -> str:
     if is_regressor(model):
         error = np.mean((predicted - y) ** 2)
-        return f"RMSE: {np.sqrt(error):.6g}" + (f", R2: {1 - error / y.var():.4f}" if y.var() else "")
+        return f"RMSE: {np.sqrt(error):.6g}" + (
+            f", R2: {1 - error / y.var():.4f}" if y.var() else ""
+        )
     right = int((predicted == y).sum())
     return f"accuracy: {right / len(y):.1%} ({right} of {len(y)} rows)"
 
 
 def predict(options: Namespace) -> None:
-    if format_of(options.model) is None and Path(options.data).is_file() and format_of(options.data):
+    if (
+        format_of(options.model) is None
+        and Path(options.data).is_file()
+        and format_of(options.data)
+    ):
         options.model, options.data = options.data, options.model
     _check_output(options.output, options.model, options.data)
     model = load(options.model)
@@ -111,7 +138,9 @@ def predict(options: Namespace) -> None:
         sys.stdout.write(text)
     else:
         with write_atomically(options.output) as stream:
-            stream.write(text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # for spreadsheets
+            stream.write(
+                text.encode("utf-8" if text.isascii() else "utf-8-sig")
+            )  # for spreadsheets
     if y is not None:
         print(_score(model, predicted, y), file=sys.stdout if options.output else sys.stderr)
 
@@ -123,7 +152,9 @@ def info(options: Namespace) -> None:
     kernel, columns = model._machines.kernel, model._columns or Columns()
 
     def listed(items: Any) -> str:
-        return ", ".join(_cell(item, raw=True) for item in list(items)[:20]) + (", ..." if len(items) > 20 else "")
+        return ", ".join(_cell(item, raw=True) for item in list(items)[:20]) + (
+            ", ..." if len(items) > 20 else ""
+        )
 
     lines = {
         "model": " ".join(repr(model).split()),

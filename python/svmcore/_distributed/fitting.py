@@ -23,14 +23,18 @@ MAX_HESSIAN_ENTRIES = 10**8  # machines × (features + 1)²
 
 
 def _refuse_unsupported(model: Any, y: Any) -> None:
-    if model._model not in ("smooth_svc", "lagrangian_svc", "ksvcr") or getattr(model, "loss", None) == "hinge":
+    if (
+        model._model not in ("smooth_svc", "lagrangian_svc", "ksvcr")
+        or getattr(model, "loss", None) == "hinge"
+    ):
         raise ValueError(
             f"{type(model).__name__} does not train on Dask arrays. SmoothSVC, LagrangianSVC and "
             "KSVCR with the squared loss do; or call X.compute()."
         )
     faults = {
         "y": y is None,
-        "kernel='linear' or n_basis": model.kernel == "precomputed" or (model.kernel != "linear" and not model.n_basis),
+        "kernel='linear' or n_basis": model.kernel == "precomputed"
+        or (model.kernel != "linear" and not model.n_basis),
         "solver='auto' or 'newton'": model.solver not in ("auto", "newton"),
         "probability=False": model.probability,
         "a multi_class other than 'tree'": getattr(model, "multi_class", None) == "tree",
@@ -45,7 +49,9 @@ def _pooled_moments(summaries: list[Summary]) -> Moments:
     means, variances = np.array([summary.moments for summary in summaries]).swapaxes(0, 1)
     origin = means[weights.argmax()]  # keeps a constant column's variance at exactly zero
     shift = np.average(means - origin, axis=0, weights=weights)
-    return origin + shift, np.average(variances + (means - origin - shift) ** 2, axis=0, weights=weights)
+    return origin + shift, np.average(
+        variances + (means - origin - shift) ** 2, axis=0, weights=weights
+    )
 
 
 def _by_class(summaries: list[Summary], classes: np.ndarray, name: str) -> np.ndarray:
@@ -55,13 +61,20 @@ def _by_class(summaries: list[Summary], classes: np.ndarray, name: str) -> np.nd
     return table
 
 
-def _gather_basis(model: Any, parts: list[Any], summaries: list[Summary]) -> tuple[np.ndarray, Matrix, np.ndarray]:
+def _gather_basis(
+    model: Any, parts: list[Any], summaries: list[Summary]
+) -> tuple[np.ndarray, Matrix, np.ndarray]:
     """The rows that a fit in memory would draw, class by class: numbers, rows and class sizes."""
-    counts = (_by_class(summaries, model.classes_, "counts") * (model.class_weight_ > 0)).astype(int)
+    counts = (_by_class(summaries, model.classes_, "counts") * (model.class_weight_ > 0)).astype(
+        int
+    )
     drawn = model._draw_basis(counts.sum(axis=0))
     picks, labels = [], []
     for part, first, sizes in zip(parts, counts.cumsum(axis=0) - counts, counts, strict=True):
-        ranks = [own[(own >= 0) & (own < size)] for own, size in zip(map(np.subtract, drawn, first), sizes, strict=True)]
+        ranks = [
+            own[(own >= 0) & (own < size)]
+            for own, size in zip(map(np.subtract, drawn, first), sizes, strict=True)
+        ]
         picks.append(dask.delayed(partitions.pick_rows)(*part, model.classes_, ranks))
         labels.append(np.repeat(np.arange(len(ranks)), [len(own) for own in ranks]))
     numbers, blocks = zip(*dask.compute(*picks), strict=True)
@@ -93,9 +106,13 @@ def fit_on_partitions(model: Any, X: Any, y: Any, sample_weight: Any) -> None:
 
     moments = _pooled_moments(summaries)
     features = len(moments[0])
-    scaler = Scaler.from_moments(moments, centre=not summaries[0].sparse) if model.standardize else None
+    scaler = (
+        Scaler.from_moments(moments, centre=not summaries[0].sparse) if model.standardize else None
+    )
     moments = scaler.moments_after(moments) if scaler else moments
-    kernel = resolve_kernel(model.kernel, model.gamma, model.degree, model.coef0, features, lambda: moments)
+    kernel = resolve_kernel(
+        model.kernel, model.gamma, model.degree, model.coef0, features, lambda: moments
+    )
     rows, linear = sum(summary.rows for summary in summaries), kernel.kind == "linear"
     width = 1 + (features if linear else min(model.n_basis, rows))
     if len(codes) * width**2 > MAX_HESSIAN_ENTRIES:
@@ -109,21 +126,39 @@ def fit_on_partitions(model: Any, X: Any, y: Any, sample_weight: Any) -> None:
         support, basis, model._support_counts = _gather_basis(model, parts, summaries)
         scaled_basis, width = scaler.transform(basis) if scaler else basis, 1 + len(support)
         if model.kernel_form == "rkhs":
-            whitening = core.whitening(kernel.matrix(scaled_basis, scaled_basis, 1), model._threads())
+            whitening = core.whitening(
+                kernel.matrix(scaled_basis, scaled_basis, 1), model._threads()
+            )
 
     costs = np.where(codes == 0, getattr(model, "C_rest", 0), model.C) * model.class_weight_
     threads = max(1, model.n_threads or 1)  # Dask's workers are the parallelism
-    objective = Objective(scaler, kernel, scaled_basis, whitening, classes, codes, costs, *_loss_of(model), threads)
-    with watch(type(model).__name__, len(codes), model.tol, model.verbose, model.callback) as observer:
+    objective = Objective(
+        scaler, kernel, scaled_basis, whitening, classes, codes, costs, *_loss_of(model), threads
+    )
+    with watch(
+        type(model).__name__, len(codes), model.tol, model.verbose, model.callback
+    ) as observer:
         newton = DistributedNewton(objective, parts, width)
-        report = newton.run(model.tol, model._settings()["max_iter"], model.time_limit, observer, started)
+        report = newton.run(
+            model.tol, model._settings()["max_iter"], model.time_limit, observer, started
+        )
 
     weights, intercepts = newton.points[:, :-1].T.copy(), newton.points[:, -1].copy()
-    table = sp.csr_matrix(weights[:0] if linear else weights if whitening is None else whitening @ weights)
+    table = sp.csr_matrix(
+        weights[:0] if linear else weights if whitening is None else whitening @ weights
+    )
     extras = np.full(len(codes) if model._model == "ksvcr" else 0, objective.width)
     machines = Machines(
-        kernel, scaler, support, basis, table.data, table.indices.astype(np.int32),
-        table.indptr.astype(np.int64), intercepts, weights if linear else None, extras,
+        kernel,
+        scaler,
+        support,
+        basis,
+        table.data,
+        table.indices.astype(np.int32),
+        table.indptr.astype(np.int64),
+        intercepts,
+        weights if linear else None,
+        extras,
     )
     model._adopt(machines, (rows, features), newton.iterations)
     vars(model).pop("feature_names_in_", None)

@@ -23,7 +23,11 @@ class DistributedNewton:
     """Minimises ½‖z‖² + loss(z) for each machine. The violation is √(gap / objective)."""
 
     def __init__(self, objective: Objective, parts: list[tuple[Any, Any, Any]], width: int) -> None:
-        self._objective, self._parts, self._width = dask.delayed(objective, traverse=False), parts, width
+        self._objective, self._parts, self._width = (
+            dask.delayed(objective, traverse=False),
+            parts,
+            width,
+        )
         self.points = np.zeros((len(objective.codes), width))
         self.iterations = np.zeros(len(self.points), np.intp)
         self._sums = self._total(Objective.derivatives, np.arange(len(self.points)), self.points)
@@ -33,10 +37,14 @@ class DistributedNewton:
         shared = [dask.delayed(argument, traverse=False) for argument in arguments]
         terms = [dask.delayed(method)(self._objective, *part, *shared) for part in self._parts]
         while len(terms) > 1:
-            terms = [dask.delayed(sum)(terms[k : k + _FAN_IN]) for k in range(0, len(terms), _FAN_IN)]
+            terms = [
+                dask.delayed(sum)(terms[k : k + _FAN_IN]) for k in range(0, len(terms), _FAN_IN)
+            ]
         total = np.array(terms[0].compute())
         if not np.isfinite(total).all():
-            raise ValueError("The objective overflows; scale the features (standardize=True) or lower C.")
+            raise ValueError(
+                "The objective overflows; scale the features (standardize=True) or lower C."
+            )
         return total
 
     def _state(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,7 +61,9 @@ class DistributedNewton:
     def _step(self, machines: np.ndarray) -> None:
         objectives, gradients, _ = (part[machines] for part in self._state())
         starts = self.points[machines]
-        directions = np.array([self._direction(*pair) for pair in zip(machines, gradients, strict=True)])
+        directions = np.array(
+            [self._direction(*pair) for pair in zip(machines, gradients, strict=True)]
+        )
         self.points[machines] = starts + directions
         self._sums[machines] = self._total(Objective.derivatives, machines, self.points[machines])
         self.iterations[machines] += 1
@@ -63,11 +73,22 @@ class DistributedNewton:
         if failed.any():  # one pass tries all the shorter steps
             machines, starts, directions = machines[failed], starts[failed], directions[failed]
             trials = starts[:, None] + _STEPS[:, None] * directions[:, None]
-            values = 0.5 * np.square(trials).sum(axis=2) + self._total(Objective.along, machines, starts, directions, _STEPS)
+            values = 0.5 * np.square(trials).sum(axis=2) + self._total(
+                Objective.along, machines, starts, directions, _STEPS
+            )
             self.points[machines] = trials[np.arange(len(machines)), values.argmin(axis=1)]
-            self._sums[machines] = self._total(Objective.derivatives, machines, self.points[machines])
+            self._sums[machines] = self._total(
+                Objective.derivatives, machines, self.points[machines]
+            )
 
-    def run(self, tol: float, max_iter: int, time_limit: float | None, observer: Observer | None, started: float) -> FitReport:
+    def run(
+        self,
+        tol: float,
+        max_iter: int,
+        time_limit: float | None,
+        observer: Observer | None,
+        started: float,
+    ) -> FitReport:
         history: list[tuple[int, float, float, float]] = []
         status = None
         while status is None:
@@ -76,7 +97,9 @@ class DistributedNewton:
             n_iter, seconds = len(history), time.perf_counter() - started
             objective, violation = float(objectives.sum()), float(violations.max())
             history.append((n_iter, seconds, objective, violation))
-            stop = observer and observer(n_iter, objective, violation, seconds, int((violations <= tol).sum()))
+            stop = observer and observer(
+                n_iter, objective, violation, seconds, int((violations <= tol).sum())
+            )
             if violation <= tol:
                 status = "converged"
             elif stop:
@@ -85,10 +108,22 @@ class DistributedNewton:
                 status = "time_limit"
             elif n_iter >= (_MAX_ITER if max_iter < 0 else max_iter):
                 status = "max_iter"
-            elif n_iter > 4 and history[-5][2] <= objective * (1 + 1e-14) and history[-5][3] <= 2 * violation:
+            elif (
+                n_iter > 4
+                and history[-5][2] <= objective * (1 + 1e-14)
+                and history[-5][3] <= 2 * violation
+            ):
                 status = "stalled"
             else:
                 self._step(np.flatnonzero(violations > tol))
         return FitReport(
-            status, "newton", int(self.iterations.sum()), objective, float(gaps.sum()), violation, False, seconds, np.array(history)
+            status,
+            "newton",
+            int(self.iterations.sum()),
+            objective,
+            float(gaps.sum()),
+            violation,
+            False,
+            seconds,
+            np.array(history),
         )

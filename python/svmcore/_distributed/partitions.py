@@ -67,14 +67,28 @@ def summarise(X: Any, y: Any, weight_block: Any) -> Summary:
     moments = np.zeros(features), np.zeros(features)
     if weights.any():
         moments = core.column_moments(to_native(X), weights, 1)
-    return Summary(rows, sp.issparse(X), classes, np.bincount(labels, weights), np.bincount(labels, weights > 0), moments)
+    return Summary(
+        rows,
+        sp.issparse(X),
+        classes,
+        np.bincount(labels, weights),
+        np.bincount(labels, weights > 0),
+        moments,
+    )
 
 
-def pick_rows(X: Any, y: Any, weight_block: Any, classes: np.ndarray, ranks: list[np.ndarray]) -> tuple[np.ndarray, Matrix]:
+def pick_rows(
+    X: Any, y: Any, weight_block: Any, classes: np.ndarray, ranks: list[np.ndarray]
+) -> tuple[np.ndarray, Matrix]:
     """For each class, the rows at these ranks among its weighted ones: their numbers, and the rows."""
     X = check_matrix(X, n_threads=1)
     used = _weights(weight_block, X.shape[0]) > 0
-    rows = np.concatenate([np.flatnonzero(used & (y == label))[own] for label, own in zip(classes, ranks, strict=True)])
+    rows = np.concatenate(
+        [
+            np.flatnonzero(used & (y == label))[own]
+            for label, own in zip(classes, ranks, strict=True)
+        ]
+    )
     return rows, X[rows]
 
 
@@ -105,16 +119,32 @@ class Objective:
             targets = self.codes[machine, labels]
             rows = np.flatnonzero((targets != ABSENT) & (weights > 0))
             costs = weights[rows] * self.costs[machine, labels[rows]]
-            yield core.PartitionLoss(to_native(X), rows, self.shape, self.width, targets[rows], costs, self.n_threads)
+            yield core.PartitionLoss(
+                to_native(X), rows, self.shape, self.width, targets[rows], costs, self.n_threads
+            )
 
-    def derivatives(self, X: Any, y: Any, weights: Any, machines: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def derivatives(
+        self, X: Any, y: Any, weights: Any, machines: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
         """For each machine: the loss, the gradient and the Hessian's lower triangle, end to end."""
         lower = np.tril_indices(points.shape[1])
-        parts = [loss.derivatives(z) for loss, z in zip(self._losses(X, y, weights, machines), points, strict=True)]
-        return np.array([np.r_[value, gradient, hessian[lower]] for value, gradient, hessian in parts])
+        parts = [
+            loss.derivatives(z)
+            for loss, z in zip(self._losses(X, y, weights, machines), points, strict=True)
+        ]
+        return np.array(
+            [np.r_[value, gradient, hessian[lower]] for value, gradient, hessian in parts]
+        )
 
     def along(
-        self, X: Any, y: Any, weights: Any, machines: np.ndarray, points: np.ndarray, directions: np.ndarray, steps: np.ndarray
+        self,
+        X: Any,
+        y: Any,
+        weights: Any,
+        machines: np.ndarray,
+        points: np.ndarray,
+        directions: np.ndarray,
+        steps: np.ndarray,
     ) -> np.ndarray:
         """For each machine, the loss at each step along its direction."""
         lines = zip(self._losses(X, y, weights, machines), points, directions, strict=True)

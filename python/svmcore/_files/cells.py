@@ -4,12 +4,18 @@ import math
 import re
 from collections.abc import Iterable
 
-MISSING = frozenset(["", "?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "inf", "-inf"])
+MISSING = frozenset(
+    ["", "?", "-", "--", ".", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "inf", "-inf"]
+)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Also what only a person would read as a number, so that such a column is never taken for text.
-_NUMBER_LIKE = re.compile(r"['(]?[+\-−–]?[$€£¥]?\s?[+\-−–]?[.,]?\d[\d.,'’\s]*([eE][+\-−]?\d+)?\s?[%$€£¥)\-]?")
+_NUMBER_LIKE = re.compile(
+    r"['(]?[+\-−–]?[$€£¥]?\s?[+\-−–]?[.,]?\d[\d.,'’\s]*([eE][+\-−]?\d+)?\s?[%$€£¥)\-]?"
+)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'’\s])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'’\s])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+)
 
 
 def is_number_like(cell: str) -> bool:
@@ -21,7 +27,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     marks = set()
     for cell in cells:
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
-        if mark not in marks and cell.count(mark) == 1 and not _AMBIGUOUS.fullmatch(cell.replace("−", "-")) and is_number_like(cell):
+        if (
+            mark not in marks
+            and cell.count(mark) == 1
+            and not _AMBIGUOUS.fullmatch(cell.replace("−", "-"))
+            and is_number_like(cell)
+        ):
             marks.add(mark)
     return marks
 
@@ -34,7 +45,9 @@ def parse_number(cell: str, marks: set[str], stated: bool) -> float:
     if _AMBIGUOUS.fullmatch(text):  # 1,234 or 1.234
         mark = text[-4]
         if not stated and (len(marks) != 1 if mark == "," else marks == {","}):
-            raise ValueError(f"{cell!r} could have a decimal mark or a thousands mark; name the decimal mark")
+            raise ValueError(
+                f"{cell!r} could have a decimal mark or a thousands mark; name the decimal mark"
+            )
         if marks and mark not in marks:
             text = text.replace(mark, "")
     elif grouped := _GROUPED.fullmatch(text):

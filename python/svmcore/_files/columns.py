@@ -21,13 +21,20 @@ class Columns:
         return [
             feature
             for name in self.names
-            for feature in ([f"{name}={word}" for word in self.categories[name]] if name in self.categories else [name])
+            for feature in (
+                [f"{name}={word}" for word in self.categories[name]]
+                if name in self.categories
+                else [name]
+            )
         ]
 
     def fits(self, features: int) -> bool:
         lists = [self.names, self.all_names, *self.categories.values()]
         return (
-            all(isinstance(words, list) and all(isinstance(word, str) for word in words) for words in lists)
+            all(
+                isinstance(words, list) and all(isinstance(word, str) for word in words)
+                for words in lists
+            )
             and isinstance(self.target, str | None)
             and set(self.categories) <= set(self.names)
             and (not self.names or len(self.feature_names()) == features)
@@ -46,7 +53,9 @@ class Columns:
                     warnings.warn(message, stacklevel=2)
                 column = block
             blocks.append(column.astype(np.float64))
-        return import_extra("pandas", "csv").DataFrame(np.hstack(blocks), columns=self.feature_names())
+        return import_extra("pandas", "csv").DataFrame(
+            np.hstack(blocks), columns=self.feature_names()
+        )
 
     def encode_if_raw(self, X: Any) -> Any:
         raw = self.names and set(self.names) <= set(getattr(X, "columns", ()))

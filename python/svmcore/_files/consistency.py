@@ -33,21 +33,38 @@ def _floats(what: str, array: np.ndarray, *shape: int) -> None:
 
 
 def _indices(what: str, array: np.ndarray, limit: int) -> None:
-    _require(array.dtype.kind == "i" and array.ndim == 1 and ((array >= 0) & (array < limit)).all(), what)
+    _require(
+        array.dtype.kind == "i" and array.ndim == 1 and ((array >= 0) & (array < limit)).all(), what
+    )
 
 
 def check_model(model: Any) -> None:
     model._check_parameters()
     rows, features = model.shape_fit_
-    _require(type(rows) is type(features) is int and rows >= 0 and 0 < features < 2**30, "the sizes")
+    _require(
+        type(rows) is type(features) is int and rows >= 0 and 0 < features < 2**30, "the sizes"
+    )
     _check_machines(model._machines, rows, features)
     _indices("the iterations", model._iterations, 2**62)
     names = getattr(model, "feature_names_in_", None)
-    _require(names is None or (names.shape == (features,) and all(isinstance(name, str) for name in names)), "the column names")
+    _require(
+        names is None
+        or (names.shape == (features,) and all(isinstance(name, str) for name in names)),
+        "the column names",
+    )
     _require(model._columns is None or model._columns.fits(features), "the columns")
     report = model.report_
-    figures = (report.n_iter, report.objective, report.duality_gap or 0, report.violation, report.seconds)
-    _require(all(isinstance(figure, Real) for figure in figures) and report.history.shape[1:] == (4,), "the report's figures")
+    figures = (
+        report.n_iter,
+        report.objective,
+        report.duality_gap or 0,
+        report.violation,
+        report.seconds,
+    )
+    _require(
+        all(isinstance(figure, Real) for figure in figures) and report.history.shape[1:] == (4,),
+        "the report's figures",
+    )
     if isinstance(model, Classifier):
         _check_classes(model)
     else:
@@ -63,9 +80,12 @@ def _check_machines(machines: Machines, rows: int, features: int) -> None:
     _indices("the support rows", machines.support, features if kind == "precomputed" else rows)
     # The core checks the sparse structure and the kernel's parameters.
     core.all_finite((machines.values, machines.outputs, machines.offsets, outputs), 1)
-    _require(len(machines.offsets) == count + 1 and machines.offsets[-1] == len(machines.values), "the coefficients")
+    _require(
+        len(machines.offsets) == count + 1 and machines.offsets[-1] == len(machines.values),
+        "the coefficients",
+    )
     _require(kind != "callable", "the kernel's parameters")
-    core.Dataset(np.ones((1, 1)), machines.kernel.native(), np.zeros(1, np.intp), 1)
+    core.Dataset(np.ones((1, 1)), machines.kernel.native(), np.zeros(1, np.intp), 1, False)
     _require((machines.weights is not None) == (kind == "linear"), "the weights")
     if machines.weights is not None:
         _floats("the weights", machines.weights, features, outputs)
@@ -73,7 +93,9 @@ def _check_machines(machines: Machines, rows: int, features: int) -> None:
         _require(kind in ("linear", "precomputed"), "the support vectors")
     else:
         _require(basis.shape == (count, features) and kind != "precomputed", "the support vectors")
-        _require(not sp.issparse(basis) or basis.indices.max(initial=0) < features, "the support vectors")
+        _require(
+            not sp.issparse(basis) or basis.indices.max(initial=0) < features, "the support vectors"
+        )
         _require(core.all_finite(to_native(basis), 1), "the support vectors")
     if machines.scaler:
         _floats("the means", machines.scaler.mean, features)
@@ -84,30 +106,52 @@ def _check_machines(machines: Machines, rows: int, features: int) -> None:
 def _check_classes(model: Any) -> None:
     machines, layout, classes = model._machines, model._layout, model.classes_
     scheme, codes, present = layout.scheme, layout.codes, len(layout.present)
-    _require(classes.ndim == 1 and len(classes) <= MAX_CLASSES and (classes[:-1] < classes[1:]).all(), "the classes")
+    _require(
+        classes.ndim == 1 and len(classes) <= MAX_CLASSES and (classes[:-1] < classes[1:]).all(),
+        "the classes",
+    )
     _indices("the classes", layout.present, len(classes))
     _require(present >= 2 and (np.diff(layout.present) > 0).all(), "the classes")
     _floats("the class weights", model.class_weight_, len(classes))
     _indices("the support counts", model._support_counts, len(machines.support) + 1)
-    _require(len(model._support_counts) == len(classes) and model._support_counts.sum() == len(machines.support), "the support counts")
+    _require(
+        len(model._support_counts) == len(classes)
+        and model._support_counts.sum() == len(machines.support),
+        "the support counts",
+    )
 
     _require(scheme in _OWN_SCHEMES.get(model._model, _TWO_CLASS_SCHEMES), "the voting rules")
-    _require(codes.dtype == np.int8 and codes.shape[1:] == (present,) and ((codes >= -1) & (codes <= ABSENT)).all(), "the codes")
+    _require(
+        codes.dtype == np.int8
+        and codes.shape[1:] == (present,)
+        and ((codes >= -1) & (codes <= ABSENT)).all(),
+        "the codes",
+    )
     outputs = len(machines.intercepts)
     _require(len(model._iterations) == len(codes), "the iterations")
-    _require(outputs == (present if scheme in ("all_together", "sphere") else len(codes)), "the machines")
+    _require(
+        outputs == (present if scheme in ("all_together", "sphere") else len(codes)), "the machines"
+    )
     if present == 2 and scheme not in ("all_together", "sphere"):
         _require(np.array_equal(codes, TWO_CLASSES), "the codes")
     elif scheme in ("ovo", "dag", "three_way"):
         _require(len(codes) == present * (present - 1) // 2, "the codes")
-        _require(np.array_equal(codes, pair_codes(present, 0 if scheme == "three_way" else ABSENT)), "the codes")
+        _require(
+            np.array_equal(codes, pair_codes(present, 0 if scheme == "three_way" else ABSENT)),
+            "the codes",
+        )
     elif scheme == "ovr":
         _require(np.array_equal(codes, one_against_rest_codes(present)), "the codes")
     _require((np.abs(codes) == 1).any(axis=0).all(), "the codes")
-    _require(len(machines.extras) == {"three_way": outputs, "sphere": 2 * outputs}.get(scheme, 0), "the thresholds")
+    _require(
+        len(machines.extras) == {"three_way": outputs, "sphere": 2 * outputs}.get(scheme, 0),
+        "the thresholds",
+    )
     if model._sigmoids is not None:
         pairs = model._has_pair_sigmoids() or present == 2
-        _floats("the sigmoids", model._sigmoids, present * (present - 1) // 2 if pairs else present, 2)
+        _floats(
+            "the sigmoids", model._sigmoids, present * (present - 1) // 2 if pairs else present, 2
+        )
     if model._tie_order is not None:
         _indices("the tie rules", model._tie_order, present)
         _require(sorted(model._tie_order) == list(range(present)), "the tie rules")

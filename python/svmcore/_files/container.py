@@ -18,7 +18,9 @@ _MAX_MEMBERS = 64
 _BLOCK_BYTES = 2**24
 
 
-def write_container(stream: BinaryIO, document: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+def write_container(
+    stream: BinaryIO, document: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> None:
     header = {"format": "svmcore", "format_version": FORMAT_VERSION, "arrays": sorted(arrays)}
     text = json.dumps({**header, **document}, indent=1, allow_nan=False)
     if len(text) > _MAX_DOCUMENT_BYTES:
@@ -26,7 +28,9 @@ def write_container(stream: BinaryIO, document: dict[str, Any], arrays: dict[str
     with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text)
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=array.nbytes > 2**30) as member:
+            with archive.open(
+                zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=array.nbytes > 2**30
+            ) as member:
                 npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
 
 
@@ -49,7 +53,9 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> tuple[dict[str, Any], dic
     if _DOCUMENT not in archive.namelist():
         raise _Refusal("this ZIP file is not an svmcore model, or it is corrupt.")
     if archive.getinfo(_DOCUMENT).file_size > _MAX_DOCUMENT_BYTES or len(members) > _MAX_MEMBERS:
-        raise _Refusal("the file is oversized: its description or its number of parts is too large.")
+        raise _Refusal(
+            "the file is oversized: its description or its number of parts is too large."
+        )
     with archive.open(_DOCUMENT) as member:
         document = json.loads(member.read(_MAX_DOCUMENT_BYTES))
     version = document["format_version"]
@@ -65,8 +71,12 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> tuple[dict[str, Any], dic
     if declared > 4 * file_size + 2**24:
         raise _Refusal("the file is oversized or corrupt: its parts claim more bytes than it has.")
     if declared > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-        raise _Refusal(f"the file is oversized: its {declared / 1e9:.0f} GB exceed this machine's memory.")
-    return document, {name: _read_array(archive, f"{name}.npy") for name in dict.fromkeys(document["arrays"])}
+        raise _Refusal(
+            f"the file is oversized: its {declared / 1e9:.0f} GB exceed this machine's memory."
+        )
+    return document, {
+        name: _read_array(archive, f"{name}.npy") for name in dict.fromkeys(document["arrays"])
+    }
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

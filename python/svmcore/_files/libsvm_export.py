@@ -8,8 +8,20 @@ import scipy.sparse as sp
 
 from svmcore._codes import pairs_of
 
-SVM_TYPES = {"svc": "c_svc", "nu_svc": "nu_svc", "one_class": "one_class", "svr": "epsilon_svr", "nu_svr": "nu_svr"}
-KERNEL_TYPES = {"linear": "linear", "poly": "polynomial", "rbf": "rbf", "sigmoid": "sigmoid", "precomputed": "precomputed"}
+SVM_TYPES = {
+    "svc": "c_svc",
+    "nu_svc": "nu_svc",
+    "one_class": "one_class",
+    "svr": "epsilon_svr",
+    "nu_svr": "nu_svr",
+}
+KERNEL_TYPES = {
+    "linear": "linear",
+    "poly": "polynomial",
+    "rbf": "rbf",
+    "sigmoid": "sigmoid",
+    "precomputed": "precomputed",
+}
 
 
 def _obstacle(model: Any) -> str | None:
@@ -28,7 +40,10 @@ def _obstacle(model: Any) -> str | None:
         return f"it votes one against one, and this model has multi_class={model._layout.scheme!r}"
     if len(model._layout.present) < len(model.classes_):
         return "it cannot hold a class of zero weight"
-    if not all(isinstance(label, int | float) and label % 1 == 0 and abs(label) < 2**31 for label in model.classes_.tolist()):
+    if not all(
+        isinstance(label, int | float) and label % 1 == 0 and abs(label) < 2**31
+        for label in model.classes_.tolist()
+    ):
         return "its labels must be whole numbers of 32 bits"
     return None
 
@@ -66,7 +81,9 @@ def _class_parts(model: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
 
 def write(model: Any, stream: BinaryIO) -> None:
     if obstacle := _obstacle(model):
-        raise ValueError(f"The LIBSVM format cannot hold this model: {obstacle}. Use the native format.")
+        raise ValueError(
+            f"The LIBSVM format cannot hold this model: {obstacle}. Use the native format."
+        )
     machines, kernel = model._machines, model._machines.kernel
     count = len(machines.support)
     lists, order, packed = {"rho": -machines.intercepts}, np.arange(count), None
@@ -88,7 +105,9 @@ def write(model: Any, stream: BinaryIO) -> None:
             entries = {0: machines.support[row] + 1}
         else:
             span = slice(basis.indptr[row], basis.indptr[row + 1])
-            entries = dict(zip((basis.indices[span] + base).tolist(), basis.data[span].tolist(), strict=True))
+            entries = dict(
+                zip((basis.indices[span] + base).tolist(), basis.data[span].tolist(), strict=True)
+            )
             if line == 0:  # explicit zeros record the range of the indices
                 entries = dict(sorted({base: 0, basis.shape[1] - 1 + base: 0, **entries}.items()))
         features = " ".join(f"{index}:{value:.17g}" for index, value in entries.items())

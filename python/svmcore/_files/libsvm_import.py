@@ -34,7 +34,9 @@ class _Header(dict[str, list[str]]):
         try:
             values = np.array([kind(word) for word in self[key]], dtype=kind)
         except (KeyError, ValueError, OverflowError):
-            raise ValueError(f"the file is corrupt: its {key} is missing or not a number.") from None
+            raise ValueError(
+                f"the file is corrupt: its {key} is missing or not a number."
+            ) from None
         if len(values) != count or not np.isfinite(values).all():
             raise ValueError(f"the file is inconsistent: {key} must have {count} finite values.")
         return values
@@ -51,41 +53,58 @@ def read(path: PathLike) -> Any:
         raise ValueError(f"the file is inconsistent or oversized: it has {classes} classes.")
     packed, basis = parse_lines(body, classes - 1, first_line=head.count("\n") + 3)
     if len(packed) != count:
-        raise ValueError(f"the file is truncated or inconsistent: it has {len(packed)} of {count} support vectors.")
+        raise ValueError(
+            f"the file is truncated or inconsistent: it has {len(packed)} of {count} support vectors."
+        )
 
     needs = {"poly": ("gamma", "coef0", "degree"), "rbf": ("gamma",), "sigmoid": ("gamma", "coef0")}
-    parameters = {key: header.numbers(key, 1, int if key == "degree" else float).item() for key in needs.get(kind, ())}
+    parameters = {
+        key: header.numbers(key, 1, int if key == "degree" else float).item()
+        for key in needs.get(kind, ())
+    }
     model: Any = MODELS[name](kernel=kind, **parameters)
     intercepts = -header.numbers("rho", classes * (classes - 1) // 2)
     order, table, tie_order = np.arange(count), sp.csr_matrix(packed), None
     if name.endswith("svc"):
         order, table, intercepts, tie_order = _read_classes(model, header, packed, intercepts)
     zero_based = kind != "precomputed" and bool((basis.indices == 0).any())
-    machines = _machines(Kernel(kind, **parameters), basis[order], zero_based, table[order], intercepts)
+    machines = _machines(
+        Kernel(kind, **parameters), basis[order], zero_based, table[order], intercepts
+    )
 
-    features = machines.support.max(initial=0) + 1 if machines.basis is None else machines.basis.shape[1]
+    features = (
+        machines.support.max(initial=0) + 1 if machines.basis is None else machines.basis.shape[1]
+    )
     model._adopt(machines, (count, int(features)), np.zeros(len(intercepts), np.intp))
     model.n_features_in_, model._open_width, model._tie_order = int(features), True, tie_order
     model._columns = Columns(zero_based=zero_based)
-    model.report_ = FitReport("imported", "libsvm", 0, math.nan, None, math.nan, False, 0.0, np.empty((0, 4)))
+    model.report_ = FitReport(
+        "imported", "libsvm", 0, math.nan, None, math.nan, False, 0.0, np.empty((0, 4))
+    )
     check_model(model)
     return model
 
 
-def _read_classes(model: Any, header: _Header, packed: np.ndarray, intercepts: np.ndarray) -> tuple[Any, ...]:
+def _read_classes(
+    model: Any, header: _Header, packed: np.ndarray, intercepts: np.ndarray
+) -> tuple[Any, ...]:
     """Sets the classes. Returns the order of the support vectors, our machines, and the tie order."""
     classes = packed.shape[1] + 1
     model.classes_, order = np.unique(header.numbers("label", classes, int), return_inverse=True)
     counts = header.numbers("nr_sv", classes, int)
     if len(model.classes_) < classes or counts.min() < 0 or sum(counts.tolist()) != len(packed):
-        raise ValueError("the file is inconsistent: its labels or nr_sv do not match its support vectors.")
+        raise ValueError(
+            "the file is inconsistent: its labels or nr_sv do not match its support vectors."
+        )
     ours, signs = match_pairs(order)
     pair_of = np.zeros((classes, classes), np.intp)
     pair_of[pairs_of(classes)] = np.arange(len(ours))
     own = np.arange(classes).repeat(counts)
     rows, slots = packed.nonzero()
     pairs = (pair_of + pair_of.T)[own[rows], slots + (slots >= own[rows])]
-    table = sp.csr_matrix((signs[pairs] * packed[rows, slots], (rows, ours[pairs])), shape=(len(packed), len(ours)))
+    table = sp.csr_matrix(
+        (signs[pairs] * packed[rows, slots], (rows, ours[pairs])), shape=(len(packed), len(ours))
+    )
 
     theirs = ours.argsort()
     model.break_ties, model.probability, model._sigmoids = False, "probA" in header, None
@@ -97,21 +116,35 @@ def _read_classes(model: Any, header: _Header, packed: np.ndarray, intercepts: n
     return order[own].argsort(kind="stable"), table, (signs * intercepts)[theirs], order
 
 
-def _machines(kernel: Kernel, rows: Any, zero_based: bool, table: Any, intercepts: np.ndarray) -> Machines:
+def _machines(
+    kernel: Kernel, rows: Any, zero_based: bool, table: Any, intercepts: np.ndarray
+) -> Machines:
     support, basis, weights = np.arange(rows.shape[0]), None, None
     if kernel.kind == "precomputed":  # feature 0 holds the number of the training row
         support = rows[:, 0].toarray().ravel().clip(0, 2**31).astype(np.intp) - 1
     else:
         width = max(1, rows.shape[1] - (not zero_based))
-        basis = sp.csr_matrix((rows.data, rows.indices - (not zero_based), rows.indptr), shape=(len(support), width))
+        basis = sp.csr_matrix(
+            (rows.data, rows.indices - (not zero_based), rows.indptr), shape=(len(support), width)
+        )
         if kernel.kind == "linear":
             if width * len(intercepts) > _MAX_LINEAR_WEIGHTS:
-                raise ValueError("the file is oversized: its linear machines have too many weights.")
+                raise ValueError(
+                    "the file is oversized: its linear machines have too many weights."
+                )
             weights = np.ascontiguousarray((basis.T @ table).toarray())
         if 4 * basis.nnz >= math.prod(basis.shape):
             basis = basis.toarray()
     table.sort_indices()
     return Machines(
-        kernel, None, support, basis, table.data, table.indices.astype(np.int32),
-        table.indptr.astype(np.int64), intercepts, weights, np.empty(0),
+        kernel,
+        None,
+        support,
+        basis,
+        table.data,
+        table.indices.astype(np.int32),
+        table.indptr.astype(np.int64),
+        intercepts,
+        weights,
+        np.empty(0),
     )

@@ -37,7 +37,9 @@ def load(path: PathLike) -> Any:
     """
     format = format_of(path)
     if format is None:
-        raise ValueError(f"{path} is not an svmcore or LIBSVM model file, or it is truncated or corrupt.")
+        raise ValueError(
+            f"{path} is not an svmcore or LIBSVM model file, or it is truncated or corrupt."
+        )
     try:
         return native.read(path) if format == "svmcore" else libsvm_import.read(path)
     except ValueError as error:

@@ -45,12 +45,16 @@ def write(model: Any, stream: BinaryIO) -> None:
         "report": _encoded(vars(model.report_), "history"),
     }
     arrays = {name: getattr(machines, name) for name in (*_MACHINE_ARRAYS, "weights")}
-    arrays.update(history=model.report_.history, iterations=model._iterations, tie_order=model._tie_order)
+    arrays.update(
+        history=model.report_.history, iterations=model._iterations, tie_order=model._tie_order
+    )
     if machines.scaler:
         arrays.update(vars(machines.scaler))
     basis: Any = machines.basis
     if sp.issparse(basis):
-        arrays.update(basis_values=basis.data, basis_columns=basis.indices, basis_offsets=basis.indptr)
+        arrays.update(
+            basis_values=basis.data, basis_columns=basis.indices, basis_offsets=basis.indptr
+        )
     else:
         arrays.update(basis=basis)
     if isinstance(model, Classifier):
@@ -61,10 +65,15 @@ def write(model: Any, stream: BinaryIO) -> None:
         else:
             document["classes"] = encode(model.classes_)
         arrays.update(
-            present=layout.present, codes=layout.codes, class_weight=model.class_weight_,
-            support_counts=model._support_counts, sigmoids=model._sigmoids,
+            present=layout.present,
+            codes=layout.codes,
+            class_weight=model.class_weight_,
+            support_counts=model._support_counts,
+            sigmoids=model._sigmoids,
         )
-    write_container(stream, document, {name: array for name, array in arrays.items() if array is not None})
+    write_container(
+        stream, document, {name: array for name, array in arrays.items() if array is not None}
+    )
 
 
 def read(path: PathLike) -> Any:
@@ -74,7 +83,14 @@ def read(path: PathLike) -> Any:
         check_model(model)
     except KeyError as error:
         raise ValueError(f"the file is inconsistent: {error} is missing or unknown.") from None
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         raise ValueError(f"the file is inconsistent: {error}") from None
     return model
 
@@ -103,8 +119,13 @@ def _rebuild(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
         model._columns = Columns(**_decoded(document["columns"]))
     if isinstance(model, Classifier):
         listed = "classes" in document
-        model.classes_ = np.fromiter(decode(document["classes"]), object) if listed else arrays["classes"]
-        model.class_weight_, model._support_counts = arrays["class_weight"], arrays["support_counts"]
+        model.classes_ = (
+            np.fromiter(decode(document["classes"]), object) if listed else arrays["classes"]
+        )
+        model.class_weight_, model._support_counts = (
+            arrays["class_weight"],
+            arrays["support_counts"],
+        )
         model._layout = Layout(document["scheme"], arrays["present"], arrays["codes"])
         model._sigmoids = arrays.get("sigmoids")
     return model

@@ -47,7 +47,9 @@ def find_column(table: Table, wanted: str | int | None) -> int:
 def to_frame(table: Table, columns: dict[str, int], text: Collection[int]) -> Any:
     if not columns:
         raise ValueError("the file has no feature columns beside the target.")
-    values = {name: table.words(k) if k in text else table.numbers(k) for name, k in columns.items()}
+    values = {
+        name: table.words(k) if k in text else table.numbers(k) for name, k in columns.items()
+    }
     return import_extra("pandas", "csv").DataFrame(values)
 
 
@@ -84,7 +86,9 @@ def read_data(
                 raise ValueError("an svmlight file has no named columns; its target comes first.")
             return read_svmlight(text, n_features, zero_based)[:2]
         table = read_table(text, header, decimal, [target] if isinstance(target, str) else [])
-        place = find_column(table, target if target is None or isinstance(target, str) else int(target))
+        place = find_column(
+            table, target if target is None or isinstance(target, str) else int(target)
+        )
         features = {name: k for k, name in enumerate(table.names) if k != place}
         if n_features not in (None, len(features)):
             raise ValueError(f"the file has {len(features)} feature columns, not {n_features}.")

@@ -26,7 +26,9 @@ def _number(word: str) -> float:
     return value
 
 
-def parse_lines(text: str, labels: int, first_line: int = 1, allowed: range = range(MAX_INDEX + 1)) -> tuple[np.ndarray, sp.csr_matrix]:
+def parse_lines(
+    text: str, labels: int, first_line: int = 1, allowed: range = range(MAX_INDEX + 1)
+) -> tuple[np.ndarray, sp.csr_matrix]:
     """Lines that start with so many numbers. A column is its index in the file.
 
     It is slower than scikit-learn's parser, but takes indices in any order and locates every fault.
@@ -56,7 +58,9 @@ def parse_lines(text: str, labels: int, first_line: int = 1, allowed: range = ra
                 if int(index) in entries:
                     raise ValueError(f"the index {index} is repeated")
                 if int(index) not in allowed:
-                    raise ValueError(f"the index {index} is outside {allowed.start} to {allowed.stop - 1}")
+                    raise ValueError(
+                        f"the index {index} is outside {allowed.start} to {allowed.stop - 1}"
+                    )
                 entries[int(index)] = _number(value)
         except ValueError as error:
             raise ValueError(f"line {number}, column {place + 1}: {error}.") from None
@@ -65,13 +69,20 @@ def parse_lines(text: str, labels: int, first_line: int = 1, allowed: range = ra
             values.append(entries[column])
         offsets.append(len(columns))
     shape = (len(offsets) - 1, max(columns, default=0) + 1)
-    return np.reshape(leading, (-1, labels)), sp.csr_matrix((values, columns, offsets), shape, dtype=float)
+    return np.reshape(leading, (-1, labels)), sp.csr_matrix(
+        (values, columns, offsets), shape, dtype=float
+    )
 
 
 def _parse(text: str) -> tuple[np.ndarray, sp.csr_matrix]:
     try:
         X, y = load_svmlight_file(io.BytesIO(text.encode()), zero_based=True)
-        if np.isfinite(X.data).all() and np.isfinite(y).all() and X.shape[1] <= MAX_INDEX and "_" not in text:
+        if (
+            np.isfinite(X.data).all()
+            and np.isfinite(y).all()
+            and X.shape[1] <= MAX_INDEX
+            and "_" not in text
+        ):
             return y, X
     except (ValueError, OverflowError):
         pass
@@ -79,7 +90,9 @@ def _parse(text: str) -> tuple[np.ndarray, sp.csr_matrix]:
     return labels[:, 0], X
 
 
-def read_svmlight(text: str, n_features: int | None, zero_based: bool | None) -> tuple[sp.csr_matrix, np.ndarray, bool]:
+def read_svmlight(
+    text: str, n_features: int | None, zero_based: bool | None
+) -> tuple[sp.csr_matrix, np.ndarray, bool]:
     """X, y and whether the indices start at 0, which they are taken to do only if a 0 occurs."""
     y, X = _parse(text)
     if not len(y):

@@ -47,9 +47,16 @@ def _find_delimiter(text: str) -> str:
 
     def agreement(delimiter: str) -> float:
         try:
-            widths = [len(cells) for _, cells in itertools.islice(_rows(text[: 2**22], delimiter), _SAMPLE_ROWS)]
+            widths = [
+                len(cells)
+                for _, cells in itertools.islice(_rows(text[: 2**22], delimiter), _SAMPLE_ROWS)
+            ]
         except ValueError:
-            widths = [line.count(delimiter) + 1 for line in text[: 2**22].split("\n")[:_SAMPLE_ROWS] if line.strip()]
+            widths = [
+                line.count(delimiter) + 1
+                for line in text[: 2**22].split("\n")[:_SAMPLE_ROWS]
+                if line.strip()
+            ]
         return sum(width > 1 for width in widths) / max(1, len(widths))
 
     shares = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
@@ -72,7 +79,9 @@ def _starts_with_header(rows: list[Row], known_names: Collection[str]) -> bool:
     if not numbers:
         return True
     if len(numbers) > 2 and numbers == [str(k) for k in range(len(numbers))]:
-        raise ValueError(f"line {line} could be numbered column names or data; say whether there is a header.")
+        raise ValueError(
+            f"line {line} could be numbered column names or data; say whether there is a header."
+        )
     if any(top.lower() not in MISSING and not is_number_like(top) for top in tops) and body:
         place = next(k for k, top in enumerate(first) if top in tops and not is_number_like(top))
         raise ValueError(
@@ -90,7 +99,11 @@ def _without_title(rows: list[Row]) -> list[Row]:
     def is_title(row: Row) -> bool:
         cells = [cell for cell in row[1] if cell]
         remark = cells[0].startswith("#") and len(cells) != usual
-        return remark or (2 * len(cells) <= usual and not is_number_like(cells[0]) and (len(cells) == 1 or len(cells) < usual - 1))
+        return remark or (
+            2 * len(cells) <= usual
+            and not is_number_like(cells[0])
+            and (len(cells) == 1 or len(cells) < usual - 1)
+        )
 
     return list(itertools.dropwhile(is_title, rows))
 
@@ -146,14 +159,18 @@ class Table:
     def labels(self, column: int) -> np.ndarray:
         """Whole numbers stay whole, and codes such as 007 stay text."""
         cells = self.cells[column]
-        if not self.is_numeric(column) or any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in set(cells)):
+        if not self.is_numeric(column) or any(
+            re.fullmatch(r"0\d+|\d{16,}", cell) for cell in set(cells)
+        ):
             return self.words(column)
         values = self.numbers(column)
         whole = (values == values.round()).all() and np.abs(values).max() < 2**53
         return values.astype(np.int64) if whole else values
 
 
-def read_table(text: str, header: bool | None, decimal: str | None, known_names: Collection[str] = ()) -> Table:
+def read_table(
+    text: str, header: bool | None, decimal: str | None, known_names: Collection[str] = ()
+) -> Table:
     """`known_names` are columns that the caller expects; finding one settles where the header is."""
     hint = re.match(r'"?sep=([^\n"])"?\n', text)
     if hint:
@@ -165,16 +182,23 @@ def read_table(text: str, header: bool | None, decimal: str | None, known_names:
     has_header = _starts_with_header(body, known_names) if header is None else header
     if not has_header:  # with no header below it, a short line is a faulty row and not a title
         body = list(itertools.dropwhile(lambda row: row[1][0].startswith("#"), rows))
-    width = max(len(cells) - next(k for k, cell in enumerate(reversed(cells)) if cell) for _, cells in body[: 1 if has_header else _SAMPLE_ROWS])
+    width = max(
+        len(cells) - next(k for k, cell in enumerate(reversed(cells)) if cell)
+        for _, cells in body[: 1 if has_header else _SAMPLE_ROWS]
+    )
     names = body[0][1][:width] if has_header else [""] * width
     body = body[has_header:]
     if not body:
         raise ValueError("the file has a header, but no rows.")
     for line, cells in body:
         if len(cells) < width:
-            raise ValueError(f"line {line}, column {len(cells) + 1}: the value is missing; the table has {width} columns.")
+            raise ValueError(
+                f"line {line}, column {len(cells) + 1}: the value is missing; the table has {width} columns."
+            )
         if len(cells) > width and any(cells[width:]):
-            raise ValueError(f"line {line}, column {width + 1}: the row is longer than the table's {width} columns.")
+            raise ValueError(
+                f"line {line}, column {width + 1}: the row is longer than the table's {width} columns."
+            )
         if has_header and cells[:width] == names:
             raise ValueError(f"line {line}, column 1: the header is repeated.")
     columns = list(zip(*(cells[:width] for _, cells in body), strict=True))
@@ -185,4 +209,11 @@ def read_table(text: str, header: bool | None, decimal: str | None, known_names:
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(f"the header names the column {name!r} {count} times.")
-    return Table(names, has_header, [line for line, _ in body], [columns[k] for k in kept], [k + 1 for k in kept], decimal)
+    return Table(
+        names,
+        has_header,
+        [line for line, _ in body],
+        [columns[k] for k in kept],
+        [k + 1 for k in kept],
+        decimal,
+    )

@@ -23,7 +23,9 @@ _BYTE_ORDER_MARKS = {
 
 
 def _read_bytes(path: PathLike) -> bytes:
-    too_large = ValueError("the file holds over 4 GB of text, or expands over 2000 times; load it in parts.")
+    too_large = ValueError(
+        "the file holds over 4 GB of text, or expands over 2000 times; load it in parts."
+    )
     with open(path, "rb") as stream:
         if stream.seekable():
             if stream.seek(0, io.SEEK_END) > MAX_TEXT_BYTES:

@@ -18,12 +18,17 @@ NU_KSVCR_MAX_ROWS = 5000
 
 
 class ThreeWayMachine(Classifier):
+    def _reuses_kernel(self, classes: int) -> bool:
+        return classes > 3
+
     def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
         return self._lay_out_without_data(present)
 
     def _lay_out_without_data(self, present: np.ndarray) -> Layout:
         two = len(present) == 2
-        return Layout("three_way", present, _codes.TWO_CLASSES if two else _codes.pair_codes(len(present), 0))
+        return Layout(
+            "three_way", present, _codes.TWO_CLASSES if two else _codes.pair_codes(len(present), 0)
+        )
 
     def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
         values = machines.evaluate(X, self._threads())
@@ -62,12 +67,16 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
 
     _model = "ksvcr"
     _solvers = ("newton", "cg", "smo")
-    _rules: ClassVar[dict[str, Rule]] = {"epsilon": number("a number in [0, 1)", lambda value: 0 <= value < 1)}
+    _rules: ClassVar[dict[str, Rule]] = {
+        "epsilon": number("a number in [0, 1)", lambda value: 0 <= value < 1)
+    }
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         if self.loss == "hinge" and self.solver not in ("auto", "smo"):
-            raise ValueError(f"solver={self.solver!r} needs loss='squared'; the hinge loss has 'smo'.")
+            raise ValueError(
+                f"solver={self.solver!r} needs loss='squared'; the hinge loss has 'smo'."
+            )
         if self.loss == "hinge" and (self.kernel_form != "rkhs" or self.n_basis is not None):
             raise ValueError("kernel_form and n_basis need loss='squared'.")
 
@@ -116,7 +125,9 @@ class NuKSVCR(ThreeWayMachine):
     def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
         rows = np.count_nonzero(examples.weights)
         if rows > NU_KSVCR_MAX_ROWS:
-            raise TooLargeError(f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {rows}; use KSVCR.")
+            raise TooLargeError(
+                f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {rows}; use KSVCR."
+            )
         return super()._lay_out(present, examples, data)
 
     def _check_feasible(self, plain: np.ndarray, weighted: np.ndarray) -> None:

@@ -26,6 +26,9 @@ _CENTRE_ROWS = 2000  # over all classes, to estimate their centres
 class TwoClassMachine(Classifier):
     multi_class: str = "ovo"
 
+    def _reuses_kernel(self, classes: int) -> bool:
+        return self.multi_class == "ecoc" and classes > 3
+
     def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
         if self.multi_class == "tree" and len(present) > 2:
             products = _centre_products(present, examples, data, self._threads())
@@ -70,7 +73,9 @@ class TwoClassMachine(Classifier):
         return _VOTING[self._layout.scheme](values, self._layout.codes)
 
 
-def _centre_products(present: np.ndarray, examples: Examples, data: KernelData, n_threads: int) -> np.ndarray:
+def _centre_products(
+    present: np.ndarray, examples: Examples, data: KernelData, n_threads: int
+) -> np.ndarray:
     """Inner products of the classes' weighted means in feature space, from evenly spaced rows."""
     samples = []
     for label in present:

@@ -53,17 +53,26 @@ class Search(MetaEstimatorMixin, BaseEstimator):
         candidates: list[Candidate] = []
         table: list[list[Outcome]] = []
         total = self._most_candidates() * len(folds.splits)
-        with progress_bar(type(self).__name__, total, unit="fit") if self.verbose else nullcontext() as bar:
+        with (
+            progress_bar(type(self).__name__, total, unit="fit")
+            if self.verbose
+            else nullcontext() as bar
+        ):
 
             def evaluate(batch: list[Candidate]) -> np.ndarray:
-                models = [clone(self.estimator).set_params(**clone(params, safe=False)) for params in batch]
+                models = [
+                    clone(self.estimator).set_params(**clone(params, safe=False))
+                    for params in batch
+                ]
                 first = len(table)
                 candidates.extend(batch)
                 table.extend([Outcome()] * len(folds.splits) for _ in batch)
                 for candidate, fold, outcome in score_candidates(models, folds, self.n_jobs):
                     table[first + candidate][fold] = outcome
                     if bar is not None:
-                        bar.set_postfix_str(f"best {np.fmax.reduce(_mean_scores(table)):.4f}", refresh=False)
+                        bar.set_postfix_str(
+                            f"best {np.fmax.reduce(_mean_scores(table)):.4f}", refresh=False
+                        )
                         bar.update()
                 return _mean_scores(table[first:])
 
@@ -76,7 +85,9 @@ class Search(MetaEstimatorMixin, BaseEstimator):
         best = int(results["rank_test_score"].argmin())
         started = time.perf_counter()
         weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        self.best_estimator_ = clone(self.estimator).set_params(**candidates[best]).fit(X, y, **weighted)
+        self.best_estimator_ = (
+            clone(self.estimator).set_params(**candidates[best]).fit(X, y, **weighted)
+        )
         self.refit_time_ = time.perf_counter() - started
         self.cv_results_, self.n_splits_ = results, len(folds.splits)
         self.best_index_, self.best_params_ = best, candidates[best]
@@ -101,7 +112,13 @@ class Search(MetaEstimatorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
-        for name in ("estimator_type", "classifier_tags", "regressor_tags", "input_tags", "target_tags"):
+        for name in (
+            "estimator_type",
+            "classifier_tags",
+            "regressor_tags",
+            "input_tags",
+            "target_tags",
+        ):
             setattr(tags, name, getattr(inner, name))
         return tags
 
@@ -150,21 +167,29 @@ def _tabulate(candidates: list[Candidate], table: list[list[Outcome]]) -> dict[s
             if name in candidate:
                 column[row] = candidate[name]
         results[f"param_{name}"] = column
-    for measure, title in (("fit_time", "fit_time"), ("score_time", "score_time"), ("score", "test_score")):
+    for measure, title in (
+        ("fit_time", "fit_time"),
+        ("score_time", "score_time"),
+        ("score", "test_score"),
+    ):
         values = np.array([[getattr(outcome, measure) for outcome in row] for row in table])
         results[f"mean_{title}"], results[f"std_{title}"] = values.mean(axis=1), values.std(axis=1)
     results.update({f"split{fold}_test_score": scores for fold, scores in enumerate(values.T)})
     losses = np.where(np.isnan(results["mean_test_score"]), np.inf, -results["mean_test_score"])
     results["rank_test_score"] = (1 + np.sort(losses).searchsorted(losses)).astype(np.int32)
     results["converged"] = np.array([all(outcome.converged for outcome in row) for row in table])
-    results["error"] = [next((outcome.error for outcome in row if outcome.error), None) for row in table]
+    results["error"] = [
+        next((outcome.error for outcome in row if outcome.error), None) for row in table
+    ]
     return results
 
 
 def _report_failures(results: dict[str, Any]) -> None:
     errors = [error for error in results["error"] if error]
     if np.isnan(results["mean_test_score"]).all():
-        raise ValueError(f"Every candidate failed. {errors[0] if errors else 'The scores are NaN.'}")
+        raise ValueError(
+            f"Every candidate failed. {errors[0] if errors else 'The scores are NaN.'}"
+        )
     if errors:
         warnings.warn(
             f"{len(errors)} of {len(results['error'])} candidates failed and were skipped; see "

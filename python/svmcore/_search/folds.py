@@ -65,9 +65,15 @@ class Scorer:
         if isinstance(scoring, list | tuple | set | dict):
             raise ValueError("scoring must be one metric: a name, a callable or None.")
         self._scorer = check_scoring(estimator, scoring)
-        self._accuracy = isinstance(estimator, KernelMachine) and is_classifier(estimator) and scoring in (None, "accuracy")
+        self._accuracy = (
+            isinstance(estimator, KernelMachine)
+            and is_classifier(estimator)
+            and scoring in (None, "accuracy")
+        )
         kinds = inspect.signature(self._scorer).parameters
-        self._weighted = "sample_weight" in kinds or any(p.kind is p.VAR_KEYWORD for p in kinds.values())
+        self._weighted = "sample_weight" in kinds or any(
+            p.kind is p.VAR_KEYWORD for p in kinds.values()
+        )
 
     def __call__(self, model: Any, X: Any, y: Any, weights: np.ndarray | None) -> float:
         if self._accuracy:  # scikit-learn's checks of the labels cost more than a small fit
@@ -96,11 +102,17 @@ class Folds:
     def score_path(self, models: list[Any], fold: int, shared: SharedData) -> list[Outcome]:
         """Fits models that differ only in C, each from the one before."""
         train, test = self.splits[fold]
-        fit = self._plain_fitter(train) if self.examples is None else self._warm_fitter(self.examples, train, shared)
+        fit = (
+            self._plain_fitter(train)
+            if self.examples is None
+            else self._warm_fitter(self.examples, train, shared)
+        )
         X = _safe_indexing(self.X, test)
         if self.examples is None and get_tags(models[0]).input_tags.pairwise:
             X = _safe_indexing(X, train, axis=1)
-        y, weights = (None if part is None else _safe_indexing(part, test) for part in (self.y, self.weights))
+        y, weights = (
+            None if part is None else _safe_indexing(part, test) for part in (self.y, self.weights)
+        )
         outcomes = []
         for template in models:
             if self.cancelled:
@@ -114,7 +126,9 @@ class Folds:
                 outcomes.append(Outcome(error=f"{type(error).__name__}: {error}"))
             else:
                 converged = not hasattr(model, "report_") or model.report_.converged
-                outcomes.append(Outcome(score, fitted - started, time.perf_counter() - fitted, converged))
+                outcomes.append(
+                    Outcome(score, fitted - started, time.perf_counter() - fitted, converged)
+                )
         shared.release()
         return outcomes
 
@@ -129,8 +143,12 @@ class Folds:
 
         return fit
 
-    def _warm_fitter(self, whole: Examples, train: np.ndarray, shared: SharedData) -> Callable[[Any], Any]:
-        examples = replace(whole, weights=whole.weights * np.bincount(train, minlength=len(whole.weights)))
+    def _warm_fitter(
+        self, whole: Examples, train: np.ndarray, shared: SharedData
+    ) -> Callable[[Any], Any]:
+        examples = replace(
+            whole, weights=whole.weights * np.bincount(train, minlength=len(whole.weights))
+        )
         start, start_cost = None, 1.0
 
         def fit(template: Any) -> Any:
@@ -163,12 +181,17 @@ def _paths(models: list[Any], reuse: bool) -> dict[Any, list[list[int]]]:
         rest = _key(model, [name for name in vars(model) if name != "C"]) if on_path else number
         kernels.setdefault(kernel, {}).setdefault(rest, []).append(number)
     return {
-        kernel: [sorted(path, key=lambda number: models[number].C) if len(path) > 1 else path for path in paths.values()]
+        kernel: [
+            sorted(path, key=lambda number: models[number].C) if len(path) > 1 else path
+            for path in paths.values()
+        ]
         for kernel, paths in kernels.items()
     }
 
 
-def score_candidates(models: list[Any], folds: Folds, n_jobs: int | None) -> Iterator[tuple[int, int, Outcome]]:
+def score_candidates(
+    models: list[Any], folds: Folds, n_jobs: int | None
+) -> Iterator[tuple[int, int, Outcome]]:
     """Yields (candidate, fold, outcome) as the work is done, on threads or joblib's backend."""
     reuse, n_folds = folds.examples is not None, len(folds.splits)
     tasks = []
@@ -181,21 +204,28 @@ def score_candidates(models: list[Any], folds: Folds, n_jobs: int | None) -> Ite
             tasks += [(path, fold, shared) for path in paths]
 
     cores = thread_count(getattr(models[0], "n_threads", None))
-    local = type(joblib.parallel.get_active_backend(prefer="threads")[0]).__name__ != "DaskDistributedBackend"
+    local = (
+        type(joblib.parallel.get_active_backend(prefer="threads")[0]).__name__
+        != "DaskDistributedBackend"
+    )
     workers = n_jobs if n_jobs and n_jobs > 0 else max(1, cores + 1 + (n_jobs or -1))
     workers = min(workers, len(tasks))
     for model in models if reuse else ():  # the workers divide the cores and the one ceiling
         model.n_threads, model.verbose, model.warm_start = max(1, cores // workers), False, False
         if isinstance(model.cache_size, int | float):
             model.cache_size /= workers
-    parallel = joblib.Parallel(workers if local else n_jobs or -1, prefer="threads", return_as="generator")
+    parallel = joblib.Parallel(
+        workers if local else n_jobs or -1, prefer="threads", return_as="generator"
+    )
     results = parallel(
         joblib.delayed(Folds.score_path)(folds, [models[number] for number in path], fold, shared)
         for path, fold, shared in tasks
     )
     try:
         for outcomes, (path, fold, _) in zip(results, tasks, strict=True):
-            yield from ((number, fold, outcome) for number, outcome in zip(path, outcomes, strict=True))
+            yield from (
+                (number, fold, outcome) for number, outcome in zip(path, outcomes, strict=True)
+            )
     except BaseException:
         folds.cancelled.append(True)  # Ctrl-C reaches only this thread
         raise

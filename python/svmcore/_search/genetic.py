@@ -59,7 +59,9 @@ class GeneticSearch(Search):
     def _explore(self, evaluate: Evaluate, X: Any, y: Any) -> None:
         SEED.check("random_state", self.random_state)
         random = check_random_state(self.random_state)
-        ranges = default_ranges(self.estimator, X, y) if self.param_ranges is None else self.param_ranges
+        ranges = (
+            default_ranges(self.estimator, X, y) if self.param_ranges is None else self.param_ranges
+        )
         if not isinstance(ranges, Mapping) or not ranges:
             raise ValueError("param_ranges must be a dict with at least one parameter.")
         decoders = {name: _decoder(name, spec) for name, spec in ranges.items()}
@@ -67,7 +69,10 @@ class GeneticSearch(Search):
 
         def fitness(chromosomes: np.ndarray) -> np.ndarray:
             decoded = [
-                {name: decode(gene) for (name, decode), gene in zip(decoders.items(), genes, strict=True)}
+                {
+                    name: decode(gene)
+                    for (name, decode), gene in zip(decoders.items(), genes, strict=True)
+                }
                 for genes in chromosomes.tolist()
             ]
             fresh = {repr(params): params for params in decoded if repr(params) not in known}
@@ -84,11 +89,15 @@ class GeneticSearch(Search):
             scores = fitness(chromosomes)
 
 
-def _breed(chromosomes: np.ndarray, scores: np.ndarray, random: np.random.RandomState) -> np.ndarray:
+def _breed(
+    chromosomes: np.ndarray, scores: np.ndarray, random: np.random.RandomState
+) -> np.ndarray:
     ranked = chromosomes[np.argsort(-scores, kind="stable")]
     elite = max(1, len(ranked) // 10)
     shape = (len(ranked) - elite, ranked.shape[1])
-    mothers, fathers = ranked[random.randint(len(ranked), size=(2, shape[0], _TOURNAMENT)).min(axis=2)]
+    mothers, fathers = ranked[
+        random.randint(len(ranked), size=(2, shape[0], _TOURNAMENT)).min(axis=2)
+    ]
     children = mothers + random.uniform(-_BLEND, 1 + _BLEND, shape) * (fathers - mothers)
     mutated = (random.rand(*shape) < 1 / (1 + shape[1])) | (mothers == fathers)
     children += mutated * random.normal(0, _MUTATION, shape)

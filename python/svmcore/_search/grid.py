@@ -17,7 +17,14 @@ class GridSearch(Search):
     """
 
     def __init__(
-        self, estimator: Any, param_grid: Any, *, cv: Any = 5, scoring: Any = None, n_jobs: int | None = None, verbose: bool = False
+        self,
+        estimator: Any,
+        param_grid: Any,
+        *,
+        cv: Any = 5,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid

@@ -31,7 +31,11 @@ def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
     if model.kernel in KINDS_WITH_GAMMA:
         widths = [-2, -1, 0, 1, 2] if model.kernel in ("rbf", "laplacian") else [-2, -1, 0]
         grid["gamma"] = _usual_gamma(model, X) * 4.0 ** np.array(widths)
-    return {name: [float(f"{value:.3g}") for value in values] for name, values in grid.items() if name in vars(model)}
+    return {
+        name: [float(f"{value:.3g}") for value in values]
+        for name, values in grid.items()
+        if name in vars(model)
+    }
 
 
 def default_ranges(model: Any, X: Any, y: Any) -> dict[str, tuple[float, float, str]]:

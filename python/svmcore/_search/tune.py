@@ -34,13 +34,21 @@ def tune(
     if search not in ("grid", "genetic"):
         raise unknown("search", search, ["grid", "genetic"])
     genetic = search == "genetic"
-    sizes = {name: params.pop(name) for name in ("population", "generations") if genetic and name in params}
-    estimator = make_estimator(model, y, {"standardize": params.get("kernel") != "precomputed", **params})
+    sizes = {
+        name: params.pop(name)
+        for name in ("population", "generations")
+        if genetic and name in params
+    }
+    estimator = make_estimator(
+        model, y, {"standardize": params.get("kernel") != "precomputed", **params}
+    )
     if space is None:
         whole_space = (default_ranges if genetic else default_grid)(estimator, X, y)
         space = {name: values for name, values in whole_space.items() if name not in params}
     common = {"cv": cv, "scoring": scoring, "n_jobs": n_jobs, "verbose": verbose}
     searcher: Search = GridSearch(estimator, space, **common)
     if genetic and space:
-        searcher = GeneticSearch(estimator, space, random_state=estimator.random_state, **sizes, **common)
+        searcher = GeneticSearch(
+            estimator, space, random_state=estimator.random_state, **sizes, **common
+        )
     return searcher.fit(X, y, groups=groups, sample_weight=sample_weight)

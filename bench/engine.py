@@ -1,0 +1,204 @@
+"""The kernel engine beyond the main comparison: other models, threads, small jobs and limits."""
+
+import os
+import subprocess
+import sys
+import time
+import timeit
+import warnings
+from unittest import mock
+
+import numpy as np
+from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
+from sklearn import svm
+from sklearn.datasets import load_iris
+from sklearn.metrics import log_loss
+from workloads import REAL, fashion
+
+import svmcore
+from svmcore import _native
+from svmcore._kernel import Kernel
+
+VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]
+
+
+def versus(name, X, y, **params):
+    ours, theirs = (
+        best_time(lambda: getattr(module, name)(**params).fit(X, y))[0] for module in (svmcore, svm)
+    )  # noqa: B023
+    return ours, theirs, theirs / ours
+
+
+def other_models(data):
+    adult, housing, letter = (
+        REAL["adult-hard"][2](data)[:2],
+        data.split("housing")[:2],
+        data.split("letter")[:2],
+    )
+
+    def alone(model, X, y):
+        return best_time(lambda: model.fit(X, y))[0], "", ""
+
+    def rows():
+        yield "SVC, polynomial; 12,000 Adult rows", *versus("SVC", *adult, kernel="poly", coef0=1)
+        yield "SVC, sigmoid; the same", *versus("SVC", *adult, kernel="sigmoid", gamma=0.01)
+        yield "NuSVC; the same", *versus("NuSVC", *adult, nu=0.4)
+        yield (
+            "SVC, Laplacian; letter",
+            *alone(svmcore.SVC(kernel="laplacian", C=16, gamma=0.1), *letter),
+        )
+        yield "OneClassSVM; housing", *versus("OneClassSVM", *housing, nu=0.3)
+        yield "NuSVR; housing", *versus("NuSVR", *housing)
+        yield "HuberSVR; housing", *alone(svmcore.HuberSVR(), *housing)
+
+    print_table("Other kernels and models", ["fit", *VERSUS], rows())
+
+
+def small_jobs(data):
+    X, y = load_iris(return_X_y=True)
+    models = [module.SVC().fit(X, y) for module in (svmcore, svm)]
+
+    def quick(call):
+        ours, theirs = np.min(
+            [
+                [timeit.timeit(lambda: call(model), number=50) / 50 for model in models]
+                for _ in range(10)
+            ],
+            axis=0,
+        )  # noqa: B023
+        return ours, theirs, theirs / ours
+
+    def rows():
+        yield "fit iris", *quick(lambda model: model.fit(X, y))
+        yield "predict one row", *quick(lambda model: model.predict(X[:1]))
+        for name in ("adult", "letter", "shuttle", "housing"):
+            estimator, params, load = REAL[name]
+            features, targets = load(data)[:2]
+            for size in (2000, 5000):
+                yield (
+                    f"fit {size:,} {name} rows",
+                    *versus(estimator, features[:size], targets[:size], **params),
+                )
+
+    print_table("Small jobs", ["job", *VERSUS], rows())
+    code = "import sklearn.svm, time; t = time.perf_counter(); import svmcore; print(time.perf_counter() - t)"
+    seconds = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
+    print(f"\nImporting svmcore after scikit-learn's estimators takes {seconds:.3f} s.")
+
+
+def fit_seconds(data, name, n_threads=None):
+    estimator, params, load = REAL[name]
+    X, y = load(data)[:2]
+    return best_time(
+        lambda: getattr(svmcore, estimator)(n_threads=n_threads, **params).fit(X, y),
+        runs=5,
+        budget=12,
+    )[0]
+
+
+def threads(data):
+    times = (
+        (name, fit_seconds(data, name, 1), fit_seconds(data, name, 2))
+        for name in ("adult", "fashion")
+    )
+    print_table(
+        "Threads",
+        ["workload", "one s", "two s", "speed-up"],
+        ((*row, row[1] / row[2]) for row in times),
+    )
+
+
+def instruction_sets(data):
+    def seconds(name, isa):
+        with mock.patch.dict(os.environ, SVMCORE_ISA=isa):
+            return in_new_process(fit_seconds, data, name)
+
+    isas = _native.available_isas()
+    print_table(
+        "Seconds to fit",
+        ["workload", *isas],
+        ((name, *(seconds(name, isa) for isa in isas)) for name in REAL),
+    )
+
+
+def probabilities(data):
+    def rows():
+        for name, size in (("adult", 2000), ("adult", 10_000), ("letter", 5000)):
+            X, y, X_test, y_test = REAL[name][2](data)
+            cells = []
+            for module, on in ((svmcore, False), (svmcore, True), (svm, True)):
+                model = module.SVC(probability=on, random_state=0, **REAL[name][1])
+                with warnings.catch_warnings(action="ignore", category=FutureWarning):
+                    cells.append(
+                        best_time(lambda: model.fit(X[:size], y[:size]), runs=5, budget=2)[0]
+                    )  # noqa: B023
+                cells += [log_loss(y_test, model.predict_proba(X_test))] if on else []
+            yield f"{size:,} {name} rows", cells[1] / cells[0], cells[2], cells[4]
+
+    print_table(
+        "probability=True",
+        ["data", "cost over a plain fit", "our log-loss", "scikit-learn's"],
+        rows(),
+    )
+
+
+def memory_of_many_rows():
+    X = np.random.default_rng(0).standard_normal((300_000, 20))
+    y = X[:, 0] * X[:, 1] + X[:, 2] > 0
+    before = peak_megabytes()
+    report = svmcore.SVC(cache_size=200).fit(X, y).report_
+    return (
+        "300,000 x 20, cache_size=200",
+        report.status,
+        report.seconds,
+        round(X.nbytes / 2**20),
+        round(peak_megabytes() - before),
+    )
+
+
+def memory_of_fashion(data):
+    X, y = fashion(data, rows=None)[:2]
+    before = peak_megabytes()
+    report = svmcore.SVC(**REAL["fashion"][1]).fit(X, y).report_
+    return (
+        "all of fashion, default cache",
+        report.status,
+        report.seconds,
+        round(X.nbytes / 2**20),
+        round(peak_megabytes() - before),
+    )
+
+
+def memory(data):
+    rows = [in_new_process(memory_of_many_rows), in_new_process(memory_of_fashion, data)]
+    print_table("Memory", ["fit", "status", "seconds", "X, MB", "added by the fit, MB"], rows)
+
+
+def tiles(data):
+    """Tiles and BLAS in float32 on every core. Only the distance's multiply-adds are counted."""
+    random, cores = np.random.default_rng(0), _native.thread_count()
+
+    def rows():
+        for features in (16, 128, 784):
+            X, repeats = (
+                random.standard_normal((8192, features)).astype(np.float32),
+                10_000 // features,
+            )
+            kernel = Kernel("rbf", 1 / features).native()
+            seconds = best_time(
+                lambda: _native.core.parts.tile_product_float32(
+                    kernel, X, np.ones(480), repeats, cores
+                )
+            )[0]  # noqa: B023
+            yield f"RBF tiles, {features} features", 2e-9 * repeats * 480 * X.size / seconds
+        time.sleep(0.2)
+        square = random.standard_normal((3000, 3000)).astype(np.float32)
+        yield "NumPy's GEMM", 2e-9 * 3000**3 / best_time(lambda: square @ square)[0]
+
+    print_table("Arithmetic rate", ["routine", "GFLOP/s"], rows())
+
+
+if __name__ == "__main__":
+    run_sections(
+        __doc__, [other_models, small_jobs, threads, instruction_sets, probabilities, memory, tiles]
+    )

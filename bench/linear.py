@@ -1,0 +1,117 @@
+"""Linear machines against LIBLINEAR and LIBSVM."""
+
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
+from sklearn import svm
+from sklearn.datasets import make_classification
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import normalize
+
+import svmcore
+
+HEADER = ["data", "svmcore s", "peer s", "speed-up", "our objective", "peer's objective"]
+
+
+def squared_hinge_objective(model, X, y):
+    """LIBLINEAR's objective at C = 1, which is LagrangianSVC's at C = 2."""
+    w, b = model.coef_[0], model.intercept_[0]
+    losses = np.maximum(0, 1 - np.where(y > 0, 1, -1) * (X @ w + b))
+    return f"{0.5 * (w @ w + b * b) + losses @ losses:.10g}"
+
+
+def against_liblinear(name, X, y, **peer_options):
+    ours, model = best_time(lambda: svmcore.LagrangianSVC(kernel="linear", C=2).fit(X, y))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        theirs, peer = best_time(lambda: svm.LinearSVC(C=1, **peer_options).fit(X, y))
+    objectives = (squared_hinge_objective(fitted, X, y) for fitted in (model, peer))
+    return name, ours, theirs, theirs / ours, *objectives
+
+
+def tall_data():
+    return make_classification(1_000_000, 50, n_informative=25, random_state=0)
+
+
+def adult(data):
+    print_table(
+        "Squared hinge, against LIBLINEAR's primal solver",
+        HEADER,
+        [against_liblinear("a9a", *data.adult()[:2], dual=False)],
+    )
+
+
+def tall(data):
+    X, y = tall_data()
+    rows = [
+        against_liblinear("1,000,000 x 50", X, y, dual=False),
+        against_liblinear("its first tenth", X[:100_000], y[:100_000], dual=False),
+    ]
+    print_table("Many rows", HEADER, rows)
+    print(f"\nTen times the rows take {rows[0][1] / rows[1][1]:.1f} times as long.")
+    print(f"At its peak, a fit holds {in_new_process(memory_over_data):.2f} times the size of X.")
+
+
+def memory_over_data():
+    before = peak_megabytes()
+    X = np.random.default_rng(0).standard_normal((1_000_000, 50))
+    svmcore.LagrangianSVC(kernel="linear", C=2).fit(X, X[:, 0] + 2 * X[::-1, 1] > 0)
+    return (peak_megabytes() - before) / (X.nbytes / 2**20)
+
+
+def uniform(data):
+    X = np.random.default_rng(0).uniform(-100, 100, (30_000, 1_000))
+    print_table(
+        "A nearly hard margin",
+        HEADER,
+        [against_liblinear("30,000 x 1,000", X, np.sign(X.sum(axis=1)), dual=False)],
+    )
+
+
+def text_like(rows=100_000, words=500_000, length=50, skew=True):
+    """Unit rows of Zipf-distributed or uniform words, labelled by a noisy linear rule."""
+    random = np.random.default_rng(0)
+    draws = random.random(rows * length)
+    columns = (words**draws if skew else words * draws).astype(np.int32) % words
+    X = sp.csr_matrix(
+        (random.random(rows * length), columns, np.arange(rows + 1) * length), (rows, words)
+    )
+    X.sum_duplicates()
+    X = normalize(X)
+    scores = X @ random.standard_normal(words)
+    return X, np.sign(
+        scores - np.median(scores) + 0.3 * scores.std() * random.standard_normal(rows)
+    )
+
+
+def text(data):
+    def rows():
+        for name, skew in (("Zipf words", True), ("uniform words", False)):
+            X, y = text_like(skew=skew)
+            yield against_liblinear(f"{name}, dual", X, y, dual=True)
+            yield against_liblinear(f"{name}, primal", X, y, dual=False)
+
+    print_table(
+        "Text-like data, 100,000 x 500,000, against each of LIBLINEAR's solvers", HEADER, rows()
+    )
+
+
+def hinge(data):
+    def rows():
+        X, y = data.adult()[:2]
+        ours, model = best_time(lambda: svmcore.SVC(kernel="linear").fit(X, y))
+        theirs = best_time(lambda: svm.SVC(kernel="linear", cache_size=2000).fit(X, y))[0]
+        yield "a9a", ours, theirs, theirs / ours, model.report_.status, model.report_.solver
+        ours, model = best_time(
+            lambda: svmcore.SVC(kernel="linear", C=1000).fit(*data.arrays("pima"))
+        )
+        yield "pima unscaled, C = 1000", ours, "", "", model.report_.status, model.report_.solver
+
+    print_table(
+        "SVC(kernel='linear') against scikit-learn's", [*HEADER[:4], "status", "solver"], rows()
+    )
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, [adult, tall, uniform, text, hinge])

@@ -1,0 +1,90 @@
+"""Linear kernels: every shape gets a method that suits it, and reaches LIBLINEAR's optimum."""
+
+import tracemalloc
+
+import judges
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cases import blobs, data_for, every_estimator
+from numpy.testing import assert_allclose
+from sklearn import svm
+from sklearn.preprocessing import normalize
+
+import svmcore
+
+
+def text(rows=1500, words=6000):
+    X = normalize(sp.random(rows, words, 15 / words, "csr", random_state=0))
+    return X, (X @ np.sin(np.arange(words)) > 0).astype(int)
+
+
+@pytest.mark.parametrize(
+    ("data", "solver"), [(blobs(3000, 20, 2, spread=5), "newton"), (text(), "coordinate_descent"), (blobs(40, 300, 2), "smo")]
+)
+def test_the_lagrangian_machine_is_liblinears(data, solver):
+    model = svmcore.LagrangianSVC(kernel="linear", C=2, tol=1e-8).fit(*data)
+    peer = svm.LinearSVC(C=1, tol=1e-9, max_iter=10**6).fit(*data)
+    assert model.report_.solver.startswith(solver)
+    assert_allclose(np.r_[model.coef_[0], model.intercept_], np.r_[peer.coef_[0], peer.intercept_], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("Model", "solver"),
+    [(svmcore.LagrangianSVC, "newton"), (svmcore.LagrangianSVC, "lsvm"), (svmcore.LagrangianSVC, "descent"),
+     (svmcore.L2SVC, "auto"), (svmcore.L2SVC, "smoothing_newton"), (svmcore.HuberSVR, "auto"), (svmcore.SVC, "auto"),
+     (svmcore.SVC, "interior_point"), (svmcore.SVR, "auto")],
+)
+def test_matrix_free_solvers_agree_with_smo_on_text(Model, solver):
+    X, y = text()
+    ours, reference = (Model(kernel="linear", solver=name, tol=1e-7).fit(X, y) for name in (solver, "smo"))
+    assert ours.report_.objective == pytest.approx(reference.report_.objective, rel=1e-6)
+
+
+def test_unscaled_data_and_a_large_cost_converge():
+    X, y = blobs(800, 8, 2, spread=4)
+    X = X * np.logspace(-1, 2, 8) + 100
+    model = svmcore.SVC(kernel="linear", C=1000).fit(X, y)
+    signs = 2.0 * y - 1
+    beta = judges.all_coefficients(model, len(y))
+    assert judges.kkt_violation(X @ X.T, beta, signs, 500 * (signs - 1), 500 * (signs + 1)) <= 1e-3
+
+
+def test_a_nearly_hard_margin_converges():
+    X = np.random.default_rng(0).uniform(-100, 100, (3000, 100))
+    y = np.sign(X.sum(axis=1))
+    model = svmcore.LagrangianSVC(kernel="linear", C=2, tol=1e-8).fit(X, y)
+    beta = 2 * y * np.maximum(0, 1 - y * model.decision_function(X))
+    assert_allclose(model.coef_[0], beta @ X, atol=1e-6)
+
+
+@every_estimator
+@pytest.mark.parametrize("standardize", [False, True])
+def test_coef_and_intercept_apply_to_the_callers_rows(Model, standardize):
+    X, y = data_for(Model, classes=2)
+    X = X * [1, 2, 3, 4] + 1
+    model = Model(kernel="linear", standardize=standardize).fit(X, y)
+    assert_allclose(X @ model.coef_.T + model.intercept_, model._outputs(X), atol=1e-9)
+    assert not hasattr(Model(kernel="rbf").fit(X, y), "coef_")
+
+
+@pytest.mark.parametrize("Model", [svmcore.LagrangianSVC, svmcore.SmoothSVC, svmcore.L2SVC])
+def test_x_is_not_copied(Model):
+    X, y = blobs(20_000, 100, 2, spread=20)
+    X = X.astype(np.float32)
+    tracemalloc.start()
+    Model(kernel="linear").fit(X, y).predict(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 4
+
+
+@pytest.mark.parametrize(
+    "model",
+    [svmcore.L2SVC(solver="smoothing_newton"), svmcore.LagrangianSVC(solver="lsvm"), svmcore.SVC(solver="interior_point"),
+     svmcore.HuberSVR(solver="newton"), svmcore.TriClassSVC(), svmcore.KSVCR(kernel_form="generalized")],
+    ids=repr,
+)
+def test_a_matrix_that_cannot_fit_is_refused_with_its_size_and_an_alternative(model):
+    with pytest.raises(MemoryError, match=r"needs [\d.]+ GB.*(smo|n_basis)"):
+        model.fit(*blobs(1_000_000, 2, 2))

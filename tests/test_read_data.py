@@ -1,0 +1,124 @@
+import bz2
+import gzip
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import svmcore
+
+CSV = "length,größe,colour,kind\n1.5,2,red,café\n-3.25,40,blue,tea\n0.001,6,red,tea\n"
+SVMLIGHT = "1 1:0.5 3:-2\n-1\n2 2:7\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return svmcore.read_data(tmp_path / name, **options)
+
+    return read
+
+
+ANY_TEXT = {
+    "plain": lambda text: text,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "no last line end": str.rstrip,
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n \n"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "comment": lambda text: "# made today\n" + text,
+}
+TABLES = {
+    "tabs": lambda text: text.replace(",", "\t"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": lambda text: text.replace("1.5", '"1,5"').replace("-3.25", '"-3,25"').replace("0.001", '"0,001"'),
+    "title": lambda text: "Drinks of 2020,,,\n,,,\n" + text,
+    "title with a comma": lambda text: "Drinks, 2020\n\n" + text,
+    "spaces": lambda text: text.replace(",", " ,\u00a0"),
+    "trailing delimiters": lambda text: text.replace("\n", ",\n"),
+    "separator hint": lambda text: "sep=|\n" + text.replace(",", "|"),
+    "row numbers": lambda text: "".join(f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(text.splitlines())),
+    "true minus": lambda text: text.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("variant", [*ANY_TEXT, *TABLES])
+def test_a_table_as_people_save_it(read, variant):
+    X, y = read({**ANY_TEXT, **TABLES}[variant](CSV))
+    assert X.to_dict("list") == {"length": [1.5, -3.25, 0.001], "größe": [2, 40, 6], "colour": ["red", "blue", "red"]}
+    assert y.tolist() == ["café", "tea", "tea"]
+
+
+@pytest.mark.parametrize("variant", ANY_TEXT)
+@pytest.mark.parametrize("text", [SVMLIGHT, "1 0:0.5 2:-2\n-1\n2 1:7\n", "+1 qid:3 3:-2\t1:.5 # é\n-1 qid:3\n2 qid:4  2:7 \n"])
+def test_svmlight_as_people_save_it(read, text, variant):
+    X, y = read(ANY_TEXT[variant](text), "data")
+    assert_array_equal(X.toarray(), [[0.5, 0, -2], [0, 0, 0], [0, 7, 0]])
+    assert y.tolist() == [1, -1, 2]
+
+
+def test_the_target_the_header_and_the_width_can_be_named(read):
+    assert read(CSV, target="Größe")[1].tolist() == read(CSV, target=1)[1].tolist() == [2, 40, 6]
+    assert read("1,2,0\n3,4,1\n")[0].to_numpy().tolist() == [[1, 2], [3, 4]]
+    assert read("age,2019,y\n3,4,1\n", header=True)[0].columns.tolist() == ["age", "2019"]
+    assert read("x,code\n1,007\n2,7\n")[1].tolist() == ["007", "7"]
+    assert read('x,y\n"1,234.5",0\n"2,000",1\n')[0]["x"].tolist() == [1234.5, 2000]
+    assert read("x;y\n1,234;0\n", decimal=",")[0]["x"].tolist() == [1.234]
+    assert read("1 2:7\n", "data", n_features=4, zero_based=True)[0].toarray().tolist() == [[0, 0, 7, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "where"),
+    [
+        (CSV.replace("40", ""), "data.csv", r"line 3, column 2 \(größe\).*missing"),
+        (CSV.replace("40", "NA"), "data.csv", "line 3, column 2.*missing"),
+        (CSV.replace("40", "4O"), "data.csv", "line 3, column 2.*not a number"),
+        (CSV.replace("40", "1e999"), "data.csv", "line 3, column 2.*not a number"),
+        (CSV.replace("blue", ""), "data.csv", "line 3, column 3.*missing"),
+        (CSV.replace(",tea\n", "\n", 1), "data.csv", "line 3, column 4.*missing"),
+        (CSV.replace("blue", "blue,7"), "data.csv", "line 3, column 5.*longer"),
+        (CSV.replace("blue", '"blue'), "data.csv", "line 3.*quotation"),
+        (CSV + CSV, "data.csv", "line 5.*header is repeated"),
+        ("x,y\n5%,0\n7%,1\n", "data.csv", "line 2, column 1.*not a number"),
+        ("x;y\n1,234;0\n2,345;1\n", "data.csv", "line 2, column 1.*decimal mark"),
+        ("1,oops,0\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*not a number"),
+        ("1\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*missing"),
+        ("x,x,y\n1,2,3\n", "data.csv", "'x' 2 times"),
+        ("", "data.csv", "no rows"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-9], "data.csv", "truncated"),
+        (SVMLIGHT + "1 2:x\n", "data", "line 4, column 2.*not a finite number"),
+        (SVMLIGHT + "1 2:nan\n", "data", "line 4, column 2"),
+        (SVMLIGHT + "1 2:1 2:3\n", "data", "line 4, column 3.*repeated"),
+        (SVMLIGHT + "2:1\n", "data", "line 4, column 1"),
+        (SVMLIGHT + "1 99999999999:1\n", "data", "line 4, column 2.*outside"),
+    ],
+)
+def test_a_fault_is_located(read, content, name, where):
+    with pytest.raises(ValueError, match=f"{name}: .*{where}"):
+        read(content, name)
+
+
+def test_indices_beyond_the_stated_width_are_not_dropped(read):
+    with pytest.raises(ValueError, match="line 1, column 3.*outside 1 to 2"):
+        read(SVMLIGHT, "data", n_features=2)
+
+
+@pytest.mark.parametrize(("text", "name"), [(CSV, "data.csv"), (SVMLIGHT, "data")])
+def test_fuzzed_files_give_a_clean_error_or_matching_arrays(read, text, name):
+    random, pieces = np.random.default_rng(0), [b"", b",", b";", b"\n", b'"', b":", b"\0", b"\xff", b"9" * 20, b"-", b" ", b"#", b"e", b"\t", b"."]
+    for _ in range(1500):
+        content = text.encode()
+        for place in random.integers(0, len(content), random.integers(1, 4)):
+            content = content[:place] + pieces[random.integers(len(pieces))] + content[place + random.integers(3) :]
+        try:
+            X, y = read(content, name)
+        except ValueError as error:
+            assert name in str(error)
+        else:
+            assert X.shape[0] == len(y) > 0
