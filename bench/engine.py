@@ -9,15 +9,15 @@ import warnings
 from unittest import mock
 
 import numpy as np
-from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
 from sklearn import svm
 from sklearn.datasets import load_iris
 from sklearn.metrics import log_loss
-from workloads import REAL, fashion
 
 import svmcore
+from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
 from svmcore import _native
 from svmcore._kernel import Kernel
+from workloads import REAL, fashion
 
 VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]
 
@@ -25,7 +25,7 @@ VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]
 def versus(name, X, y, **params):
     ours, theirs = (
         best_time(lambda: getattr(module, name)(**params).fit(X, y))[0] for module in (svmcore, svm)
-    )  # noqa: B023
+    )
     return ours, theirs, theirs / ours
 
 
@@ -65,7 +65,7 @@ def small_jobs(data):
                 for _ in range(10)
             ],
             axis=0,
-        )  # noqa: B023
+        )
         return ours, theirs, theirs / ours
 
     def rows():
@@ -81,7 +81,7 @@ def small_jobs(data):
                 )
 
     print_table("Small jobs", ["job", *VERSUS], rows())
-    code = "import sklearn.svm, time; t = time.perf_counter(); import svmcore; print(time.perf_counter() - t)"
+    code = "import sklearn.svm, time; t = time.time(); import svmcore; print(time.time() - t)"
     seconds = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
     print(f"\nImporting svmcore after scikit-learn's estimators takes {seconds:.3f} s.")
 
@@ -131,7 +131,7 @@ def probabilities(data):
                 with warnings.catch_warnings(action="ignore", category=FutureWarning):
                     cells.append(
                         best_time(lambda: model.fit(X[:size], y[:size]), runs=5, budget=2)[0]
-                    )  # noqa: B023
+                    )
                 cells += [log_loss(y_test, model.predict_proba(X_test))] if on else []
             yield f"{size:,} {name} rows", cells[1] / cells[0], cells[2], cells[4]
 
@@ -189,7 +189,7 @@ def tiles(data):
                 lambda: _native.core.parts.tile_product_float32(
                     kernel, X, np.ones(480), repeats, cores
                 )
-            )[0]  # noqa: B023
+            )[0]
             yield f"RBF tiles, {features} features", 2e-9 * repeats * 480 * X.size / seconds
         time.sleep(0.2)
         square = random.standard_normal((3000, 3000)).astype(np.float32)

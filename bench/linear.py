@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import scipy.sparse as sp
-from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
 from sklearn import svm
 from sklearn.datasets import make_classification
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 
 import svmcore
+from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
 
 HEADER = ["data", "svmcore s", "peer s", "speed-up", "our objective", "peer's objective"]
 

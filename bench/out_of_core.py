@@ -3,9 +3,9 @@
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
-from harness import print_table
 
 import svmcore
+from harness import print_table
 
 ROWS, FEATURES, WORKERS, WORKER_BYTES = 6_000_000, 50, 2, 800e6
 

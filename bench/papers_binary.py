@@ -3,10 +3,10 @@
 import warnings
 
 import numpy as np
-from harness import best_time, in_new_process, peak_megabytes, print_table
 from sklearn.model_selection import StratifiedKFold, cross_validate
 
 import svmcore
+from harness import best_time, in_new_process, peak_megabytes, print_table
 
 FOLDS = StratifiedKFold(10, shuffle=True, random_state=0)
 
@@ -78,9 +78,7 @@ def smoothing_newton(data):
     ]
     print_table("Smoothing Newton (Ni, Li and Shao)", header, rows())
     seconds, model = best_time(lambda: machine(1, 0.5, 2).fit(X[:8140], y[:8140]))
-    print(
-        f"\n8,140 Adult rows: {seconds:.3f} s and {model.n_iter_} iterations (the paper: 878 s and 11)."
-    )
+    print(f"\n8,140 Adult rows: {seconds:.3f} s, {model.n_iter_} iterations (paper: 878 s, 11).")
 
 
 def newton_against_bfgs(data):
@@ -91,7 +89,7 @@ def newton_against_bfgs(data):
             y = np.sign(X.sum(axis=1))
             for solver in ("newton", "bfgs"):
                 model = svmcore.SmoothSVC(solver=solver)
-                seconds = best_time(lambda: model.fit(X[:size], y[:size]))[0]  # noqa: B023
+                seconds = best_time(lambda: model.fit(X[:size], y[:size]))[0]
                 report, accuracy = model.report_, 100 * model.score(X[size:], y[size:])
                 yield (
                     f"{size:,} x {features:,}",
@@ -122,8 +120,9 @@ def large_checkerboard(rows=50_000):
     model = svmcore.LagrangianSVC(C=1 / rows, gamma=8, solver="descent").fit(*checkerboard(rows, 0))
     report, peak = model.report_, peak_megabytes()
     return (
-        f"A checkerboard of {rows:,} points by descent at C = 1/m: {report.status} in {report.seconds:.1f} s and "
-        f"{report.n_iter} steps, {model.score(*checkerboard(5_000, 1)):.1%} correct, peak {peak:.0f} MB."
+        f"A checkerboard of {rows:,} points by descent at C = 1/m: {report.status} in "
+        f"{report.seconds:.1f} s and {report.n_iter} steps, "
+        f"{model.score(*checkerboard(5_000, 1)):.1%} correct, peak {peak:.0f} MB."
     )
 
 

@@ -5,14 +5,14 @@ import warnings
 
 import numpy as np
 import scipy.sparse as sp
-from harness import best_time, in_new_process, peak_megabytes, print_table
-from papers_binary import FOLDS, ten_folds
 from scipy.optimize import linprog
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 import svmcore
+from harness import best_time, in_new_process, peak_megabytes, print_table
+from papers_binary import FOLDS, ten_folds
 from svmcore import KSVCR, SVC, TriClassSVC
 
 AFFINE = {"kernel": "poly", "degree": 1, "gamma": 1, "coef0": 1}
@@ -160,7 +160,7 @@ def against_highs(data):
     K, theirs, objective = svmcore.kernel_matrix(X, gamma=0.25), 0.0, 0.0
     for first, second in itertools.combinations(np.unique(y), 2):
         programme = triclass_programme(K, (y == first).astype(int) - (y == second), C=1)
-        seconds, solution = best_time(lambda: linprog(method="highs", **programme), runs=1)  # noqa: B023
+        seconds, solution = best_time(lambda: linprog(method="highs", **programme), runs=1)
         theirs, objective = theirs + seconds, objective + solution.fun
     header = ["svmcore s", "HiGHS s", "speed-up", "our objective", "HiGHS's"]
     print_table(

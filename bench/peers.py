@@ -13,8 +13,9 @@ from statistics import geometric_mean
 
 import numpy as np
 import scipy.sparse as sp
-from harness import DataFolder, best_time, in_new_process, peak_megabytes, print_table
 from sklearn.metrics.pairwise import rbf_kernel
+
+from harness import DataFolder, best_time, in_new_process, peak_megabytes, print_table
 from workloads import GENERATED, REAL
 
 MODULES = {"svmcore": "svmcore", "scikit-learn": "sklearn.svm", "intelex": "sklearnex.svm"}

@@ -1,11 +1,11 @@
 """GridSearch against GridSearchCV."""
 
 import numpy as np
-from harness import best_time, print_table, run_sections
 from sklearn import svm
 from sklearn.model_selection import GridSearchCV
 
 import svmcore
+from harness import best_time, print_table, run_sections
 
 
 def compare(name, X, y, gammas):

@@ -1,4 +1,4 @@
-"""The kernel workloads: an estimator's name, its parameters, and a loader of (X, y, X_test, y_test)."""
+"""Kernel workloads: an estimator, its parameters, and a loader of (X, y, X_test, y_test)."""
 
 from functools import partial
 

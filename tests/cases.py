@@ -40,6 +40,11 @@ def data_for(Model, rows=90, features=4, classes=3, seed=0):
     return blobs(rows, features, classes, seed=seed)
 
 
+def overlap_allowed(Model):
+    """With a linear kernel, these classes leave no margin at NuKSVCR's default ν."""
+    return {"nu": 0.7} if Model is svmcore.NuKSVCR else {}
+
+
 def outputs(model, X):
     """The decision values of a classifier, or the predictions of a regressor."""
     return getattr(model, "decision_function", model.predict)(X)
@@ -55,4 +60,6 @@ def machine_values(model, X, **kernel):
 
 def run_python(*arguments, **environment):
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=300)
+    return subprocess.run(
+        command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=300
+    )

@@ -28,7 +28,10 @@ def single_machine(model, features, y, weights):
     w, b, rho, width = cp.Variable(features.shape[1]), cp.Variable(), cp.Variable(), cp.Variable()
     f, constraints = features @ w + b, []
     pair, rest = C * weights * (y != 0), getattr(model, "C_rest", 0) * weights * (y == 0)
-    hinge, tube = cp.pos(1 - cp.multiply(y, f)), cp.pos(cp.abs(f - y) - getattr(model, "epsilon", 0))
+    hinge, tube = (
+        cp.pos(1 - cp.multiply(y, f)),
+        cp.pos(cp.abs(f - y) - getattr(model, "epsilon", 0)),
+    )
     if name == "svc" or getattr(model, "loss", None) == "hinge":
         loss = pair @ hinge + rest @ tube
     elif name in ("l2_svc", "lagrangian_svc", "ksvcr"):
@@ -101,7 +104,9 @@ def all_together_objective(model, K, labels, weights):
         g, penalty = cp.vstack([(K * column) @ alpha for column in own.T]).T, cp.sum(alpha)
     f = g + np.ones((len(labels), 1)) @ b
     own_value = cp.sum(cp.multiply(own, f), axis=1)
-    loss = sum((weights * (1 - column)) @ cp.pos(2 - own_value + f[:, k]) for k, column in enumerate(own.T))
+    loss = sum(
+        (weights * (1 - column)) @ cp.pos(2 - own_value + f[:, k]) for k, column in enumerate(own.T)
+    )
     return solve(penalty + model.C * loss, [cp.sum(b) == 0], linear=model.penalty == "l1")
 
 
@@ -116,7 +121,7 @@ def sphere_distances(nu, K, members, weights):
 
 
 def kkt_violation(K, beta, target, lower, upper, epsilon=0.0, ridge=0.0):
-    """The largest slope among variables that may rise, less the smallest among those that may fall."""
+    """The largest slope of a variable that may rise, less the smallest of one that may fall."""
     slack = 1e-12 * np.minimum(upper - lower, np.abs(beta).max())
     assert (beta >= lower - slack).all() and (beta <= upper + slack).all()
     assert abs(beta.sum()) <= 1e-9 * np.abs(beta).sum()

@@ -6,17 +6,19 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cases import blobs, data_for, every_estimator, outputs
 from numpy.testing import assert_array_equal
 
 import svmcore
+from cases import blobs, data_for, every_estimator, outputs
 from svmcore._fit import MODELS
 from svmcore._kernel import Kernel
 from svmcore._native import core
 
 
 @pytest.mark.parametrize("layout", [sp.csr_matrix, sp.csc_matrix])
-@pytest.mark.parametrize(("name", "value"), [("indices", 10**6), ("indices", -1), ("indptr", 10**6)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("indices", 10**6), ("indices", -1), ("indptr", 10**6)]
+)
 def test_corrupt_sparse_matrices_are_refused(layout, name, value):
     X, y = blobs()
     matrix = layout(X)
@@ -37,12 +39,23 @@ def test_public_attributes_can_be_replaced_without_harm(Model):
 
 @pytest.mark.parametrize(
     ("name", "damage"),
-    [("basis", lambda a: a[:3]), ("basis", lambda a: a[:, :0].reshape(0, 0)), ("outputs", lambda a: a + 1000), ("outputs", lambda a: a.astype(np.int64)), ("offsets", lambda a: a * 1000), ("offsets", lambda a: a[:-1]), ("values", lambda a: a[:1]), ("intercepts", lambda a: a[:1])],
+    [
+        ("basis", lambda a: a[:3]),
+        ("basis", lambda a: a[:, :0].reshape(0, 0)),
+        ("outputs", lambda a: a + 1000),
+        ("outputs", lambda a: a.astype(np.int64)),
+        ("offsets", lambda a: a * 1000),
+        ("offsets", lambda a: a[:-1]),
+        ("values", lambda a: a[:1]),
+        ("intercepts", lambda a: a[:1]),
+    ],
 )
 def test_inconsistent_private_arrays_are_refused(name, damage):
     X, y = blobs()
     model = svmcore.SVC().fit(X, y)
-    model._machines = dataclasses.replace(model._machines, **{name: damage(getattr(model._machines, name))})
+    model._machines = dataclasses.replace(
+        model._machines, **{name: damage(getattr(model._machines, name))}
+    )
     with pytest.raises(ValueError, match="inconsistent|sparse matrix"):
         model.predict(X)
 
@@ -52,12 +65,35 @@ def test_the_core_survives_senseless_training_calls(name):
     random, finished = np.random.default_rng(0), 0
     for _ in range(150):
         rows = random.integers(1, 7)
-        dataset = core.Dataset(random.integers(-1, 2, (rows, 2)) * 1.0, Kernel(random.choice(["linear", "rbf"]), 1.0).native(), random.integers(0, min(rows, 3), rows), 1e6, False)
-        settings = MODELS[name](solver=random.choice(["auto", *MODELS[name]._solvers]), max_iter=200)._settings()
-        settings["numbers"].update({key: random.choice([0, 0.3, 1, 5, np.inf]) for key in settings["numbers"]})
+        dataset = core.Dataset(
+            random.integers(-1, 2, (rows, 2)) * 1.0,
+            Kernel(random.choice(["linear", "rbf"]), 1.0).native(),
+            random.integers(0, min(rows, 3), rows),
+            1e6,
+            False,
+        )
+        settings = MODELS[name](
+            solver=random.choice(["auto", *MODELS[name]._solvers]), max_iter=200
+        )._settings()
+        settings["numbers"].update(
+            {key: random.choice([0, 0.3, 1, 5, np.inf]) for key in settings["numbers"]}
+        )
         settings["basis"] = np.sort(random.integers(0, rows + 1, random.integers(0, 3)))
-        targets = random.integers(0, 3, rows * (name.endswith("svr") or name == "all_together_svc")) * 1.0
+        targets = (
+            random.integers(0, 3, rows * (name.endswith("svr") or name == "all_together_svc")) * 1.0
+        )
         with contextlib.suppress(ValueError):
-            batch = dataset.train(settings, random.integers(-1, 3, (2, 3)), targets, random.integers(0, 3, rows), random.random(rows) < 0.2, None, None, None, 1.0, 1)
+            batch = dataset.train(
+                settings,
+                random.integers(-1, 3, (2, 3)),
+                targets,
+                random.integers(0, 3, rows),
+                random.random(rows) < 0.2,
+                None,
+                None,
+                None,
+                1.0,
+                1,
+            )
             finished += np.isfinite(batch.intercepts()).all()
     assert finished > 0

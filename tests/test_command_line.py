@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import blobs, run_python, wave
 from sklearn.datasets import dump_svmlight_file
 
 import svmcore
+from cases import blobs, run_python, wave
 from svmcore._cli import main
 
 
@@ -22,17 +22,30 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def table(tmp_path):
     X, y = blobs(spread=0.3)
-    frame = pd.DataFrame({"kind": np.array(["=1+1", "007", "café"])[y], "a": 1e4 * X[:, 0], "b": X[:, 1], "c": X[:, 2], "colour": np.array(["red", "blue"])[y % 2]})
+    frame = pd.DataFrame(
+        {
+            "kind": np.array(["=1+1", "007", "café"])[y],
+            "a": 1e4 * X[:, 0],
+            "b": X[:, 1],
+            "c": X[:, 2],
+            "colour": np.array(["red", "blue"])[y % 2],
+        }
+    )
     frame.to_csv(tmp_path / "train.csv", index=False)
     return frame
 
 
 def test_train_and_predict_on_a_table(run, table):
     assert "converged" in run("train train.csv --target kind -o m.svm --probability").out
-    table.iloc[:, ::-1].assign(extra=1).to_csv("new.csv", index=False, sep=";", decimal=",", encoding="utf-16")
+    table.iloc[:, ::-1].assign(extra=1).to_csv(
+        "new.csv", index=False, sep=";", decimal=",", encoding="utf-16"
+    )
     assert "accuracy: 100.0%" in run("predict m.svm new.csv -o out.csv --probability").out
     written = pd.read_csv("out.csv", dtype=str)
-    assert written["prediction"][:3].tolist() == ["'=1+1", "'007", "café"] and written.shape == (90, 4)
+    assert written["prediction"][:3].tolist() == ["'=1+1", "'007", "café"] and written.shape == (
+        90,
+        4,
+    )
     table.drop(columns="kind").to_csv("new.csv", index=False)
     printed = run("predict m.svm new.csv --raw")
     assert printed.out.splitlines() == ["prediction", *table["kind"]] and not printed.err

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cases import blobs, data_for, every_classifier, every_estimator, outputs, wave
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 import svmcore
+from cases import blobs, data_for, every_classifier, every_estimator, outputs, overlap_allowed, wave
 
 
 def untidy(X):
@@ -24,8 +24,17 @@ def unaligned(X):
     return np.frombuffer(b"x" + X.tobytes(), offset=1).reshape(X.shape)
 
 
-FORMS = [np.ndarray.tolist, np.asfortranarray, sp.csc_matrix, untidy, unaligned, lambda X: X[::-1, ::-1].copy()[::-1, ::-1]]
-FORMS += [lambda X, dtype=dtype: X.astype(dtype) for dtype in ("f4", "f2", "i1", ">f8", "g", object)]
+FORMS = [
+    np.ndarray.tolist,
+    np.asfortranarray,
+    sp.csc_matrix,
+    untidy,
+    unaligned,
+    lambda X: X[::-1, ::-1].copy()[::-1, ::-1],
+]
+FORMS += [
+    lambda X, dtype=dtype: X.astype(dtype) for dtype in ("f4", "f2", "i1", ">f8", "g", object)
+]
 
 
 @every_estimator
@@ -34,9 +43,13 @@ def test_every_form_of_x_gives_the_same_model(Model, kernel):
     X, y = data_for(Model, 45, 5, classes=2)
     X = np.round(2 * X).clip(0)
     X[3] = 0
-    model = Model(kernel=kernel, tol=1e-8).fit(X, y)
+    model = Model(kernel=kernel, tol=1e-8, **overlap_allowed(Model)).fit(X, y)
     for form in FORMS:
-        assert_allclose(outputs(Model(kernel=kernel, tol=1e-8).fit(form(X), y), X), outputs(model, X), atol=1e-6)
+        assert_allclose(
+            outputs(Model(kernel=kernel, tol=1e-8, **overlap_allowed(Model)).fit(form(X), y), X),
+            outputs(model, X),
+            atol=1e-6,
+        )
         assert_allclose(outputs(model, form(X)), outputs(model, X), atol=1e-10)
 
 
@@ -56,7 +69,9 @@ def test_standardize_scales_and_centres_only_dense_input(layout):
     scaled = (X - X.mean(axis=0) * (layout is np.asarray)) / scale
     model = svmcore.SVR(kernel="poly", standardize=True).fit(layout(X), y)
     expected = svmcore.SVR(kernel="poly").fit(scaled, y).predict(scaled)
-    assert_allclose([model.predict(X), model.predict(sp.csr_matrix(X))], [expected, expected], atol=1e-6)
+    assert_allclose(
+        [model.predict(X), model.predict(sp.csr_matrix(X))], [expected, expected], atol=1e-6
+    )
 
 
 @every_estimator
@@ -66,13 +81,21 @@ def test_offsets_leave_the_rbf_model_alone(Model, dtype, offset):
     shifted = (X + offset).astype(dtype)
     centred = shifted.astype(float) - offset
     expected = outputs(Model(kernel="rbf", tol=1e-7).fit(centred, y), centred)
-    assert_allclose(outputs(Model(kernel="rbf", tol=1e-7).fit(shifted, y), shifted), expected, atol=1e-4)
+    assert_allclose(
+        outputs(Model(kernel="rbf", tol=1e-7).fit(shifted, y), shifted), expected, atol=1e-4
+    )
 
 
 @every_estimator
 @pytest.mark.parametrize(
     ("scale", "params"),
-    [(1e300, {"kernel": "rbf"}), (1e300, {"kernel": "linear"}), (1e300, {"standardize": True}), (1e300, {"kernel": "rbf", "gamma": 1}), (1, {"kernel": "poly", "degree": 200, "gamma": 1e3})],
+    [
+        (1e300, {"kernel": "rbf"}),
+        (1e300, {"kernel": "linear"}),
+        (1e300, {"standardize": True}),
+        (1e300, {"kernel": "rbf", "gamma": 1}),
+        (1, {"kernel": "poly", "degree": 200, "gamma": 1e3}),
+    ],
 )
 def test_overflow_is_an_error_that_names_the_cure(Model, scale, params):
     X, y = data_for(Model)
@@ -86,14 +109,25 @@ def test_bad_arrays_are_refused_by_cause(Model):
     with pytest.raises(NotFittedError):
         Model().predict(X)
     model = Model().fit(X, y)
-    for bad, cause in [(np.where(X > 2, np.nan, X), "NaN"), (sp.csr_matrix(np.where(X > 2, np.inf, X)), "infinity"), (X[:, 0], "2D"), (X[:0], "0 sample"), (X.astype(str).astype(object) + "x", "convert")]:
+    for bad, cause in [
+        (np.where(X > 2, np.nan, X), "NaN"),
+        (sp.csr_matrix(np.where(X > 2, np.inf, X)), "infinity"),
+        (X[:, 0], "2D"),
+        (X[:0], "0 sample"),
+        (X.astype(str).astype(object) + "x", "convert"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             Model().fit(bad, y)
         with pytest.raises(ValueError, match=cause):
             model.predict(bad)
     with pytest.raises(ValueError, match="3 features"):
         model.predict(X[:, :3])
-    for weights, cause in [(np.ones(5), "shape"), (X[:, 0], "negative"), (0 * y, "zero"), (np.full(len(y), np.nan), "NaN")]:
+    for weights, cause in [
+        (np.ones(5), "shape"),
+        (X[:, 0], "negative"),
+        (0 * y, "zero"),
+        (np.full(len(y), np.nan), "NaN"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             Model().fit(X, y, weights)
 
@@ -101,7 +135,15 @@ def test_bad_arrays_are_refused_by_cause(Model):
 @every_classifier
 def test_bad_labels_are_refused_by_cause(Model):
     X, y = blobs()
-    for labels, cause in [(0 * y, "1 class"), (y[1:], "inconsistent"), (X[:, 0], "continuous"), (None, "None"), (np.where(y, y, np.nan), "NaN"), ([None, "a", "b"] * 30, "missing"), ([1, "a", "b"] * 30, "sorted")]:
+    for labels, cause in [
+        (0 * y, "1 class"),
+        (y[1:], "inconsistent"),
+        (X[:, 0], "continuous"),
+        (None, "None"),
+        (np.where(y, y, np.nan), "NaN"),
+        ([None, "a", "b"] * 30, "missing"),
+        ([1, "a", "b"] * 30, "sorted"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             Model().fit(X, labels)
 
@@ -116,7 +158,10 @@ def test_every_parameter_is_checked(Model):
                     Model(**{name: value}).fit(X, y)
 
 
-@pytest.mark.parametrize("params", [{"kernel": "linear"}, {"kernel": "rbf"}, {"kernel": "linear", "solver": "interior_point"}])
+@pytest.mark.parametrize(
+    "params",
+    [{"kernel": "linear"}, {"kernel": "rbf"}, {"kernel": "linear", "solver": "interior_point"}],
+)
 @pytest.mark.parametrize("rows", [40, 1000])
 def test_a_hard_margin_that_does_not_exist_is_an_error(params, rows):
     X, y = blobs(rows, 2, 2, spread=3)
@@ -128,7 +173,10 @@ def test_a_hard_margin_that_does_not_exist_is_an_error(params, rows):
 class TestFit:
     def test_chooses_the_model_from_y(self):
         X, y = blobs()
-        kinds = [type(svmcore.fit(X, targets)).__name__ for targets in (y, y * 1.0, y.astype(str), y > 0, X[:, 0])]
+        kinds = [
+            type(svmcore.fit(X, targets)).__name__
+            for targets in (y, y * 1.0, y.astype(str), y > 0, X[:, 0])
+        ]
         assert kinds == ["SVC", "SVC", "SVC", "SVC", "SVR"]
 
     @pytest.mark.parametrize("y", [None, np.arange(300) % 101, np.arange(30)])
@@ -136,7 +184,15 @@ class TestFit:
         with pytest.raises(ValueError, match="model="):
             svmcore.fit(blobs(30 if y is None else len(y))[0], y)
 
-    @pytest.mark.parametrize(("params", "listed"), [({"model": "svm"}, "ksvcr"), ({"gama": 1}, "gamma"), ({"solver": "newton"}, "interior_point"), ({"model": "l2_svc", "solver_options": {"q": 1}}, "kappa")])
+    @pytest.mark.parametrize(
+        ("params", "listed"),
+        [
+            ({"model": "svm"}, "ksvcr"),
+            ({"gama": 1}, "gamma"),
+            ({"solver": "newton"}, "interior_point"),
+            ({"model": "l2_svc", "solver_options": {"q": 1}}, "kappa"),
+        ],
+    )
     def test_lists_the_valid_names(self, params, listed):
         with pytest.raises(ValueError, match=listed):
             svmcore.fit(*blobs(), **params)

@@ -1,31 +1,53 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cases import blobs, data_for, every_estimator, outputs
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import pairwise_kernels, rbf_kernel
 
 import svmcore
+from cases import blobs, data_for, every_estimator, outputs
 from svmcore import kernel_matrix, kernels
 
 
 @pytest.mark.parametrize("kernel", ["linear", "poly", "rbf", "sigmoid", "laplacian"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("layouts", [(np.asarray, np.asfortranarray), (sp.csr_array, sp.csr_matrix), (sp.csc_array, np.asarray), (np.asarray, sp.coo_array)])
+@pytest.mark.parametrize(
+    "layouts",
+    [
+        (np.asarray, np.asfortranarray),
+        (sp.csr_array, sp.csr_matrix),
+        (sp.csc_array, np.asarray),
+        (np.asarray, sp.coo_array),
+    ],
+)
 @pytest.mark.parametrize(("features", "density"), [(1, 1), (7, 1), (60, 0.1), (1500, 0.01)])
 def test_named_kernels_match_scikit_learn(kernel, dtype, layouts, features, density):
-    X, Z = (sp.random(rows, features, density, dtype=dtype, random_state=rows).toarray() for rows in (71, 38))
+    X, Z = (
+        sp.random(rows, features, density, dtype=dtype, random_state=rows).toarray()
+        for rows in (71, 38)
+    )
     params = {"gamma": 0.7, "degree": 4, "coef0": -0.3}
-    expected = pairwise_kernels(X.astype(float), Z.astype(float), kernel, filter_params=True, **params)
-    assert_allclose(kernel_matrix(layouts[0](X), layouts[1](Z), kernel=kernel, **params), expected, rtol=1e-11, atol=1e-13)
+    expected = pairwise_kernels(
+        X.astype(float), Z.astype(float), kernel, filter_params=True, **params
+    )
+    assert_allclose(
+        kernel_matrix(layouts[0](X), layouts[1](Z), kernel=kernel, **params),
+        expected,
+        rtol=1e-11,
+        atol=1e-13,
+    )
 
 
 def test_gaussian_sum_follows_its_formula():
     X = blobs()[0]
     squared = cdist(X, X, "sqeuclidean")
-    assert_allclose(kernels.GaussianSum([1, -2], [3, 5])(X), np.exp(-squared / 3) - 2 * np.exp(-squared / 5), atol=1e-13)
+    assert_allclose(
+        kernels.GaussianSum([1, -2], [3, 5])(X),
+        np.exp(-squared / 3) - 2 * np.exp(-squared / 5),
+        atol=1e-13,
+    )
 
 
 @pytest.mark.parametrize("degree", [1, 3, 7])
@@ -39,11 +61,19 @@ def test_b_spline_follows_its_formula(degree):
 def test_outliers_and_offsets_keep_their_digits():
     X = blobs(200)[0] + 1e8
     X[:3] += 1e5
-    assert_allclose(kernel_matrix(X, gamma=0.1), np.exp(-0.1 * cdist(X, X, "sqeuclidean")), atol=1e-9)
+    assert_allclose(
+        kernel_matrix(X, gamma=0.1), np.exp(-0.1 * cdist(X, X, "sqeuclidean")), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: kernels.GaussianSum([1], [1, 2]), lambda: kernels.GaussianSum([1], [0]), lambda: kernels.BSpline(2), lambda: kernel_matrix([[1]], [[1, 2]])]
+    "make",
+    [
+        lambda: kernels.GaussianSum([1], [1, 2]),
+        lambda: kernels.GaussianSum([1], [0]),
+        lambda: kernels.BSpline(2),
+        lambda: kernel_matrix([[1]], [[1, 2]]),
+    ],
 )
 def test_bad_kernels_are_refused(make):
     with pytest.raises(ValueError, match="widths|odd|features"):
@@ -55,7 +85,9 @@ def test_precomputed_and_callable_kernels_give_the_same_model(Model):
     X, y = data_for(Model)
     K = rbf_kernel(X, gamma=0.3)
     expected = outputs(Model(kernel="rbf", gamma=0.3, tol=1e-8).fit(X, y), X[:20])
-    assert_allclose(outputs(Model(kernel="precomputed", tol=1e-8).fit(K, y), K[:20]), expected, atol=1e-5)
+    assert_allclose(
+        outputs(Model(kernel="precomputed", tol=1e-8).fit(K, y), K[:20]), expected, atol=1e-5
+    )
     model = Model(kernel=lambda A, B: rbf_kernel(A, B, gamma=0.3), tol=1e-8).fit(X, y)
     assert_allclose(outputs(model, X[:20]), expected, atol=1e-5)
 
@@ -98,7 +130,11 @@ def test_faults_of_a_callable_reach_the_caller(Model):
 def test_a_bad_gram_matrix_is_refused(Model):
     X, y = data_for(Model)
     K = rbf_kernel(X)
-    for bad, cause in ((K[:, :50], "square"), (np.triu(K), "symmetric"), (np.where(K < 0.1, np.nan, K), "NaN")):
+    for bad, cause in (
+        (K[:, :50], "square"),
+        (np.triu(K), "symmetric"),
+        (np.where(K < 0.1, np.nan, K), "NaN"),
+    ):
         with pytest.raises(ValueError, match=cause):
             Model(kernel="precomputed").fit(bad, y)
 
@@ -107,7 +143,14 @@ def test_a_bad_gram_matrix_is_refused(Model):
 def test_an_indefinite_kernel_trains_and_says_so_or_is_refused_by_name(Model):
     X, y = data_for(Model)
     K = rbf_kernel(X) - 2 * rbf_kernel(X, gamma=3)
-    if Model._model in ("l2_svc", "smooth_svc", "lagrangian_svc", "ksvcr", "nu_ksvcr", "all_together_svc"):
+    if Model._model in (
+        "l2_svc",
+        "smooth_svc",
+        "lagrangian_svc",
+        "ksvcr",
+        "nu_ksvcr",
+        "all_together_svc",
+    ):
         with pytest.raises(ValueError, match="indefinite|semi-definite"):
             Model(kernel="precomputed", C=10).fit(K, y)
     else:

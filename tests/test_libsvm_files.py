@@ -1,16 +1,21 @@
 """Model files exchanged with LIBSVM itself."""
 
+import ctypes
+
 import numpy as np
 import pytest
-from cases import CLASSIFIERS, NAMESAKES, blobs, data_for, outputs
-from libsvm import svmutil
+from libsvm import svm, svmutil
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
+from cases import CLASSIFIERS, NAMESAKES, blobs, data_for, outputs
 
 KERNELS = ["linear", "poly", "rbf", "sigmoid"]
 TYPES = [svmcore.SVC, svmcore.NuSVC, svmcore.OneClassSVM, svmcore.SVR, svmcore.NuSVR]
-cases = pytest.mark.parametrize(("Model", "classes"), [(Model, 2) for Model in NAMESAKES] + [(svmcore.SVC, 4), (svmcore.NuSVC, 3)])
+cases = pytest.mark.parametrize(
+    ("Model", "classes"),
+    [(Model, 2) for Model in NAMESAKES] + [(svmcore.SVC, 4), (svmcore.NuSVC, 3)],
+)
 
 
 def problem(Model, classes):
@@ -21,9 +26,14 @@ def problem(Model, classes):
     return X, np.array([7, -2, 5, 0])[y] if Model in CLASSIFIERS else y, queries
 
 
-def libsvm_predict(model, X, options=""):
-    labels, _, values = svmutil.svm_predict([], X, model, f"-q {options}")
-    return np.array(labels), np.array(values)
+def libsvm_predict(model, X, probability=False):
+    """Labels and values. svmutil.svm_predict overruns its buffer for a multi-class nu_svc."""
+    classes = model.get_nr_class()
+    values = (ctypes.c_double * (classes if probability else classes * (classes - 1) // 2))()
+    predict = svm.libsvm.svm_predict_probability if probability else svm.libsvm.svm_predict_values
+    rows = (svm.gen_svm_nodearray(row, isKernel=isinstance(row, dict))[0] for row in X)
+    table = np.array([[predict(model, row, values), *values] for row in rows])
+    return table[:, 0], table[:, 1:]
 
 
 @cases
@@ -33,8 +43,14 @@ def test_libsvm_reads_our_files(Model, classes, kernel, tmp_path):
     params = {"break_ties": False} if Model in CLASSIFIERS else {}
     model = Model(kernel=kernel, gamma=0.05, coef0=0.2, **params).fit(X + 1, y)
     model.save(tmp_path / "model", format="libsvm")
-    assert_allclose(libsvm_predict(svmutil.svm_load_model(str(tmp_path / "model")), queries)[0], model.predict(queries), atol=1e-10)
-    assert_allclose(outputs(svmcore.load(tmp_path / "model"), queries), outputs(model, queries), atol=1e-10)
+    assert_allclose(
+        libsvm_predict(svmutil.svm_load_model(str(tmp_path / "model")), queries)[0],
+        model.predict(queries),
+        atol=1e-10,
+    )
+    assert_allclose(
+        outputs(svmcore.load(tmp_path / "model"), queries), outputs(model, queries), atol=1e-10
+    )
 
 
 @cases
@@ -42,7 +58,12 @@ def test_libsvm_reads_our_files(Model, classes, kernel, tmp_path):
 def test_we_read_libsvms_files_and_write_them_back(Model, classes, kernel, tmp_path):
     X, y, queries = problem(Model, classes)
     path = str(tmp_path / "model")
-    svmutil.svm_save_model(path, svmutil.svm_train(y, X, f"-q -s {TYPES.index(Model)} -t {KERNELS.index(kernel)} -g 0.05 -r 0.2"))
+    svmutil.svm_save_model(
+        path,
+        svmutil.svm_train(
+            y, X, f"-q -s {TYPES.index(Model)} -t {KERNELS.index(kernel)} -g 0.05 -r 0.2"
+        ),
+    )
     labels, values = libsvm_predict(svmutil.svm_load_model(path), queries)
     loaded = svmcore.load(path)
     assert type(loaded) is Model
@@ -65,8 +86,12 @@ def test_probabilities_travel(classes, writer, tmp_path):
         svmutil.svm_save_model(path, svmutil.svm_train(y, X, "-q -b 1"))
         ours = svmcore.load(path)
     theirs = svmutil.svm_load_model(path)
-    expected = libsvm_predict(theirs, queries, "-b 1")[1][:, np.argsort(theirs.get_labels())]
-    assert_allclose(ours.predict_proba(queries), expected, atol=5e-3)  # LIBSVM's coupling stops early
+    expected = libsvm_predict(theirs, queries, probability=True)[1][
+        :, np.argsort(theirs.get_labels())
+    ]
+    assert_allclose(
+        ours.predict_proba(queries), expected, atol=5e-3
+    )  # LIBSVM's coupling stops early
     if writer == "svmcore":
         assert_allclose([theirs.probA[0], theirs.probB[0]], [ours.probA_[0], ours.probB_[0]])
 
@@ -83,7 +108,13 @@ def test_precomputed_kernels_travel(tmp_path):
 
 @pytest.mark.parametrize(
     ("model", "text_labels", "cause"),
-    [(svmcore.KSVCR(), False, "KSVCR"), (svmcore.SVC(kernel="laplacian"), False, "laplacian"), (svmcore.SVC(standardize=True), False, "standardize"), (svmcore.SVC(multi_class="ovr"), False, "ovr"), (svmcore.SVC(), True, "whole numbers")],
+    [
+        (svmcore.KSVCR(), False, "KSVCR"),
+        (svmcore.SVC(kernel="laplacian"), False, "laplacian"),
+        (svmcore.SVC(standardize=True), False, "standardize"),
+        (svmcore.SVC(multi_class="ovr"), False, "ovr"),
+        (svmcore.SVC(), True, "whole numbers"),
+    ],
 )
 def test_what_the_format_cannot_hold_is_refused(model, text_labels, cause, tmp_path):
     X, y = blobs()
@@ -103,7 +134,9 @@ def test_fuzzed_files_give_a_clean_error_or_a_working_model(tmp_path):
             svmcore.load(path)
     words = text.replace("\n", " \n ").split(" ")
     for place in random.integers(0, 60, 600):
-        odd = random.choice(["", "-1", "0", "nan", "1e999", "9" * 30, "x", "0:1", "5:5:5", "\n", "2"])
+        odd = random.choice(
+            ["", "-1", "0", "nan", "1e999", "9" * 30, "x", "0:1", "5:5:5", "\n", "2"]
+        )
         path.write_text(" ".join([*words[:place], odd, *words[place + 1 :]]).replace(" \n ", "\n"))
         try:
             model = svmcore.load(path)

@@ -10,7 +10,12 @@ from svmcore._native import core
 
 
 def jacobian(function, at, step=1e-6):
-    return np.array([(function(at + move) - function(at - move)) / (2 * step) for move in step * np.eye(len(at))])
+    return np.array(
+        [
+            (function(at + move) - function(at - move)) / (2 * step)
+            for move in step * np.eye(len(at))
+        ]
+    )
 
 
 @pytest.mark.parametrize("shape", ["squared_hinge", "softplus", "quadratic", "quartic", "huber"])
@@ -21,7 +26,9 @@ def test_loss_derivatives(shape):
     loss = core.PartitionLoss(X, np.arange(40), shape, 0.6, targets, random.uniform(1, 2, 40), 1)
     _, gradient, hessian = loss.derivatives(z)
     assert_allclose(gradient, jacobian(lambda at: loss.derivatives(at)[0], z), rtol=1e-6)
-    assert_allclose(np.tril(hessian), np.tril(jacobian(lambda at: loss.derivatives(at)[1], z)), rtol=1e-5)
+    assert_allclose(
+        np.tril(hessian), np.tril(jacobian(lambda at: loss.derivatives(at)[1], z)), rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize(("kappa", "p"), [(0, 2), (0.5, 2), (1, 2.5), (1, 20), (3, 4)])
@@ -29,9 +36,16 @@ def test_loss_derivatives(shape):
 def test_smoothing_function_and_its_derivatives(kappa, p, at):
     def formula(point):
         mu, a, b = point
-        return (1 + (kappa + 1) * mu) * (a + b) - (abs((1 + kappa * mu - mu) * (a - b)) ** p + 4 * mu**p) ** (1 / p)
+        return (1 + (kappa + 1) * mu) * (a + b) - (
+            abs((1 + kappa * mu - mu) * (a - b)) ** p + 4 * mu**p
+        ) ** (1 / p)
 
-    assert_allclose(core.parts.smoothed(kappa, p, *at), [formula(at), *jacobian(formula, np.array(at))], rtol=1e-6, atol=1e-8)
+    assert_allclose(
+        core.parts.smoothed(kappa, p, *at),
+        [formula(at), *jacobian(formula, np.array(at))],
+        rtol=1e-6,
+        atol=1e-8,
+    )
 
 
 def test_the_smoothing_function_does_not_overflow():
@@ -43,7 +57,11 @@ def test_fischer_burmeister_derivatives(at):
     def formula(point):
         return np.hypot(*point) - sum(point)
 
-    assert_allclose(core.parts.fischer_burmeister(*at), [formula(at), *jacobian(formula, np.array(at))], rtol=1e-7)
+    assert_allclose(
+        core.parts.fischer_burmeister(*at),
+        [formula(at), *jacobian(formula, np.array(at))],
+        rtol=1e-7,
+    )
 
 
 @pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sp.csr_matrix])
@@ -52,7 +70,11 @@ def test_gram_product(layout, features, density):
     X = sp.random(900, features, density, random_state=0).toarray()
     weights = np.random.default_rng(0).integers(-1, 3, 900).astype(float)
     G = np.column_stack([X, np.ones(900)])
-    assert_allclose(np.tril(core.parts.gram(to_native(layout(X)), weights, 2)), np.tril(G.T * weights @ G), atol=1e-10)
+    assert_allclose(
+        np.tril(core.parts.gram(to_native(layout(X)), weights, 2)),
+        np.tril(G.T * weights @ G),
+        atol=1e-10,
+    )
 
 
 @pytest.mark.parametrize("size", [1, 97, 1100])
@@ -70,4 +92,8 @@ def test_woodbury_solve_multiplies_back_as_the_weights_spread(decades):
     G = np.column_stack([X, np.ones(500)])
     matrix = np.diag(1 / weights) + G @ G.T
     b = matrix @ random.standard_normal(500)
-    assert_allclose((matrix @ core.parts.woodbury_solve(X, weights, b, 2) - b) / matrix.diagonal(), 0, atol=1e-10)
+    assert_allclose(
+        (matrix @ core.parts.woodbury_solve(X, weights, b, 2) - b) / matrix.diagonal(),
+        0,
+        atol=1e-10,
+    )

@@ -2,16 +2,16 @@
 
 import tracemalloc
 
-import judges
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from cases import blobs, data_for, every_estimator
 from numpy.testing import assert_allclose
 from sklearn import svm
 from sklearn.preprocessing import normalize
 
+import judges
 import svmcore
+from cases import blobs, data_for, every_estimator, overlap_allowed
 
 
 def text(rows=1500, words=6000):
@@ -20,24 +20,41 @@ def text(rows=1500, words=6000):
 
 
 @pytest.mark.parametrize(
-    ("data", "solver"), [(blobs(3000, 20, 2, spread=5), "newton"), (text(), "coordinate_descent"), (blobs(40, 300, 2), "smo")]
+    ("data", "solver"),
+    [
+        (blobs(3000, 20, 2, spread=5), "newton"),
+        (text(), "coordinate_descent"),
+        (blobs(40, 300, 2), "smo"),
+    ],
 )
 def test_the_lagrangian_machine_is_liblinears(data, solver):
     model = svmcore.LagrangianSVC(kernel="linear", C=2, tol=1e-8).fit(*data)
     peer = svm.LinearSVC(C=1, tol=1e-9, max_iter=10**6).fit(*data)
     assert model.report_.solver.startswith(solver)
-    assert_allclose(np.r_[model.coef_[0], model.intercept_], np.r_[peer.coef_[0], peer.intercept_], atol=1e-6)
+    assert_allclose(
+        np.r_[model.coef_[0], model.intercept_], np.r_[peer.coef_[0], peer.intercept_], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
     ("Model", "solver"),
-    [(svmcore.LagrangianSVC, "newton"), (svmcore.LagrangianSVC, "lsvm"), (svmcore.LagrangianSVC, "descent"),
-     (svmcore.L2SVC, "auto"), (svmcore.L2SVC, "smoothing_newton"), (svmcore.HuberSVR, "auto"), (svmcore.SVC, "auto"),
-     (svmcore.SVC, "interior_point"), (svmcore.SVR, "auto")],
+    [
+        (svmcore.LagrangianSVC, "newton"),
+        (svmcore.LagrangianSVC, "lsvm"),
+        (svmcore.LagrangianSVC, "descent"),
+        (svmcore.L2SVC, "auto"),
+        (svmcore.L2SVC, "smoothing_newton"),
+        (svmcore.HuberSVR, "auto"),
+        (svmcore.SVC, "auto"),
+        (svmcore.SVC, "interior_point"),
+        (svmcore.SVR, "auto"),
+    ],
 )
 def test_matrix_free_solvers_agree_with_smo_on_text(Model, solver):
     X, y = text()
-    ours, reference = (Model(kernel="linear", solver=name, tol=1e-7).fit(X, y) for name in (solver, "smo"))
+    ours, reference = (
+        Model(kernel="linear", solver=name, tol=1e-7).fit(X, y) for name in (solver, "smo")
+    )
     assert ours.report_.objective == pytest.approx(reference.report_.objective, rel=1e-6)
 
 
@@ -63,7 +80,7 @@ def test_a_nearly_hard_margin_converges():
 def test_coef_and_intercept_apply_to_the_callers_rows(Model, standardize):
     X, y = data_for(Model, classes=2)
     X = X * [1, 2, 3, 4] + 1
-    model = Model(kernel="linear", standardize=standardize).fit(X, y)
+    model = Model(kernel="linear", standardize=standardize, **overlap_allowed(Model)).fit(X, y)
     assert_allclose(X @ model.coef_.T + model.intercept_, model._outputs(X), atol=1e-9)
     assert not hasattr(Model(kernel="rbf").fit(X, y), "coef_")
 
@@ -81,8 +98,14 @@ def test_x_is_not_copied(Model):
 
 @pytest.mark.parametrize(
     "model",
-    [svmcore.L2SVC(solver="smoothing_newton"), svmcore.LagrangianSVC(solver="lsvm"), svmcore.SVC(solver="interior_point"),
-     svmcore.HuberSVR(solver="newton"), svmcore.TriClassSVC(), svmcore.KSVCR(kernel_form="generalized")],
+    [
+        svmcore.L2SVC(solver="smoothing_newton"),
+        svmcore.LagrangianSVC(solver="lsvm"),
+        svmcore.SVC(solver="interior_point"),
+        svmcore.HuberSVR(solver="newton"),
+        svmcore.TriClassSVC(),
+        svmcore.KSVCR(kernel_form="generalized"),
+    ],
     ids=repr,
 )
 def test_a_matrix_that_cannot_fit_is_refused_with_its_size_and_an_alternative(model):

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from cases import CLASSIFIERS, blobs, data_for, every_estimator, outputs
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
+from cases import CLASSIFIERS, blobs, data_for, every_estimator, outputs
 
 FIXTURES = Path(__file__).parent / "fixtures" / "version1"
 
@@ -28,8 +28,14 @@ def test_every_estimator_survives_a_round_trip(Model, setting, tmp_path):
     X, y = data_for(Model)
     params = {"probability": True, "class_weight": {0: 1.2}} if Model in CLASSIFIERS else {}
     X, more = {
-        "frame": (pd.DataFrame(X, columns=["a", "é", "c", "d"]), {"kernel": "rbf", "standardize": True}),
-        "sparse": (sp.csr_array(X.astype(np.float32)), {"kernel": svmcore.kernels.GaussianSum([1, 2], [3, 4])}),
+        "frame": (
+            pd.DataFrame(X, columns=["a", "é", "c", "d"]),
+            {"kernel": "rbf", "standardize": True},
+        ),
+        "sparse": (
+            sp.csr_array(X.astype(np.float32)),
+            {"kernel": svmcore.kernels.GaussianSum([1, 2], [3, 4])},
+        ),
         "linear": (X + 3, {"kernel": "linear", **({"nu": 0.7} if hasattr(Model, "nu") else {})}),
         "precomputed": (svmcore.kernel_matrix(X), {"kernel": "precomputed"}),
     }[setting]
@@ -40,19 +46,37 @@ def test_every_estimator_survives_a_round_trip(Model, setting, tmp_path):
     assert_array_equal(outputs(loaded, X), outputs(model, X))
     assert_array_equal(loaded.predict(X), model.predict(X), strict=True)
     assert_array_equal(loaded.support_, model.support_)
-    assert_array_equal(getattr(loaded, "feature_names_in_", []), getattr(model, "feature_names_in_", []))
+    assert_array_equal(
+        getattr(loaded, "feature_names_in_", []), getattr(model, "feature_names_in_", [])
+    )
     if params:
         assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
 
 
 @pytest.mark.parametrize("scheme", ["ovr", "dag", "ecoc", "tree"])
-@pytest.mark.parametrize("names", [np.array(list("abcd"), object), np.array([datetime.date(2020, 1, day) for day in (1, 2, 3, 4)])], ids=["text", "dates"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        np.array(list("abcd"), object),
+        np.array([datetime.date(2020, 1, day) for day in (1, 2, 3, 4)]),
+    ],
+    ids=["text", "dates"],
+)
 def test_schemes_labels_and_odd_parameters_survive(scheme, names, tmp_path):
     X, y = blobs(classes=4, spread=0.1)
-    model = svmcore.SVC(C=np.inf, multi_class=scheme, random_state=np.random.RandomState(0), callback=lambda now: False)
+    model = svmcore.SVC(
+        C=np.inf,
+        multi_class=scheme,
+        random_state=np.random.RandomState(0),
+        callback=lambda now: False,
+    )
     loaded = round_trip(model.fit(X, names[y], y > 0), tmp_path)
     assert_array_equal(loaded.predict(X), model.predict(X), strict=True)
-    assert (loaded.C, loaded.callback, loaded.random_state.rand()) == (np.inf, None, model.random_state.rand())
+    assert (loaded.C, loaded.callback, loaded.random_state.rand()) == (
+        np.inf,
+        None,
+        model.random_state.rand(),
+    )
 
 
 @pytest.mark.parametrize("name", json.loads((FIXTURES / "expected.json").read_text())["outputs"])
@@ -101,11 +125,19 @@ def as_npy(array):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("model.json", lambda old: old.replace(b'"format_version": 1', b'"format_version": 2'), "newer"),
+        (
+            "model.json",
+            lambda old: old.replace(b'"format_version": 1', b'"format_version": 2'),
+            "newer",
+        ),
         ("model.json", lambda old: old[:-9], "corrupt"),
         ("intercepts.npy", lambda old: as_npy(np.zeros(2)), "inconsistent"),
         ("intercepts.npy", lambda old: as_npy(np.full(3, np.nan)), "inconsistent"),
-        ("intercepts.npy", lambda old: old.replace(b"(3,), }         ", b"(3000000000,), }"), "oversized"),
+        (
+            "intercepts.npy",
+            lambda old: old.replace(b"(3,), }         ", b"(3000000000,), }"),
+            "oversized",
+        ),
         ("classes.npy", lambda old: as_npy(np.array([print], object)), "plain values"),
         ("basis.npy", lambda old: bytes(10**8), "oversized"),
     ],
@@ -124,7 +156,9 @@ def test_truncated_or_flipped_bytes_never_give_another_model(saved):
         saved.write_bytes(whole[:place])
         with pytest.raises(ValueError, match="truncated"):
             svmcore.load(saved)
-        saved.write_bytes(whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :])
+        saved.write_bytes(
+            whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :]
+        )
         try:
             loaded = svmcore.load(saved)
         except ValueError:
@@ -139,13 +173,25 @@ def test_fuzzed_contents_give_a_clean_error_or_a_working_model(saved):
         name = random.choice(["model.json"] * 20 + list(members))
         if name == "model.json":
             part = document = json.loads(members[name])
-            while isinstance(part[key := random.choice(list(part))], dict) and random.random() < 0.9:
+            while (
+                isinstance(part[key := random.choice(list(part))], dict) and random.random() < 0.9
+            ):
                 part = part[key]
             part[key] = oddities[random.integers(len(oddities))]
             content = json.dumps(document)
         else:
             array = np.load(io.BytesIO(members[name]))
-            changes = [array[1:], array[::-1], array[None], array.ravel()[0], -array, array * 50, array.astype("f4"), array.astype("U3"), array.astype("i8")]
+            changes = [
+                array[1:],
+                array[::-1],
+                array[None],
+                array.sum(),
+                -array,
+                array * 50,
+                array.astype("f4"),
+                array.astype("U3"),
+                array.astype("i8"),
+            ]
             content = as_npy(changes[random.integers(len(changes))])
         write_members(saved, {**members, name: content})
         try:
@@ -153,5 +199,9 @@ def test_fuzzed_contents_give_a_clean_error_or_a_working_model(saved):
         except ValueError:
             refused += 1
             continue
-        assert len(model.predict(np.zeros((2, 4)))) == 2 and str(model.report_) and model.dual_coef_.ndim == 2
+        assert (
+            len(model.predict(np.zeros((2, 4)))) == 2
+            and str(model.report_)
+            and model.dual_coef_.ndim == 2
+        )
     assert refused > 500

@@ -2,16 +2,24 @@
 
 import itertools
 
-import judges
 import numpy as np
 import pytest
-from cases import SOLVERS, blobs, data_for, machine_values, wave
 from numpy.testing import assert_allclose
 from sklearn.base import is_classifier
 from sklearn.metrics.pairwise import pairwise_kernels
 
+import judges
 import svmcore
-from svmcore import KSVCR, AllTogetherSVC, LagrangianSVC, NuKSVCR, SmoothSVC, SphereClassifier, TriClassSVC
+from cases import SOLVERS, blobs, data_for, machine_values, wave
+from svmcore import (
+    KSVCR,
+    AllTogetherSVC,
+    LagrangianSVC,
+    NuKSVCR,
+    SmoothSVC,
+    SphereClassifier,
+    TriClassSVC,
+)
 
 GAMMA = 0.3
 kernels = pytest.mark.parametrize("kernel", ["linear", "rbf"])
@@ -27,6 +35,7 @@ def weights_for(X):
 
 def fitted(Model, X, y, **params):
     costs = {"C": 3.0} if hasattr(Model, "C") else {}
+    costs.update({"nu": 0.6} if Model is NuKSVCR else {})  # the classes overlap
     return Model(**{"tol": 1e-8, "gamma": GAMMA, **costs, **params}).fit(X, y, weights_for(X))
 
 
@@ -65,13 +74,17 @@ def test_one_machine_has_the_optimal_values_and_objective(Model, solver, shape, 
 @kernels
 @pytest.mark.parametrize(
     ("Model", "params"),
-    [(KSVCR, {"solver": solver}) for solver in ("auto", "newton", "cg", "smo")] + [(KSVCR, {"loss": "hinge"}), (NuKSVCR, {"nu": 0.5})],
+    [(KSVCR, {"solver": solver}) for solver in ("auto", "newton", "cg", "smo")]
+    + [(KSVCR, {"loss": "hinge"}), (NuKSVCR, {"nu": 0.5})],
 )
 def test_three_way_machines_are_optimal(Model, params, kernel):
     X, y = blobs(210, spread=0.8)
     model = fitted(Model, X, y, kernel=kernel, C_rest=0.7, **params)
     features = judges.features_of(gram(X, kernel))
-    values, objectives = zip(*(judged(model, features, targets, weights_for(X)) for targets in pair_targets(y)), strict=True)
+    values, objectives = zip(
+        *(judged(model, features, targets, weights_for(X)) for targets in pair_targets(y)),
+        strict=True,
+    )
     assert_allclose(machine_values(model, X, gamma=GAMMA).T, values, atol=1e-5)
     assert model.report_.objective == pytest.approx(sum(objectives), rel=1e-6)
 
@@ -81,27 +94,40 @@ def test_three_way_machines_are_optimal(Model, params, kernel):
 def test_each_smoothing_function(smoothing, solver):
     X, y = blobs(220, classes=2, spread=2)
     model = fitted(SmoothSVC, X, y, smoothing=smoothing, solver=solver, alpha=2)
-    assert_allclose(model.decision_function(X), judged(model, X, 2.0 * y - 1, weights_for(X))[0], atol=1e-5)
+    assert_allclose(
+        model.decision_function(X), judged(model, X, 2.0 * y - 1, weights_for(X))[0], atol=1e-5
+    )
 
 
 def test_the_sharpest_smoothing_is_the_lagrangian_machine():
     X, y = blobs()
-    assert_allclose(fitted(SmoothSVC, X, y, alpha=np.inf).coef_, fitted(LagrangianSVC, X, y, kernel="linear").coef_)
+    assert_allclose(
+        fitted(SmoothSVC, X, y, alpha=np.inf).coef_,
+        fitted(LagrangianSVC, X, y, kernel="linear").coef_,
+    )
 
 
 @pytest.mark.parametrize("n_basis", [None, 12])
 @pytest.mark.parametrize("form", ["rkhs", "generalized"])
-@pytest.mark.parametrize(("Model", "solver"), [pair for pair in SOLVERS if hasattr(pair[0], "n_basis")])
+@pytest.mark.parametrize(
+    ("Model", "solver"), [pair for pair in SOLVERS if hasattr(pair[0], "n_basis")]
+)
 def test_feature_maps_are_optimal_on_their_features(Model, solver, form, n_basis):
     X, y = blobs(80, classes=2, spread=2)
-    model = fitted(Model, X, y, kernel="rbf", solver=solver, kernel_form=form, n_basis=n_basis, random_state=0)
+    model = fitted(
+        Model, X, y, kernel="rbf", solver=solver, kernel_form=form, n_basis=n_basis, random_state=0
+    )
     K = gram(X, "rbf")
     basis = model.support_ if n_basis else np.arange(len(X))
     features = K[:, basis]
     if form == "rkhs":
         features = features @ np.linalg.pinv(judges.features_of(K[np.ix_(basis, basis)])).T
     assert n_basis is None or model.n_support_.tolist() == [6, 6]
-    assert_allclose(model.decision_function(X), judged(model, features, 2.0 * y - 1, weights_for(X))[0], atol=1e-5)
+    assert_allclose(
+        model.decision_function(X),
+        judged(model, features, 2.0 * y - 1, weights_for(X))[0],
+        atol=1e-5,
+    )
 
 
 def degenerate():
@@ -112,12 +138,17 @@ def degenerate():
 
 @kernels
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
-@pytest.mark.parametrize("data", [blobs(60), blobs(40, classes=2), degenerate()], ids=["three", "two", "degenerate"])
+@pytest.mark.parametrize(
+    "data", [blobs(60), blobs(40, classes=2), degenerate()], ids=["three", "two", "degenerate"]
+)
 class TestInteriorPoint:
     def test_triclass(self, data, penalty, kernel):
         X, y = data
         model = fitted(TriClassSVC, X, y, kernel=kernel, penalty=penalty)
-        objectives = [judges.triclass_objective(model, gram(X, kernel), targets, weights_for(X)) for targets in pair_targets(y)]
+        objectives = [
+            judges.triclass_objective(model, gram(X, kernel), targets, weights_for(X))
+            for targets in pair_targets(y)
+        ]
         assert model.report_.objective == pytest.approx(sum(objectives), rel=1e-6)
 
     def test_all_together(self, data, penalty, kernel):
@@ -132,10 +163,19 @@ def test_the_linear_programme_returns_a_sparse_solution_worth_its_objective():
     X, y = blobs(120, spread=0.7)
     model = TriClassSVC(gamma=GAMMA, C=0.05).fit(X, y)
     total = 0
-    for targets, f, half, v in zip(pair_targets(y), machine_values(model, X, gamma=GAMMA).T, model.thresholds_, model.dual_coef_, strict=True):
+    for targets, f, half, v in zip(
+        pair_targets(y),
+        machine_values(model, X, gamma=GAMMA).T,
+        model.thresholds_,
+        model.dual_coef_,
+        strict=True,
+    ):
         assert np.count_nonzero(v) < 30
         rest = np.maximum(0, 1 - f - half) + np.maximum(0, 1 + f - half)
-        total += np.abs(v).sum() / 40 + 0.05 * np.where(targets == 0, rest, np.maximum(0, 1 + half - targets * f)).sum()
+        total += (
+            np.abs(v).sum() / 40
+            + 0.05 * np.where(targets == 0, rest, np.maximum(0, 1 + half - targets * f)).sum()
+        )
     assert total == pytest.approx(model.report_.objective, rel=1e-9)
 
 
@@ -148,7 +188,10 @@ def test_the_linear_programme_copes_with_a_badly_scaled_kernel():
 def test_spheres_are_the_smallest(kernel):
     X, y = blobs()
     model = fitted(SphereClassifier, X, y, kernel=kernel, nu=0.23)
-    expected = [judges.sphere_distances(0.23, gram(X, kernel), y == label, weights_for(X)) for label in range(3)]
+    expected = [
+        judges.sphere_distances(0.23, gram(X, kernel), y == label, weights_for(X))
+        for label in range(3)
+    ]
     assert_allclose(-model.decision_function(X).T, expected, rtol=1e-5, atol=1e-5)
 
 
@@ -159,7 +202,10 @@ def test_smo_meets_tol_on_many_rows(cache_size, features, tol):
     X, y = wave(2500 if cache_size > 1 else 500, features)
     model = svmcore.SVR(C=5, gamma=1 / features, tol=tol, cache_size=cache_size).fit(X, y)
     K = pairwise_kernels(X, metric="rbf", gamma=1 / features)
-    assert judges.kkt_violation(K, judges.all_coefficients(model, len(X)), y, -5, 5, epsilon=0.1) <= tol
+    assert (
+        judges.kkt_violation(K, judges.all_coefficients(model, len(X)), y, -5, 5, epsilon=0.1)
+        <= tol
+    )
 
 
 def test_the_hard_margin_separates_with_the_shortest_weights():
@@ -196,4 +242,7 @@ class TestHuberRegression:
         assert (np.diff([dual_objective(steps) for steps in range(1, 60)]) < 0).all()
         model = svmcore.HuberSVR(C=10, tol=1e-7, **params).fit(X, y)
         assert model.report_.indefinite and model.report_.duality_gap is None
-        assert judges.kkt_violation(K, judges.all_coefficients(model, len(y)), y, -10, 10, ridge=0.01) <= 1e-7
+        assert (
+            judges.kkt_violation(K, judges.all_coefficients(model, len(y)), y, -10, 10, ridge=0.01)
+            <= 1e-7
+        )

@@ -1,8 +1,8 @@
 import pytest
-from cases import CLASSIFIERS, blobs, wave
 from matplotlib.figure import Figure
 
 import svmcore
+from cases import CLASSIFIERS, blobs, wave
 from svmcore import plot
 
 
@@ -37,9 +37,14 @@ def test_convergence_ends_below_tol(ax):
 
 
 def test_the_heat_map_holds_the_scores(ax):
-    search = svmcore.GridSearch(svmcore.SVC(), {"C": [0.01, 1, 10], "gamma": [0.1, 9]}).fit(*blobs())
+    search = svmcore.GridSearch(svmcore.SVC(), {"C": [0.01, 1, 10], "gamma": [0.1, 9]}).fit(
+        *blobs()
+    )
     plot.search(search, ax=ax)
-    assert ax.images[0].get_array().T.ravel().tolist() == search.cv_results_["mean_test_score"].tolist()
+    assert (
+        ax.images[0].get_array().T.ravel().tolist()
+        == search.cv_results_["mean_test_score"].tolist()
+    )
 
 
 def test_a_genetic_search_is_a_scatter_of_its_candidates(ax):

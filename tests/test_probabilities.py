@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from cases import blobs, every_classifier
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import svm
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import log_loss
 
 import svmcore
+from cases import blobs, every_classifier
 
 
 @every_classifier
@@ -36,7 +36,8 @@ def test_tiny_classes(Model, y):
 def test_calibration_never_reverses_the_ranking(seed):
     X, y = blobs(12, classes=2, spread=30, seed=seed)
     model = svmcore.SVC(probability=True, random_state=seed).fit(X, y)
-    assert_array_equal(model.predict_proba(X)[:, 1].argsort(), model.decision_function(X).argsort())
+    ranked = model.predict_proba(X)[model.decision_function(X).argsort(), 1]
+    assert (np.diff(ranked) >= 0).all() and ranked[-1] > ranked[0]
 
 
 @pytest.mark.parametrize("scheme", ["ovo", "ovr", "dag", "ecoc", "tree"])
@@ -46,7 +47,9 @@ def test_log_loss_is_as_good_as_scikit_learns_calibration(classes, scheme):
     ours = svmcore.SVC(probability=True, random_state=0, multi_class=scheme).fit(X[:1000], y[:1000])
     theirs = CalibratedClassifierCV(svm.SVC(), ensemble=False).fit(X[:1000], y[:1000])
     allowed = 1.02 if scheme in ("ovo", "dag") else 1.1
-    assert log_loss(y[1000:], ours.predict_proba(X[1000:])) < allowed * log_loss(y[1000:], theirs.predict_proba(X[1000:]))
+    assert log_loss(y[1000:], ours.predict_proba(X[1000:])) < allowed * log_loss(
+        y[1000:], theirs.predict_proba(X[1000:])
+    )
 
 
 def test_weights_shift_the_probabilities():

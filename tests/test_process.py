@@ -7,17 +7,20 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import blobs, data_for, every_estimator, every_solver, outputs, run_python, wave
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
+from cases import blobs, data_for, every_estimator, every_solver, outputs, run_python, wave
 from svmcore._native import available_isas
 
 
 @every_solver
 def test_the_thread_count_changes_nothing(Model, solver):
     X, y = data_for(Model, 420)
-    one, many = (outputs(Model(kernel="rbf", solver=solver, n_threads=count).fit(X, y), X) for count in (1, 5))
+    one, many = (
+        outputs(Model(kernel="rbf", solver=solver, n_threads=count).fit(X, y), X)
+        for count in (1, 5)
+    )
     assert_array_equal(one, many)
 
 
@@ -36,7 +39,9 @@ def predictions(seed=0):
 
 def test_fits_in_several_threads_do_not_meet():
     with ThreadPoolExecutor(4) as pool:
-        assert_array_equal(list(pool.map(predictions, range(8))), [predictions(seed) for seed in range(8)])
+        assert_array_equal(
+            list(pool.map(predictions, range(8))), [predictions(seed) for seed in range(8)]
+        )
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -50,7 +55,9 @@ def test_fit_fork_fit():
 def test_a_row_has_the_same_value_alone_and_among_others(Model):
     X, y = data_for(Model, 150, classes=2)
     model = Model(kernel="rbf").fit(X.astype(np.float32), y)
-    assert_allclose([outputs(model, row[None])[0] for row in X], outputs(model, X), rtol=1e-11, atol=1e-11)
+    assert_allclose(
+        [outputs(model, row[None])[0] for row in X], outputs(model, X), rtol=1e-11, atol=1e-11
+    )
 
 
 def test_labels_near_the_boundary_follow_the_exact_values():
@@ -70,7 +77,8 @@ import json, numpy as np, svmcore
 svmcore.show_config()
 X = np.random.default_rng(0).standard_normal((700, 30))
 X[:, 3:] *= X[:, 3:] > 1.5
-fits = [svmcore.fit(X, np.sin(X[:, 0]), kernel=k, tol=1e-9) for k in ("rbf", "poly", "laplacian", "linear")]
+kernels = "rbf", "poly", "laplacian", "linear"
+fits = [svmcore.fit(X, np.sin(X[:, 0]), kernel=kernel, tol=1e-9) for kernel in kernels]
 print(json.dumps([model.predict(X).tolist() for model in fits]))
 """
 
@@ -105,11 +113,22 @@ reads_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.memory
 @reads_proc
 def test_the_cache_is_a_ceiling():
-    grown = float(run_python("-c", MEMORY.format(rows=6000, features=100, warm_up=0, count=1, measure="VmHWM")).stdout)
+    grown = float(
+        run_python(
+            "-c", MEMORY.format(rows=6000, features=100, warm_up=0, count=1, measure="VmHWM")
+        ).stdout
+    )
     assert 30 < grown < 60 + 3 * 4.8  # the kernel matrix has 144 MB, and X 4.8
 
 
 @pytest.mark.memory
 @reads_proc
 def test_repeated_fits_leave_memory_flat():
-    assert float(run_python("-c", MEMORY.format(rows=60, features=4, warm_up=200, count=3000, measure="VmRSS")).stdout) < 1
+    assert (
+        float(
+            run_python(
+                "-c", MEMORY.format(rows=60, features=4, warm_up=200, count=3000, measure="VmRSS")
+            ).stdout
+        )
+        < 1
+    )

@@ -37,13 +37,17 @@ ANY_TEXT = {
 TABLES = {
     "tabs": lambda text: text.replace(",", "\t"),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
-    "quoted decimal commas": lambda text: text.replace("1.5", '"1,5"').replace("-3.25", '"-3,25"').replace("0.001", '"0,001"'),
+    "quoted decimal commas": lambda text: (
+        text.replace("1.5", '"1,5"').replace("-3.25", '"-3,25"').replace("0.001", '"0,001"')
+    ),
     "title": lambda text: "Drinks of 2020,,,\n,,,\n" + text,
     "title with a comma": lambda text: "Drinks, 2020\n\n" + text,
     "spaces": lambda text: text.replace(",", " ,\u00a0"),
     "trailing delimiters": lambda text: text.replace("\n", ",\n"),
     "separator hint": lambda text: "sep=|\n" + text.replace(",", "|"),
-    "row numbers": lambda text: "".join(f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(text.splitlines())),
+    "row numbers": lambda text: "".join(
+        f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(text.splitlines())
+    ),
     "true minus": lambda text: text.replace("-", "\u2212"),
 }
 
@@ -51,12 +55,19 @@ TABLES = {
 @pytest.mark.parametrize("variant", [*ANY_TEXT, *TABLES])
 def test_a_table_as_people_save_it(read, variant):
     X, y = read({**ANY_TEXT, **TABLES}[variant](CSV))
-    assert X.to_dict("list") == {"length": [1.5, -3.25, 0.001], "größe": [2, 40, 6], "colour": ["red", "blue", "red"]}
+    assert X.to_dict("list") == {
+        "length": [1.5, -3.25, 0.001],
+        "größe": [2, 40, 6],
+        "colour": ["red", "blue", "red"],
+    }
     assert y.tolist() == ["café", "tea", "tea"]
 
 
 @pytest.mark.parametrize("variant", ANY_TEXT)
-@pytest.mark.parametrize("text", [SVMLIGHT, "1 0:0.5 2:-2\n-1\n2 1:7\n", "+1 qid:3 3:-2\t1:.5 # é\n-1 qid:3\n2 qid:4  2:7 \n"])
+@pytest.mark.parametrize(
+    "text",
+    [SVMLIGHT, "1 0:0.5 2:-2\n-1\n2 1:7\n", "+1 qid:3 3:-2\t1:.5 # é\n-1 qid:3\n2 qid:4  2:7 \n"],
+)
 def test_svmlight_as_people_save_it(read, text, variant):
     X, y = read(ANY_TEXT[variant](text), "data")
     assert_array_equal(X.toarray(), [[0.5, 0, -2], [0, 0, 0], [0, 7, 0]])
@@ -70,7 +81,9 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
     assert read("x,code\n1,007\n2,7\n")[1].tolist() == ["007", "7"]
     assert read('x,y\n"1,234.5",0\n"2,000",1\n')[0]["x"].tolist() == [1234.5, 2000]
     assert read("x;y\n1,234;0\n", decimal=",")[0]["x"].tolist() == [1.234]
-    assert read("1 2:7\n", "data", n_features=4, zero_based=True)[0].toarray().tolist() == [[0, 0, 7, 0]]
+    assert read("1 2:7\n", "data", n_features=4, zero_based=True)[0].toarray().tolist() == [
+        [0, 0, 7, 0]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -111,11 +124,34 @@ def test_indices_beyond_the_stated_width_are_not_dropped(read):
 
 @pytest.mark.parametrize(("text", "name"), [(CSV, "data.csv"), (SVMLIGHT, "data")])
 def test_fuzzed_files_give_a_clean_error_or_matching_arrays(read, text, name):
-    random, pieces = np.random.default_rng(0), [b"", b",", b";", b"\n", b'"', b":", b"\0", b"\xff", b"9" * 20, b"-", b" ", b"#", b"e", b"\t", b"."]
+    random, pieces = (
+        np.random.default_rng(0),
+        [
+            b"",
+            b",",
+            b";",
+            b"\n",
+            b'"',
+            b":",
+            b"\0",
+            b"\xff",
+            b"9" * 20,
+            b"-",
+            b" ",
+            b"#",
+            b"e",
+            b"\t",
+            b".",
+        ],
+    )
     for _ in range(1500):
         content = text.encode()
         for place in random.integers(0, len(content), random.integers(1, 4)):
-            content = content[:place] + pieces[random.integers(len(pieces))] + content[place + random.integers(3) :]
+            content = (
+                content[:place]
+                + pieces[random.integers(len(pieces))]
+                + content[place + random.integers(3) :]
+            )
         try:
             X, y = read(content, name)
         except ValueError as error:

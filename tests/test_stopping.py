@@ -6,15 +6,22 @@ import threading
 
 import numpy as np
 import pytest
-from cases import blobs, data_for, every_solver, outputs, wave
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 import svmcore
+from cases import blobs, data_for, every_solver, outputs, wave
 
 
 @every_solver
-@pytest.mark.parametrize(("params", "status"), [({"max_iter": 1}, "max_iter"), ({"time_limit": 1e-9}, "time_limit"), ({"callback": lambda progress: True}, "stopped")])
+@pytest.mark.parametrize(
+    ("params", "status"),
+    [
+        ({"max_iter": 1}, "max_iter"),
+        ({"time_limit": 1e-9}, "time_limit"),
+        ({"callback": lambda progress: True}, "stopped"),
+    ],
+)
 def test_an_early_stop_warns_once_and_gives_a_usable_model(Model, solver, params, status):
     X, y = data_for(Model, 240)
     with pytest.warns(ConvergenceWarning, match="did not converge") as warned:
@@ -27,9 +34,9 @@ def test_an_early_stop_warns_once_and_gives_a_usable_model(Model, solver, params
 
 @every_solver
 def test_an_impossible_tol_ends_with_a_warning(Model, solver):
-    X, y = data_for(Model, 210, classes=2)
+    X, y = data_for(Model, 260, 9, classes=2)  # so many free variables cannot all round alike
     with pytest.warns(ConvergenceWarning):
-        model = Model(kernel="rbf", solver=solver, tol=1e-30).fit(X, y)
+        model = Model(kernel="rbf", gamma=0.3, solver=solver, tol=1e-30).fit(X, y)
     assert model.report_.status == "stalled"
     assert model.report_.violation < 1e-8
 
@@ -52,7 +59,11 @@ def test_ctrl_c_is_noticed_without_a_callback(job):
     model = svmcore.SVR(epsilon=0).fit(X[:50], y[:50])
     calls = {
         "fit": lambda: model.fit(X, y),
-        "predict": lambda: svmcore.SVR(kernel=svmcore.kernels.BSpline(7, 0.1), epsilon=0).fit(X[:600], y[:600]).predict(X),
+        "predict": lambda: (
+            svmcore.SVR(kernel=svmcore.kernels.BSpline(7, 0.1), epsilon=0)
+            .fit(X[:600], y[:600])
+            .predict(X)
+        ),
         "search": lambda: svmcore.GridSearch(model, {"C": [1, 2]}).fit(X, y),
     }
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
@@ -73,12 +84,23 @@ def test_the_progress_bar_and_the_report_print(capsys):
     print(svmcore.SVC(verbose=True).fit(*blobs()).report_)
     printed = capsys.readouterr()
     assert "100%" in printed.err
-    assert all(word in printed.out for word in ("converged", "smo", "objective", "duality gap", "violation"))
+    assert all(
+        word in printed.out
+        for word in ("converged", "smo", "objective", "duality gap", "violation")
+    )
 
 
 @pytest.mark.parametrize(
     ("Model", "params"),
-    [(svmcore.SVC, {}), (svmcore.NuSVC, {}), (svmcore.NuSVR, {}), (svmcore.OneClassSVM, {}), (svmcore.KSVCR, {}), (svmcore.SmoothSVC, {}), (svmcore.LagrangianSVC, {"solver": "lsvm"})],
+    [
+        (svmcore.SVC, {}),
+        (svmcore.NuSVC, {}),
+        (svmcore.NuSVR, {}),
+        (svmcore.OneClassSVM, {}),
+        (svmcore.KSVCR, {}),
+        (svmcore.SmoothSVC, {}),
+        (svmcore.LagrangianSVC, {"solver": "lsvm"}),
+    ],
 )
 def test_a_warm_start_saves_work_and_survives_other_data(Model, params):
     X, y = data_for(Model, 600)
@@ -86,7 +108,9 @@ def test_a_warm_start_saves_work_and_survives_other_data(Model, params):
     cold = model.report_.n_iter
     assert model.fit(X, y).report_.n_iter < cold / 3
     X, y = data_for(Model, 250, 3, seed=1)
-    assert_allclose(outputs(model.fit(X, y), X), outputs(Model(tol=1e-7, **params).fit(X, y), X), atol=1e-4)
+    assert_allclose(
+        outputs(model.fit(X, y), X), outputs(Model(tol=1e-7, **params).fit(X, y), X), atol=1e-4
+    )
 
 
 def test_a_polynomial_kernel_on_unscaled_data_ends():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from cases import CLASSIFIERS, blobs, data_for, every_classifier, every_estimator, outputs
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
+from cases import CLASSIFIERS, blobs, data_for, every_classifier, every_estimator, outputs
 
 
 @every_estimator
@@ -46,7 +46,11 @@ def test_libsvms_layout_keeps_a_place_for_a_class_without_weight(classes):
 def test_whole_weights_are_repeated_rows(Model):
     X, y = data_for(Model, 45)
     counts = np.random.default_rng(0).integers(0, 4, len(X))
-    params = {"standardize": True, "kernel": "rbf", **({"class_weight": "balanced"} if Model in CLASSIFIERS else {})}
+    params = {
+        "standardize": True,
+        "kernel": "rbf",
+        **({"class_weight": "balanced"} if Model in CLASSIFIERS else {}),
+    }
     repeated = Model(**params).fit(X.repeat(counts, axis=0), y.repeat(counts))
     assert_allclose(outputs(Model(**params).fit(X, y, counts), X), outputs(repeated, X), atol=1e-5)
 
@@ -54,27 +58,38 @@ def test_whole_weights_are_repeated_rows(Model):
 @every_classifier
 def test_class_weight_favours_its_class(Model):
     X, y = blobs(160, classes=2, spread=2.5)
-    plain, weighted = (Model(class_weight=weights).fit(X, y).predict(X + 0.3).sum() for weights in (None, {1: 2.5}))
+    plain, weighted = (
+        Model(class_weight=weights).fit(X, y).predict(X + 0.3).sum() for weights in (None, {1: 2.5})
+    )
     assert weighted > plain
 
 
-@pytest.mark.parametrize("Model", [Model for Model in CLASSIFIERS if Model is not svmcore.SphereClassifier])
+@pytest.mark.parametrize(
+    "Model", [Model for Model in CLASSIFIERS if Model is not svmcore.SphereClassifier]
+)
 def test_class_weight_is_a_sample_weight(Model):
     X, y = blobs()
-    by_class, by_row = Model(gamma=0.3, class_weight={0: 2}).fit(X, y), Model(gamma=0.3).fit(X, y, 1.0 + (y == 0))
+    by_class, by_row = (
+        Model(gamma=0.3, class_weight={0: 2}).fit(X, y),
+        Model(gamma=0.3).fit(X, y, 1.0 + (y == 0)),
+    )
     assert_allclose(by_class.decision_function(X), by_row.decision_function(X))
 
 
 @pytest.mark.parametrize("Model", [svmcore.NuSVC, svmcore.NuKSVCR])
 def test_an_infeasible_nu_names_the_pair_and_the_limit(Model):
     X, y = blobs(40)[0], ["many"] * 36 + ["few"] * 4
-    with pytest.raises(ValueError, match=r"'(few|many)' against '(few|many)'.*largest feasible nu is 0\.2,"):
+    with pytest.raises(
+        ValueError, match=r"'(few|many)' against '(few|many)'.*largest feasible nu is 0\.2,"
+    ):
         Model(nu=0.5).fit(X, y)
     assert Model(nu=0.2).fit(X, y).report_.converged
 
 
 @pytest.mark.parametrize("nu", [1e-9, 1])
-@pytest.mark.parametrize("Model", [svmcore.NuSVC, svmcore.NuSVR, svmcore.OneClassSVM, svmcore.SphereClassifier])
+@pytest.mark.parametrize(
+    "Model", [svmcore.NuSVC, svmcore.NuSVR, svmcore.OneClassSVM, svmcore.SphereClassifier]
+)
 def test_nu_at_its_ends_gives_a_sensible_model(Model, nu):
     X, y = data_for(Model, 240)
     model = Model(nu=nu).fit(X, y)
@@ -82,7 +97,20 @@ def test_nu_at_its_ends_gives_a_sensible_model(Model, nu):
     if Model in CLASSIFIERS:
         assert model.score(X, y) > 0.7
     elif Model is svmcore.OneClassSVM:
-        assert np.mean(model.decision_function(X) < -1e-3 * abs(model.offset_)) == pytest.approx(nu, abs=0.02)
+        assert np.mean(
+            model.decision_function(X) < -model.tol * min(1, nu * len(X))
+        ) == pytest.approx(nu, abs=0.02)
+
+
+@pytest.mark.parametrize("Model", [svmcore.NuSVC, svmcore.NuKSVCR])
+def test_weights_that_make_nu_infeasible_warn_and_keep_their_effect(Model):
+    X, y = blobs(100, classes=2, spread=2)
+    with pytest.warns(UserWarning, match="largest feasible nu"):
+        shares = [
+            Model(nu=0.5, class_weight={1: weight}).fit(X, y).predict(X).mean()
+            for weight in (1, 4, 100)
+        ]
+    assert shares[0] < shares[1] < shares[2]
 
 
 def test_a_nu_too_small_for_any_margin_warns_and_still_classifies():

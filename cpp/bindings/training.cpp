@@ -39,8 +39,11 @@ Settings settings_from(const py::dict& given, Index rows) {
                     given["max_iter"].cast<Index>()};
   require(std::ranges::is_sorted(settings.basis), "the basis must ascend");
   require(settings.tol > 0, "tol must be positive");
-  for (const auto& [name, value] : settings.numbers)
-    require(value >= 0, "a parameter is negative or NaN");
+  for (const auto& [name, value] : settings.numbers) {
+    const bool positive = name.starts_with('C') || name.starts_with("nu") || name == "mu" || name == "alpha";
+    const bool finite = name != "alpha" && name != "C";
+    require(value >= 0 && (value > 0 || !positive) && (value < kInfinity || !finite), "a parameter is out of range");
+  }
   return settings;
 }
 

@@ -19,12 +19,16 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask")
 
 
+def readable(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    """Contiguous and aligned, which an array that came over a network need not be."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
+
+
 def to_native(X: Matrix) -> Any:
     if isinstance(X, np.ndarray):
-        return X
-    columns = np.ascontiguousarray(X.indices, dtype=np.int32)
-    offsets = np.ascontiguousarray(X.indptr, dtype=np.int64)
-    return np.ascontiguousarray(X.data), columns, offsets, X.shape[1]
+        return X if X.flags.aligned else X.copy()
+    return readable(X.data), readable(X.indices, np.int32), readable(X.indptr, np.int64), X.shape[1]
 
 
 def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matrix:
@@ -45,7 +49,7 @@ def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matri
         X = _in_canonical_form(X)
     elif not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
         X = X.copy()
-    values = X if isinstance(X, np.ndarray) else np.ascontiguousarray(X.data[: X.nnz, None])
+    values = X if isinstance(X, np.ndarray) else readable(X.data[: X.nnz, None])
     if not core.all_finite(values, thread_count(n_threads) if values.size > 1e5 else 1):
         assert_all_finite(X, input_name=name)
         raise ValueError(f"Input {name} contains NaN or infinity.")
@@ -113,9 +117,9 @@ def _as_column(y: Any, rows: int) -> np.ndarray:
     if sp.issparse(y):
         raise ValueError("y must be dense, not a sparse matrix.")
     column = np.asarray(y)
-    if column.dtype.kind == "U" and isinstance(y, list | tuple) and column.ndim == 1:
-        if not all(isinstance(label, str) for label in y):
-            column = np.array(y, dtype=object)  # NumPy would turn 1 into "1" and NaN into "nan"
+    listed = column.dtype.kind == "U" and isinstance(y, list | tuple) and column.ndim == 1
+    if listed and not all(isinstance(label, str) for label in y):
+        column = np.array(y, dtype=object)  # NumPy would turn 1 into "1" and NaN into "nan"
     if column.ndim == 2 and column.shape[1] == 1:
         warnings.warn(
             "A column-vector y was passed when a 1d array was expected; use y.ravel().",

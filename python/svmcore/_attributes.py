@@ -51,8 +51,8 @@ class FittedAttributes:
 
     def _like_the_data(self, table: np.ndarray) -> Any:
         """A table that is sparse after a sparse fit, as in scikit-learn."""
-        basis = self._machines.basis
-        return type(basis)(table) if sp.issparse(basis) and self._keeps_linear_basis else table  # type: ignore[misc]
+        basis: Any = self._machines.basis
+        return type(basis)(table) if sp.issparse(basis) and self._keeps_linear_basis else table
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """A table with a row for each output, in the layout that users see."""

@@ -52,9 +52,6 @@ class Classifier(ClassifierMixin, KernelMachine):
         """A column for each present class; for two classes, one value that favours the second."""
         raise NotImplementedError
 
-    def _check_feasible(self, plain: np.ndarray, weighted: np.ndarray) -> None:
-        """Judges the present classes' total weights, before and after class_weight."""
-
     def predict(self, X: Any) -> np.ndarray:
         """The class of each row. With probabilities on, it is the most probable one."""
         return self._apply(X, self._predict)
@@ -118,7 +115,6 @@ class Classifier(ClassifierMixin, KernelMachine):
         totals = np.bincount(examples.labels, examples.weights, len(examples.classes))
         present = self._weigh_classes(examples.classes, totals)
         self._layout = self._lay_out(present, examples, data)
-        self._check_feasible(totals[present], (totals * self.class_weight_)[present])
         job = super()._plan(examples, data)
         job.codes = np.full((len(self._layout.codes), len(totals)), ABSENT, np.int8)
         job.codes[:, present] = self._layout.codes

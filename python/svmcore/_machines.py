@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._arrays import Matrix, to_native
+from svmcore._arrays import Matrix, readable, to_native
 from svmcore._kernel import Kernel
 from svmcore._native import core
 from svmcore._scaling import Scaler
@@ -68,7 +68,12 @@ class Machines:
                 self.kernel.native(X, basis),
                 self.kernel.rows(basis),
                 self.support,
-                (self.values, self.outputs, self.offsets, len(self.intercepts)),
+                (
+                    readable(self.values),
+                    readable(self.outputs),
+                    readable(self.offsets),
+                    len(self.intercepts),
+                ),
                 self.kernel.rows(X),
                 allowed_error,
                 n_threads,

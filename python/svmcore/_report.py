@@ -74,8 +74,8 @@ def explain_failure(model: str, report: FitReport, tol: float) -> str:
         "stalled": f"It stalled, at the limit of float64 or of this solver: {conditioning}.",
         "stopped": "The callback stopped it: let the callback return False to go on.",
     }[report.status]
-    if model == "NuSVC" and report.status == "stalled" and report.duality_gap is None:
-        advice = "It stalled, as no margin exists at this nu, and used a large C instead: raise nu."
+    if model in ("NuSVC", "NuKSVCR") and report.status == "stalled" and report.duality_gap is None:
+        advice = "A pair of classes has no margin at this nu, so its C form stands in: raise nu."
     return (
         f"{model} did not converge: the violation is {report.violation:.2g} after "
         f"{report.n_iter} iterations, and tol is {tol:g}. {advice}"

@@ -1,4 +1,4 @@
-"""The steps between checked arrays and the core: the data under a kernel, and one batch of machines."""
+"""From checked arrays to the core: the data under a kernel, and one batch of machines."""
 
 import functools
 import math
@@ -30,7 +30,7 @@ _cancelled: ContextVar[list[bool] | None] = ContextVar("cancelled", default=None
 
 @contextmanager
 def interruptible_by(flag: list[bool]) -> Iterator[None]:
-    """Makes this thread's fits end once the list is not empty, as signals reach only the main one."""
+    """Ends this thread's fits once the list is not empty. Signals reach only the main thread."""
     token = _cancelled.set(flag)
     try:
         yield
@@ -129,7 +129,7 @@ class Job:
     def collect(self, batch: "Batch", order: np.ndarray, keep_linear_basis: bool) -> Machines:
         """A batch as arrays, with its support vectors in the order given."""
         data = self.data
-        support, *coefficients = batch.coefficients(order)
+        support, values, outputs, offsets = batch.coefficients(order)
         intercepts, weights, basis = batch.intercepts(), None, None
         if data.kernel.kind == "linear":
             weights = np.ascontiguousarray(batch.weights().reshape(len(intercepts), -1).T)
@@ -140,7 +140,9 @@ class Job:
             data.scaler,
             support,
             basis,
-            *coefficients,
+            values,
+            outputs,
+            offsets,
             intercepts,
             weights,
             batch.extras(),

@@ -38,7 +38,7 @@ def undefeated(values: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def elimination(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """The first and last remaining classes meet until one is left. A class scores its last round."""
+    """The first and last remaining classes meet until one is left. Each scores its last round."""
     classes = codes.shape[1]
     machine_of = np.zeros((classes, classes), np.intp)
     machine_of[pairs_of(classes)] = np.arange(len(codes))
@@ -72,8 +72,8 @@ def tree_descent(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 def three_way(values: np.ndarray, codes: np.ndarray, thresholds: np.ndarray | float) -> np.ndarray:
-    """Beyond its threshold a machine votes for one class of its pair; within it, both lose a vote."""
-    rest = np.abs(values) < thresholds
+    """Beyond its threshold a machine votes for a class of its pair; within it, both lose one."""
+    rest = np.abs(values) < thresholds + 1e-9  # hinge losses put rows exactly on the threshold
     wins = np.where(rest, -1.0, values > 0), np.where(rest, -1.0, values <= 0)
     votes = _tally(wins[0], codes == 1) + _tally(wins[1], codes == -1)
     return _with_margin(votes, values, codes)

@@ -64,6 +64,7 @@ HingeSolution solve_l1(const Task& task, const HingeProgram& program,
 
 Machine train_all_together_svc(const Task& task) {
   const Index classes = Index(task.targets.maxCoeff()) + 1;
+  if (classes < 2) throw std::invalid_argument("all_together_svc needs two classes");
   const Vector costs = task.costs();
   HingeProgram program(classes - 1);  // the last intercept is held at 0, and all are centred later
   std::vector<Contest> contests;

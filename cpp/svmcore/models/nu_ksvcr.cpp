@@ -1,5 +1,6 @@
 // minimise ½‖w‖² + Σ_pair Cᵢ [(ρ − yᵢf(xᵢ))₊ − νρ] + Σ_rest Cᵢ [(|f(xᵢ)| − ε)₊ + ν_rest ε]
 // over ρ ≥ ε ≥ 0 as well. The machine is f / ρ, and its extra is ε / ρ.
+#include "svmcore/models/dual_model.hpp"
 #include "svmcore/models/models.hpp"
 #include "svmcore/models/systems.hpp"
 #include "svmcore/solvers/hinge_program.hpp"
@@ -8,6 +9,7 @@ namespace svmcore {
 
 Machine train_nu_ksvcr(const Task& task) {
   using Offsets = Eigen::Vector3d;  // b, ρ, ε
+  constexpr double kStandInTube = 0.1;
   require_semidefinite(task);
   const Vector costs = task.costs();
   const Vector& y = task.targets;
@@ -22,26 +24,33 @@ Machine train_nu_ksvcr(const Task& task) {
   }
   program.add_constraint(Offsets(0, 1, -1));
   program.add_constraint(Offsets(0, 0, 1));
-  // Past the largest ν the objective has no lower bound. Class weights may not push it there.
+  // Past the largest feasible ν the objective has no lower bound.
   const double pair = group_cost[0] + group_cost[2], tube = task.number("nu_rest") * group_cost[1];
+  const double wanted = task.number("nu") * pair;
   const double largest = std::min(pair, 2 * std::min(group_cost[0], group_cost[2]) + tube);
-  program.offset_costs << 0, -std::min(task.number("nu") * pair, (1 - 1e-9) * largest), tube;
+  const double total = std::min(wanted, (1 - 1e-7) * largest);
+  program.offset_costs << 0, -total, tube;
 
   const auto system = make_system(task, false, Algebra::factored);
-  const auto [beta, offsets] = solve_quadratic_program(program, *system, task.run);
-  double rho = offsets[1];
-  if (!(rho > 1e-12 * costs.sum() * system->diagonal().mean())) {
-    if (task.run.may_continue()) {
-      throw std::invalid_argument(
-          "the margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
-          "change nu, lower nu_rest or use a more flexible kernel");
-    }
-    rho = 1;
+  auto [beta, offsets] = solve_quadratic_program(program, *system, task.run);
+  if (!(offsets[1] > 1e-11 * total * system->diagonal().mean())) {
+    // No margin exists at this ν, so the optimum is w = 0. The hinge K-SVCR stands in.
+    Machine machine = train_by_smo(task, margin_and_tube_problem(y, costs, kStandInTube));
+    machine.extras = Vector::Constant(1, kStandInTube);
+    if (task.run.may_continue()) task.run.report.status = Status::stalled;
+    task.run.report.violation = std::max(1.0, task.run.report.violation);
+    task.run.report.duality_gap.reset();
+    return machine;
   }
+  // Weights that ask for more than the largest ν move the lighter class's margin out, as in nu_svc.
+  const double growth = offsets[1] * std::max(0.0, wanted / largest - 1);
+  offsets += Offsets(std::copysign(growth, group_cost[2] - group_cost[0]), growth, 0);
+  const double rho = offsets[1];
+  // Many rest rows lie exactly on the tube, and belong within it whichever way they round.
   return {.rows = task.rows,
           .coefficients = beta / rho,
           .intercepts = offsets.head(1) / rho,
-          .extras = (offsets.tail(1) / rho).cwiseMax(0)};
+          .extras = Vector::Constant(1, std::max(0.0, offsets[2] / rho) + 1e-6)};
 }
 
 }  // namespace svmcore

@@ -138,6 +138,7 @@ class Mehrotra {
 
 Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
   run.begin("interior_point", 300);
+  if (program.cost.size() == 0 || program.totals.size() == 0) throw std::invalid_argument("the programme is empty");
   Mehrotra method(program);
   if (program.is_linear()) method.enlarge_start();
   Iterate best = method.at;
@@ -145,7 +146,7 @@ Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
   bool certified = false;
   StallWatch watch(10);
   // A quadratic programme's solution can lag its gap, so it gets a few steps more.
-  int extra_steps = program.is_linear() ? 0 : run.polish ? 3 : 1;
+  int extra_steps = program.is_linear() ? 0 : run.polish ? 5 : 2;
   for (Index k = 0;; ++k) {
     const double raw = method.measure();
     const double violation =

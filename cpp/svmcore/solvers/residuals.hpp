@@ -43,7 +43,8 @@ class Residuals {
       const double size = changes[k] * magnitude_[variables[k]];
       total += size * size;
     }
-    drift_ += std::is_same_v<T, float> ? total : 0x1p-56 * total;
+    // No change is too small to count.
+    drift_ = std::nextafter(drift_ + (std::is_same_v<T, float> ? total : 0x1p-56 * total), kInfinity);
   }
 
   // residual −= values, which are given at the targets' rows.

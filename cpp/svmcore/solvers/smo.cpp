@@ -126,7 +126,8 @@ class Phase {
   double confirm() {
     s_.residuals.confirm(active_, s_.run.tol);
     confirmed_at_ = s_.steps;
-    return worst_violation(active_.scan());
+    // Slopes that agree to the last bit do so by chance.
+    return std::max(worst_violation(active_.scan()), active_.free_count() > 1 ? 2e-16 * s_.scale : 0);
   }
 
   void retarget() {

@@ -87,7 +87,8 @@ def tune(options: Namespace) -> None:
     )
     metric = options.scoring or ("accuracy" if is_classifier(search) else "R2")
     print(
-        f"best cross-validated {metric}: {search.best_score_:.4f} ({len(search.cv_results_['params'])} candidates)"
+        f"best cross-validated {metric}: {search.best_score_:.4f} "
+        f"({len(search.cv_results_['params'])} candidates)"
     )
     print(
         "best parameters:",

@@ -23,6 +23,7 @@ def _column(table: Table, wanted: str | None) -> int:
 
 
 def read_for_training(options: Namespace) -> tuple[Any, Any, Columns]:
+    y: np.ndarray | None
     with naming(options.data):
         text = read_text(options.data, options.encoding)
         if is_svmlight(options.data, text):

@@ -80,7 +80,7 @@ def summarise(X: Any, y: Any, weight_block: Any) -> Summary:
 def pick_rows(
     X: Any, y: Any, weight_block: Any, classes: np.ndarray, ranks: list[np.ndarray]
 ) -> tuple[np.ndarray, Matrix]:
-    """For each class, the rows at these ranks among its weighted ones: their numbers, and the rows."""
+    """The rows at these ranks among each class's weighted ones, after their numbers."""
     X = check_matrix(X, n_threads=1)
     used = _weights(weight_block, X.shape[0]) > 0
     rows = np.concatenate(

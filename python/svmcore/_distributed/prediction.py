@@ -22,7 +22,7 @@ def apply_lazily(model: "KernelMachine", X: Any, method: Callable[[Any], np.ndar
     X = by_rows(X)
     if X.shape[1] != model.n_features_in_:
         raise ValueError(
-            f"X has {X.shape[1]} features, but {type(model).__name__} is expecting {model.n_features_in_}."
+            f"X has {X.shape[1]} features, but the model expects {model.n_features_in_}."
         )
     empty = method(np.zeros((1, X.shape[1])))[:0]
     shape = {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (X.chunks[0], empty.shape[1:])}

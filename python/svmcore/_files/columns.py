@@ -49,8 +49,11 @@ class Columns:
                 block = column == np.array(self.categories[name], dtype=object)
                 unseen = column[~block.any(axis=1), 0]
                 if len(unseen):
-                    message = f"Column {name!r} has {len(unseen)} values that training never saw, such as {unseen[0]!r}."
-                    warnings.warn(message, stacklevel=2)
+                    warnings.warn(
+                        f"Column {name!r} has {len(unseen)} values that training never saw, "
+                        f"such as {unseen[0]!r}.",
+                        stacklevel=2,
+                    )
                 column = block
             blocks.append(column.astype(np.float64))
         return import_extra("pandas", "csv").DataFrame(

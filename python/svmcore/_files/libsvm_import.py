@@ -32,7 +32,7 @@ class _Header(dict[str, list[str]]):
 
     def numbers(self, key: str, count: int, kind: type = float) -> np.ndarray:
         try:
-            values = np.array([kind(word) for word in self[key]], dtype=kind)
+            values: np.ndarray = np.array([kind(word) for word in self[key]], dtype=kind)
         except (KeyError, ValueError, OverflowError):
             raise ValueError(
                 f"the file is corrupt: its {key} is missing or not a number."
@@ -54,7 +54,7 @@ def read(path: PathLike) -> Any:
     packed, basis = parse_lines(body, classes - 1, first_line=head.count("\n") + 3)
     if len(packed) != count:
         raise ValueError(
-            f"the file is truncated or inconsistent: it has {len(packed)} of {count} support vectors."
+            f"the file is truncated or corrupt: it has {len(packed)} of {count} support vectors."
         )
 
     needs = {"poly": ("gamma", "coef0", "degree"), "rbf": ("gamma",), "sigmoid": ("gamma", "coef0")}
@@ -88,7 +88,7 @@ def read(path: PathLike) -> Any:
 def _read_classes(
     model: Any, header: _Header, packed: np.ndarray, intercepts: np.ndarray
 ) -> tuple[Any, ...]:
-    """Sets the classes. Returns the order of the support vectors, our machines, and the tie order."""
+    """Sets the classes. Returns the support vectors' order, our machines and the tie order."""
     classes = packed.shape[1] + 1
     model.classes_, order = np.unique(header.numbers("label", classes, int), return_inverse=True)
     counts = header.numbers("nr_sv", classes, int)

@@ -89,7 +89,7 @@ def read(path: PathLike) -> Any:
         LookupError,
         AttributeError,
         ArithmeticError,
-        RecursionError,
+        RuntimeError,
     ) as error:
         raise ValueError(f"the file is inconsistent: {error}") from None
     return model

@@ -171,7 +171,7 @@ class Table:
 def read_table(
     text: str, header: bool | None, decimal: str | None, known_names: Collection[str] = ()
 ) -> Table:
-    """`known_names` are columns that the caller expects; finding one settles where the header is."""
+    """`known_names` are columns that the caller expects; a line with one is a header."""
     hint = re.match(r'"?sep=([^\n"])"?\n', text)
     if hint:
         text = text[hint.end() - 1 :]
@@ -193,11 +193,11 @@ def read_table(
     for line, cells in body:
         if len(cells) < width:
             raise ValueError(
-                f"line {line}, column {len(cells) + 1}: the value is missing; the table has {width} columns."
+                f"line {line}, column {len(cells) + 1}: a value is missing from the {width} columns."
             )
         if len(cells) > width and any(cells[width:]):
             raise ValueError(
-                f"line {line}, column {width + 1}: the row is longer than the table's {width} columns."
+                f"line {line}, column {width + 1}: the row is longer than {width} columns."
             )
         if has_header and cells[:width] == names:
             raise ValueError(f"line {line}, column 1: the header is repeated.")

@@ -1,4 +1,4 @@
-"""Parameters and labels as JSON. What JSON lacks is an object with one key, which names its type."""
+"""Parameters and labels as JSON. What JSON lacks is an object whose one key names its type."""
 
 import dataclasses
 import datetime

@@ -9,8 +9,10 @@ import numpy as np
 from svmcore import _voting
 from svmcore._arrays import Matrix
 from svmcore._codes import pairs_of
+from svmcore._models.nu_limits import check_nu
 from svmcore._models.two_class import TwoClassMachine
 from svmcore._parameters import COST, INFINITY, Rule
+from svmcore._training import Examples, Job, KernelData
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -121,19 +123,13 @@ class NuSVC(ClassicClassifier):
 
     _model = "nu_svc"
 
-    def _check_feasible(self, plain: np.ndarray, weighted: np.ndarray) -> None:
+    def _plan(self, examples: Examples, data: KernelData) -> Job:
+        job = super()._plan(examples, data)
         codes = self._layout.codes
 
-        def limits(totals: np.ndarray) -> np.ndarray:
-            positive, negative = (codes == 1) @ totals, (codes == -1) @ totals
+        def limits(sizes: np.ndarray) -> np.ndarray:
+            positive, negative = (codes == 1) @ sizes, (codes == -1) @ sizes
             return 2 * np.minimum(positive, negative) / (positive + negative)
 
-        largest = np.maximum(limits(plain), limits(weighted))
-        worst = largest.argmin()
-        if self.nu > largest[worst] * (1 + 1e-12):
-            names = self.classes_[self._layout.present]
-            sides = [", ".join(map(repr, names[codes[worst] == side].tolist())) for side in (1, -1)]
-            raise ValueError(
-                f"The specified nu is infeasible: for class {sides[0]} against {sides[1]}, the "
-                f"largest feasible nu is {np.floor(largest[worst] * 1e6 + 1e-7) / 1e6:g}, and nu is {self.nu:g}."
-            )
+        check_nu(self, self.nu, examples, limits)
+        return job

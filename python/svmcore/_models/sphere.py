@@ -12,7 +12,7 @@ from svmcore._training import ABSENT, Examples, KernelData
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class SphereClassifier(Classifier):
-    """The smallest soft sphere around each class in feature space; the least distance²/radius² wins.
+    """The smallest soft sphere around each class; the least distance²/radius² wins.
 
     Parameters
     ----------
@@ -48,6 +48,6 @@ class SphereClassifier(Classifier):
         if machines.kernel.kind != "precomputed":
             own = machines.kernel.diagonal(machines.scaled(X), self._threads())[:, None]
         distances = own - machines.evaluate(X, self._threads())
-        floor = 1e-12 * np.abs(diagonals).max() + 1e-100  # for a class that is a single point
+        floor = 1e-6 * np.abs(diagonals).max() + 1e-100  # for a class that is a single point
         scores = -distances / (squared_radii.clip(floor) * self.class_weight_[self._layout.present])
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else np.ascontiguousarray(scores)

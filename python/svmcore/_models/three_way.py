@@ -1,7 +1,7 @@
 """One-vs-one-vs-rest machines: each pair's machine also learns to tell both from the rest."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -11,10 +11,15 @@ from svmcore._classifier import Classifier, Layout
 from svmcore._errors import TooLargeError
 from svmcore._machines import Machines
 from svmcore._models.feature_maps import FeatureMapped
+from svmcore._models.nu_limits import check_nu, has_clashing_rows
 from svmcore._parameters import Rule, number
-from svmcore._training import Examples, KernelData
+from svmcore._training import Examples, Job, KernelData
+
+if TYPE_CHECKING:
+    from svmcore._core import Batch
 
 NU_KSVCR_MAX_ROWS = 5000
+_STAND_IN_TUBE = 0.1  # marks a NuKSVCR machine that had no margin, and is a hinge K-SVCR
 
 
 class ThreeWayMachine(Classifier):
@@ -46,8 +51,8 @@ class ThreeWayMachine(Classifier):
 class KSVCR(FeatureMapped, ThreeWayMachine):
     """K-SVCR: for each pair of classes, a margin between them and a tube around the rest.
 
-    The squared loss minimises ½(‖w‖² + b²) + (C/2) Σ_pair (1 − y f)₊² + (C_rest/2) Σ_rest (|f| − ε)₊².
-    The hinge loss minimises ½‖w‖² + C Σ_pair (1 − y f)₊ + C_rest Σ_rest (|f| − ε)₊.
+    Squared loss:  ½(‖w‖² + b²) + (C/2) Σ_pair (1 − y f)₊² + (C_rest/2) Σ_rest (|f| − ε)₊²
+    Hinge loss:    ½‖w‖² + C Σ_pair (1 − y f)₊ + C_rest Σ_rest (|f| − ε)₊
 
     Parameters
     ----------
@@ -130,19 +135,23 @@ class NuKSVCR(ThreeWayMachine):
             )
         return super()._lay_out(present, examples, data)
 
-    def _check_feasible(self, plain: np.ndarray, weighted: np.ndarray) -> None:
-        first, second = _codes.pairs_of(len(plain))
+    def _plan(self, examples: Examples, data: KernelData) -> Job:
+        job = super()._plan(examples, data)
+        first, second = _codes.pairs_of(len(self._layout.present))
 
-        def limits(totals: np.ndarray) -> np.ndarray:
-            pair = totals[first] + totals[second]
-            tube = self.nu_rest * self.C_rest / self.C * (totals.sum() - pair)
-            return (2 * np.minimum(totals[first], totals[second]) + tube) / pair
+        def limits(sizes: np.ndarray) -> np.ndarray:
+            pair = sizes[first] + sizes[second]
+            tube = self.nu_rest * self.C_rest / self.C * (sizes.sum() - pair)
+            return (2 * np.minimum(sizes[first], sizes[second]) + tube) / pair
 
-        largest = np.maximum(limits(plain), limits(weighted))
-        worst = largest.argmin()
-        if self.nu > largest[worst] * (1 + 1e-12):
-            one, other = self.classes_[self._layout.present[[first[worst], second[worst]]]].tolist()
+        check_nu(self, self.nu, examples, limits)
+        return job
+
+    def _finish(self, examples: Examples, job: Job, batch: "Batch") -> None:
+        no_margin = (self._machines.extras == _STAND_IN_TUBE).all()
+        if no_margin and batch.report()["status"] == "stalled" and not has_clashing_rows(examples):
             raise ValueError(
-                f"The specified nu is infeasible: for class {one!r} against {other!r}, the largest "
-                f"feasible nu is {np.floor(largest[worst] * 1e6 + 1e-7) / 1e6:g}, and nu is {self.nu:g}."
+                "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
+                "change nu, lower nu_rest or use a more flexible kernel."
             )
+        super()._finish(examples, job, batch)
