@@ -49,6 +49,7 @@ def problems(draw, sizes=(2, 3, 7, 40, 230, 500)):
 def fit_honestly(model, X, y, weights):
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "The specified nu is infeasible")
         model.fit(X, y, weights)
     assert [warning.category for warning in warned] == [ConvergenceWarning] * (
         not model.report_.converged

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
@@ -53,6 +54,13 @@ def test_whole_weights_are_repeated_rows(Model):
     }
     repeated = Model(**params).fit(X.repeat(counts, axis=0), y.repeat(counts))
     assert_allclose(outputs(Model(**params).fit(X, y, counts), X), outputs(repeated, X), atol=1e-5)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_matrix])
+def test_repeated_rows_are_solved_as_one(layout):
+    X, y = blobs(400, 9, 2)
+    repeated = svmcore.SVC(C=0.01).fit(layout(X.repeat(5, axis=0)), y.repeat(5))
+    assert repeated.n_iter_ < 1.2 * svmcore.SVC(C=0.05).fit(layout(X), y).n_iter_
 
 
 @every_classifier

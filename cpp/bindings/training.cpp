@@ -40,9 +40,11 @@ Settings settings_from(const py::dict& given, Index rows) {
   require(std::ranges::is_sorted(settings.basis), "the basis must ascend");
   require(settings.tol > 0, "tol must be positive");
   for (const auto& [name, value] : settings.numbers) {
-    const bool positive = name.starts_with('C') || name.starts_with("nu") || name == "mu" || name == "alpha";
+    const bool positive =
+        name.starts_with('C') || name.starts_with("nu") || name == "mu" || name == "alpha";
     const bool finite = name != "alpha" && name != "C";
-    require(value >= 0 && (value > 0 || !positive) && (value < kInfinity || !finite), "a parameter is out of range");
+    require(value >= 0 && (value > 0 || !positive) && (value < kInfinity || !finite),
+            "a parameter is out of range");
   }
   return settings;
 }

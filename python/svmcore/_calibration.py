@@ -14,8 +14,9 @@ from svmcore._training import Job
 if TYPE_CHECKING:
     from svmcore._core import Batch
 
-# Two parameters are well determined by this many rows of a class, so later folds are skipped.
-_ENOUGH_ROWS = 400
+# Every other fold of four serves as well as all of them, which keeps the cost within three plain
+# fits. With few rows all are used, and with enough rows of each class in a fold, only one.
+_FOLDS, _FEW_ROWS, _ENOUGH_ROWS = 4, 100, 400
 # A refit may be this far from optimal, which moves a value by a small share of the margin.
 _REFIT_TOL = 0.05
 
@@ -27,25 +28,22 @@ def cross_validate(
     random: np.random.RandomState,
     collect: Callable[["Batch", np.ndarray], None],
 ) -> None:
-    """Refits without each stratified fold in turn, and calls collect(refit, the fold's rows).
+    """Refits without some stratified folds in turn, and calls collect(refit, the fold's rows).
 
     A class's only row is never held out.
     """
-    warm = batch.report()["solver"].startswith("smo+") or batch.report()["solver"] == "smo"
-    n_folds = 5 if warm else 3
+    warm = batch.report()["solver"].partition("+")[0] == "smo"
     rows = random.permutation(np.flatnonzero(job.weights > 0))
     counts = np.bincount(labels[rows])
     rows = rows[np.argsort(labels[rows], kind="stable")]
     fold_of = np.full(len(labels), -1)
-    fold_of[rows] = np.where(counts[labels[rows]] > 1, np.arange(len(rows)) % n_folds, -1)
+    fold_of[rows] = np.where(counts[labels[rows]] > 1, np.arange(len(rows)) % _FOLDS, -1)
 
     settings = {**job.settings, "numbers": {**job.settings["numbers"], "start_scale": 1.0}}
     settings["tol"] = max(settings["tol"], _REFIT_TOL if warm else 1e-4)
     refits = replace(job, settings=settings)
-    smallest = counts[counts > 0].min()
-    for fold in range(n_folds):
-        if fold * smallest / n_folds >= _ENOUGH_ROWS:
-            break
+    folds = range(0, _FOLDS, 1 if len(rows) < _FEW_ROWS else 2)
+    for fold in folds[: 1 if counts[counts > 0].min() >= _FOLDS * _ENOUGH_ROWS else None]:
         held_out = fold_of == fold
         if held_out.any():
             collect(refits.run(batch, held_out=held_out), np.flatnonzero(held_out))

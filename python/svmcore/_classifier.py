@@ -157,7 +157,7 @@ class Classifier(ClassifierMixin, KernelMachine):
         count = len(job.codes) if pairs else len(scored)
         # The rows that were held out stand for all of them.
         weights = examples.weights[rows] * (
-            np.count_nonzero(job.weights) / max(1, len(np.unique(rows)))
+            np.count_nonzero(job.weights) / max(1, np.count_nonzero(np.bincount(rows)))
         )
         return _calibration.fit_sigmoids(groups, count, values, positive, weights, job.n_threads)
 

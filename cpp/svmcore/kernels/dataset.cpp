@@ -38,7 +38,8 @@ IndexList find_twins(const View& view, const Dataset& data, ThreadPool& pool) {
     for (Index i = begin; i < end; ++i) {
       std::uint64_t hash = data.segment_of(i);
       view.for_each(i, [&](Index k, double value) {
-        hash += scramble(std::bit_cast<std::uint64_t>(value) + k * 0x632BE59BD9B4E019);
+        hash +=
+            scramble(std::bit_cast<std::uint64_t>(value) + std::uint64_t(k) * 0x632BE59BD9B4E019);
       });
       hashes[i] = scramble(hash);
     }

@@ -46,7 +46,9 @@ Machine train_nu_svc(const Task& task) {
     machine = train_by_smo(pass, problem);
     const double violation = run.report.violation;
     margin = std::min(1.0, std::max(machine.extras[0], violation));
-    if (run.report.status != Status::converged || violation <= tol * margin || !(margin > least_margin)) break;
+    if (run.report.status != Status::converged || violation <= tol * margin ||
+        !(margin > least_margin))
+      break;
   }
   run.tol = tol;
 

@@ -138,7 +138,8 @@ class Mehrotra {
 
 Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
   run.begin("interior_point", 300);
-  if (program.cost.size() == 0 || program.totals.size() == 0) throw std::invalid_argument("the programme is empty");
+  if (program.cost.size() == 0 || program.totals.size() == 0)
+    throw std::invalid_argument("the programme is empty");
   Mehrotra method(program);
   if (program.is_linear()) method.enlarge_start();
   Iterate best = method.at;

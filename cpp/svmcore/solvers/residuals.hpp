@@ -44,7 +44,8 @@ class Residuals {
       total += size * size;
     }
     // No change is too small to count.
-    drift_ = std::nextafter(drift_ + (std::is_same_v<T, float> ? total : 0x1p-56 * total), kInfinity);
+    drift_ =
+        std::nextafter(drift_ + (std::is_same_v<T, float> ? total : 0x1p-56 * total), kInfinity);
   }
 
   // residual −= values, which are given at the targets' rows.

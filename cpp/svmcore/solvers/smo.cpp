@@ -127,7 +127,8 @@ class Phase {
     s_.residuals.confirm(active_, s_.run.tol);
     confirmed_at_ = s_.steps;
     // Slopes that agree to the last bit do so by chance.
-    return std::max(worst_violation(active_.scan()), active_.free_count() > 1 ? 2e-16 * s_.scale : 0);
+    return std::max(worst_violation(active_.scan()),
+                    active_.free_count() > 1 ? 2e-16 * s_.scale : 0);
   }
 
   void retarget() {

@@ -131,6 +131,7 @@ def fit_on_partitions(model: Any, X: Any, y: Any, sample_weight: Any) -> None:
             )
 
     costs = np.where(codes == 0, getattr(model, "C_rest", 0), model.C) * model.class_weight_
+    settings = model._settings()
     threads = max(1, model.n_threads or 1)  # Dask's workers are the parallelism
     objective = Objective(
         scaler, kernel, scaled_basis, whitening, classes, codes, costs, *_loss_of(model), threads
@@ -140,7 +141,7 @@ def fit_on_partitions(model: Any, X: Any, y: Any, sample_weight: Any) -> None:
     ) as observer:
         newton = DistributedNewton(objective, parts, width)
         report = newton.run(
-            model.tol, model._settings()["max_iter"], model.time_limit, observer, started
+            settings["tol"], settings["max_iter"], model.time_limit, observer, started
         )
 
     weights, intercepts = newton.points[:, :-1].T.copy(), newton.points[:, -1].copy()

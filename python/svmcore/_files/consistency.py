@@ -57,7 +57,7 @@ def check_model(model: Any) -> None:
     figures = (
         report.n_iter,
         report.objective,
-        report.duality_gap or 0,
+        0 if report.duality_gap is None else report.duality_gap,
         report.violation,
         report.seconds,
     )

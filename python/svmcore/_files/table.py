@@ -192,9 +192,7 @@ def read_table(
         raise ValueError("the file has a header, but no rows.")
     for line, cells in body:
         if len(cells) < width:
-            raise ValueError(
-                f"line {line}, column {len(cells) + 1}: a value is missing from the {width} columns."
-            )
+            raise ValueError(f"line {line}, column {len(cells) + 1}: the value is missing.")
         if len(cells) > width and any(cells[width:]):
             raise ValueError(
                 f"line {line}, column {width + 1}: the row is longer than {width} columns."

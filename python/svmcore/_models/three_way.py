@@ -1,7 +1,7 @@
 """One-vs-one-vs-rest machines: each pair's machine also learns to tell both from the rest."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -68,13 +68,21 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
     C_rest: float = 1.0
     epsilon: float = 0.1
     loss: str = "squared"
-    tol: float = 1e-4
 
     _model = "ksvcr"
     _solvers = ("newton", "cg", "smo")
     _rules: ClassVar[dict[str, Rule]] = {
         "epsilon": number("a number in [0, 1)", lambda value: 0 <= value < 1)
     }
+
+    def _settings(self) -> dict[str, Any]:
+        settings = super()._settings()
+        explicit = self.kernel == "linear" or self.n_basis or self.kernel_form != "rkhs"
+        if self.loss == "squared" and (
+            self.solver == "newton" or (self.solver == "auto" and explicit)
+        ):
+            settings["tol"] = min(self.tol, 1e-6)  # for Newton's method, that is one more step
+        return settings
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
