@@ -80,6 +80,7 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
     assert read("age,2019,y\n3,4,1\n", header=True)[0].columns.tolist() == ["age", "2019"]
     assert read("x,code\n1,007\n2,7\n")[1].tolist() == ["007", "7"]
     assert read('x,y\n"1,234.5",0\n"2,000",1\n')[0]["x"].tolist() == [1234.5, 2000]
+    assert read("x;y\n1.200;0,5\n")[0]["x"].tolist() == [1200]
     assert read("x;y\n1,234;0\n", decimal=",")[0]["x"].tolist() == [1.234]
     assert read("1 2:7\n", "data", n_features=4, zero_based=True)[0].toarray().tolist() == [
         [0, 0, 7, 0]

@@ -69,7 +69,7 @@ def explain_failure(model: str, report: FitReport, tol: float) -> str:
     """The text of the warning for a fit that did not converge."""
     conditioning = "scale the features (standardize=True), lower C or raise tol"
     advice = {
-        "max_iter": f"It ran out of iterations: raise max_iter, or {conditioning}.",
+        "max_iter": f"Solver terminated early: raise max_iter, or {conditioning}.",
         "time_limit": f"It ran out of time: raise time_limit, or {conditioning}.",
         "stalled": f"It stalled, at the limit of float64 or of this solver: {conditioning}.",
         "stopped": "The callback stopped it: let the callback return False to go on.",

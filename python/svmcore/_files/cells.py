@@ -39,12 +39,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def parse_number(cell: str, marks: set[str], stated: bool) -> float:
     """`marks` are the file's decimal marks, and `stated` says that the user gave them."""
-    if cell.lower() in MISSING:
+    if cell.lower() in MISSING and "inf" not in cell.lower():
         raise ValueError(f"the value is missing ({cell!r})" if cell else "the value is missing")
     text = cell.replace("−", "-")
     if _AMBIGUOUS.fullmatch(text):  # 1,234 or 1.234
         mark = text[-4]
-        if not stated and (len(marks) != 1 if mark == "," else marks == {","}):
+        if not stated and (len(marks) > 1 or (mark == "," and not marks)):
             raise ValueError(
                 f"{cell!r} could have a decimal mark or a thousands mark; name the decimal mark"
             )
