@@ -59,6 +59,13 @@ def test_an_unseen_category_is_a_warning(run, table):
     assert "warning: Column 'colour'" in run("predict m.svm new.csv").err
 
 
+def test_an_incomplete_target_gives_predictions_and_no_score(run, table):
+    run("train train.csv --target kind -o m.svm")
+    table.assign(kind="?").to_csv("new.csv", index=False)
+    printed = run("predict m.svm new.csv")
+    assert len(printed.out.splitlines()) == 91 and "no score" in printed.err
+
+
 def test_regression_without_a_header(run):
     X, y = wave()
     np.savetxt("train.csv", np.column_stack([X, y]), delimiter=",")

@@ -53,6 +53,14 @@ def test_every_form_of_x_gives_the_same_model(Model, kernel):
         assert_allclose(outputs(model, form(X)), outputs(model, X), atol=1e-10)
 
 
+def test_empty_columns_count_in_the_default_gamma():
+    X, y = blobs()
+    wide = sp.hstack([sp.csr_matrix((len(y), 10**4)), X + 1], "csr")
+    assert svmcore.SVC().fit(wide, y)._gamma == pytest.approx(
+        1 / (wide.shape[1] * wide.toarray().var())
+    )
+
+
 def test_the_callers_sparse_arrays_are_untouched():
     X, y = blobs()
     matrix, pristine = untidy(X), untidy(X)

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+
 from cases import run_python
 
 ROOT = Path(__file__).parents[1]

@@ -12,7 +12,7 @@ from cases import blobs, every_classifier
 @every_classifier
 @pytest.mark.parametrize("classes", [2, 4])
 def test_probabilities_are_informative_seeded_and_decide_the_label(Model, classes):
-    X, y = blobs(600, classes=classes)
+    X, y = blobs(600, classes=classes, spread=0.7)
     model, again = (Model(probability=True, random_state=0).fit(X[:160], y[:160]) for _ in range(2))
     p = model.predict_proba(X[160:])
     assert_allclose(p.sum(axis=1), 1)
@@ -50,6 +50,21 @@ def test_log_loss_is_as_good_as_scikit_learns_calibration(classes, scheme):
     assert log_loss(y[1000:], ours.predict_proba(X[1000:])) < allowed * log_loss(
         y[1000:], theirs.predict_proba(X[1000:])
     )
+
+
+def test_class_weight_keeps_its_effect_on_the_labels():
+    X, y = blobs(500, classes=2, spread=3)
+    models = (
+        svmcore.SVC(probability=True, random_state=0, class_weight={1: weight})
+        for weight in (1, 3, 20)
+    )
+    assert (np.diff([model.fit(X, y).predict(X).mean() for model in models]) > 0).all()
+
+
+def test_a_class_of_one_row_is_still_predicted():
+    X, y = blobs(spread=0.3)
+    kept = (y < 2) | (np.arange(len(y)) == 2)
+    assert svmcore.SVC(C=100, probability=True).fit(X[kept], y[kept]).score(X, y) > 0.9
 
 
 def test_weights_shift_the_probabilities():

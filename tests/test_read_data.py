@@ -74,6 +74,21 @@ def test_svmlight_as_people_save_it(read, text, variant):
     assert y.tolist() == [1, -1, 2]
 
 
+@pytest.mark.parametrize(
+    ("content", "first_column"),
+    [
+        ("a,t,y\n1,x;z,0\n2,u;v,1\n3,p;q,1\n", [1, 2, 3]),
+        ("1,x;z,0\n2,u;v,1\n3,p;q,1\n", [1, 2, 3]),
+        ("1,5;2,5\n2,5;3,5\n", [1.5, 2.5]),
+        ('a,b,y\n1.250,"1,2",0\n2.125,x,1\n3.375,z,1\n', [1.25, 2.125, 3.375]),
+        ("#f00,1,a\n#0f0,2,b\nred,3,a\n", ["#f00", "#0f0", "red"]),
+        ("red,small,yes\nblue,big,no\nred,big,no\n", ["red", "blue", "red"]),
+    ],
+)
+def test_text_cells_do_not_change_how_the_rest_is_read(read, content, first_column):
+    assert read(content)[0].iloc[:, 0].tolist() == first_column
+
+
 def test_the_target_the_header_and_the_width_can_be_named(read):
     assert read(CSV, target="Größe")[1].tolist() == read(CSV, target=1)[1].tolist() == [2, 40, 6]
     assert read("1,2,0\n3,4,1\n")[0].to_numpy().tolist() == [[1, 2], [3, 4]]
@@ -103,6 +118,10 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
         ("x;y\n1,234;0\n2,345;1\n", "data.csv", "line 2, column 1.*decimal mark"),
         ("1,oops,0\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*not a number"),
         ("1\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*missing"),
+        ("?,red,yes\n1,blue,no\n2,red,yes\n", "data.csv", "line 1, column 1.*missing"),
+        ("2019,2020,2021,y\n1,2,3,a\n4,5,6,b\n", "data.csv", "line 1.*whether there is a header"),
+        ("x,y\n1,yes\n2,NA\n3,no\n", "data.csv", "line 3, column 2.*missing"),
+        ("x,y\n<0.5,0\n<0.5,1\n0.7,1\n", "data.csv", "line 2, column 1.*not a number"),
         ("x,x,y\n1,2,3\n", "data.csv", "'x' 2 times"),
         ("", "data.csv", "no rows"),
         (gzip.compress(CSV.encode(), mtime=0)[:-9], "data.csv", "truncated"),

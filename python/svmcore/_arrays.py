@@ -45,6 +45,8 @@ def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matri
             ensure_all_finite=False,
             input_name=name,
         )
+    if max(X.shape) >= 2**30:
+        raise ValueError(f"{name} has the shape {X.shape}; the limit is 2**30 rows or columns.")
     if sp.issparse(X):
         X = _in_canonical_form(X)
     elif not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):

@@ -58,14 +58,14 @@ def fit_sigmoids(
     n_threads: int,
 ) -> np.ndarray:
     """A slope and an offset for each group of examples."""
-    if (
-        len(weights) and weights.mean() < 1
-    ):  # Platt's prior counts rows, so weights are at least that
-        weights = weights / weights.mean()
+    # Platt's prior counts rows, so weights are at least that.
+    weights = weights / min(1.0, weights.mean() if len(weights) else 1)
     sigmoids = core.fit_sigmoids(
         groups, count, values, positive.astype(np.float64), weights, n_threads
     )
-    sigmoids[np.bincount(groups, minlength=count) == 0] = 1, 0
+    # Where a side had no row to hold out, the machine's own boundary stands.
+    sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
+    sigmoids[np.minimum(*sides) == 0] = 2, 0
     return sigmoids
 
 

@@ -156,7 +156,7 @@ class Classifier(ClassifierMixin, KernelMachine):
         positive = job.codes[groups, labels] == 1 if pairs else scored[groups] == labels
         count = len(job.codes) if pairs else len(scored)
         # The rows that were held out stand for all of them.
-        weights = examples.weights[rows] * (
+        weights = job.weights[rows] * (
             np.count_nonzero(job.weights) / max(1, np.count_nonzero(np.bincount(rows)))
         )
         return _calibration.fit_sigmoids(groups, count, values, positive, weights, job.n_threads)

@@ -66,6 +66,14 @@ class NativeKernel:
         return self._resolved().matrix(X, X if Z is None else check_matrix(Z, "Z"), thread_count())
 
 
+def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
+    """The moments that gamma="scale" needs. Empty columns of very wide rows are left out."""
+    if sp.issparse(X) and X.shape[1] > 4 * X.nnz > 0:
+        used, columns = np.unique(X.indices[: X.nnz], return_inverse=True)
+        X = sp.csr_matrix((X.data[: X.nnz], columns, X.indptr), shape=(X.shape[0], len(used)))
+    return core.column_moments(to_native(X), weights, n_threads)
+
+
 def is_python_kernel(kernel: Any) -> bool:
     return callable(kernel) and not isinstance(kernel, NativeKernel)
 
@@ -90,7 +98,10 @@ def resolve_kernel(
     elif gamma == "scale":
         mean, variance = moments()
         with np.errstate(all="ignore"):
-            spread = variance.sum() + np.square(mean - mean.sum() / features).sum()
+            centre = mean.sum() / features
+            spread = (
+                variance.sum() + np.square(mean - centre).sum() + (features - len(mean)) * centre**2
+            )
             gamma = 1 / spread if spread != 0 else 1.0
         if not 1e-290 < gamma < 1e290:
             raise ValueError(

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from svmcore._arrays import Matrix, to_native
-from svmcore._kernel import Kernel, Moments, resolve_kernel
+from svmcore._kernel import Kernel, Moments, occupied_moments, resolve_kernel
 from svmcore._machines import Machines
 from svmcore._native import core
 from svmcore._scaling import Scaler
@@ -62,7 +62,9 @@ class KernelData:
             return core.column_moments(to_native(self.raw), examples.weights, model._threads())
 
         def moments() -> Moments:
-            return self.scaler.moments_after(raw_moments()) if self.scaler else raw_moments()
+            if self.scaler:
+                return self.scaler.moments_after(raw_moments())
+            return occupied_moments(self.raw, examples.weights, model._threads())
 
         if model.standardize:
             if model.kernel == "precomputed" or X.ndim != 2:

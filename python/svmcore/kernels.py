@@ -81,6 +81,6 @@ def kernel_matrix(
         degree,
         coef0,
         Z.shape[1],
-        lambda: _native.core.column_moments(_arrays.to_native(Z), _np.ones(Z.shape[0]), threads),
+        lambda: _kernel.occupied_moments(Z, _np.ones(Z.shape[0]), threads),
     )
     return resolved.matrix(X, Z, threads)

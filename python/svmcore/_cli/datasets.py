@@ -9,7 +9,8 @@ import numpy as np
 from svmcore._files.columns import Columns
 from svmcore._files.reading import find_column, is_svmlight, naming, to_frame
 from svmcore._files.svmlight import read_svmlight
-from svmcore._files.table import Table, read_table
+from svmcore._files.table import Table
+from svmcore._files.table_reader import read_table
 from svmcore._files.text import read_text
 
 MAX_CATEGORIES = 1000
@@ -80,7 +81,10 @@ def read_for_prediction(options: Namespace, model: Any) -> tuple[Any, Any]:
         y = None
         if target is not None and any(table.cells[target]):
             as_text = hasattr(model, "classes_") and isinstance(model.classes_[0], str)
-            y = table.words(target) if as_text else table.numbers(target)
+            try:
+                y = table.words(target) if as_text else table.numbers(target)
+            except ValueError as error:
+                warnings.warn(f"There is no score, because of {error}", stacklevel=1)
         return columns.encode(X) if columns.names else X.to_numpy(), y
 
 

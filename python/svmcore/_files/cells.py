@@ -1,7 +1,8 @@
-"""Numbers as spreadsheets write them."""
+"""Cells, and the numbers in them, as spreadsheets write them."""
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = frozenset(
@@ -18,8 +19,22 @@ _GROUPED = re.compile(
 )
 
 
+def clean(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.replace("\u200b", "").replace("\xa0", " ")).strip()
+
+
 def is_number_like(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    """Whether a column is meant to hold numbers, even if some are missing or have a unit."""
+    present = [cell for cell in cells if cell.lower() not in MISSING]
+    numbers = sum(map(is_number_like, present))
+    decorated = numbers and all(re.match(r"[<>≤≥~=\s]*[+-]?[.,]?\d", cell) for cell in present)
+    return 2 * numbers >= len(present) or bool(decorated)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -8,8 +8,10 @@ from typing import Any
 
 from svmcore._errors import import_extra, unknown
 from svmcore._files.atomic import PathLike
+from svmcore._files.cells import clean
 from svmcore._files.svmlight import MAX_INDEX, looks_like_svmlight, read_svmlight
-from svmcore._files.table import Table, clean, read_table
+from svmcore._files.table import Table
+from svmcore._files.table_reader import read_table
 from svmcore._files.text import read_text
 from svmcore._parameters import FLAG, NONE, one_of, whole
 

@@ -64,6 +64,8 @@ class Scorer:
     def __init__(self, estimator: Any, scoring: Any) -> None:
         if isinstance(scoring, list | tuple | set | dict):
             raise ValueError("scoring must be one metric: a name, a callable or None.")
+        if scoring is None and not hasattr(estimator, "score"):
+            raise ValueError(f"{type(estimator).__name__} has no score of its own; pass scoring=.")
         self._scorer = check_scoring(estimator, scoring)
         self._accuracy = (
             isinstance(estimator, KernelMachine)

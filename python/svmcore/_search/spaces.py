@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_regressor
 
-from svmcore._arrays import check_matrix, check_targets, to_native
+from svmcore._arrays import check_matrix, check_targets
 from svmcore._base import KernelMachine
-from svmcore._kernel import KINDS_WITH_GAMMA, resolve_kernel
-from svmcore._native import core
+from svmcore._kernel import KINDS_WITH_GAMMA, occupied_moments, resolve_kernel
 
 
 def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
@@ -50,5 +49,5 @@ def _usual_gamma(model: KernelMachine, X: Any) -> float:
     rows, features = X.shape
     if model.standardize:
         return 1 / features
-    moments = core.column_moments(to_native(X), np.ones(rows), model._threads())
+    moments = occupied_moments(X, np.ones(rows), model._threads())
     return resolve_kernel("rbf", "scale", 0, 0, features, lambda: moments).gamma
