@@ -194,14 +194,19 @@ class KernelMachine(FittedAttributes, BaseEstimator):
         data: KernelData,
         start: "Batch | None" = None,
         start_scale: float = 1,
+        refits: bool = False,
     ) -> "Batch":
-        """Fits on prepared data. `start` is an earlier batch with the same rows and machines."""
+        """Fits on prepared data, and with `refits` keeps all cached values for later fits.
+
+        `start` is an earlier batch with the same rows and machines, and C / `start_scale`.
+        """
         earlier = vars(self).get("_machines") if self.warm_start else None
         job = self._plan(examples, data)
         if earlier is not None and len(earlier.intercepts) == len(job.codes):
             features = 0 if data.kernel.function else data.X.shape[1]
             start = earlier.as_start(len(examples.weights), features)
-        job.settings["numbers"]["start_scale"] = start_scale
+        refits = refits or getattr(self, "probability", False)
+        job.settings["numbers"].update(start_scale=start_scale, refits=float(refits))
         with watch(
             type(self).__name__, len(job.codes), self.tol, self.verbose, self.callback
         ) as observer:

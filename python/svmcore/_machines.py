@@ -1,7 +1,7 @@
 """A fitted model as plain arrays, in the one shape that prediction and files are written for."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,6 +39,12 @@ class Machines:
     intercepts: np.ndarray
     weights: np.ndarray | None  # scaled features × outputs, for a linear kernel
     extras: np.ndarray  # thresholds or radii, where the model has them
+
+    @classmethod
+    def from_table(cls, table: sp.csr_matrix, **fields: Any) -> "Machines":
+        table.sort_indices()
+        outputs, offsets = table.indices.astype(np.int32), table.indptr.astype(np.int64)
+        return cls(values=table.data, outputs=outputs, offsets=offsets, **fields)
 
     @property
     def coefficients(self) -> sp.csr_matrix:

@@ -127,6 +127,13 @@ class CachedOperator final : public KernelOperator<T> {
 
   void fill_block_row(Index k, T* out) override { streamed_.fill_block_row(k, out); }
 
+  // A row's values against its own class serve other pairs; those against the other class do not.
+  void release() override {
+    if (segments_.size() != 2) return;
+    cache_.release<T>(segments_[0], segments_[1]);
+    cache_.release<T>(segments_[1], segments_[0]);
+  }
+
  private:
   template <class Use>
   void visit_batches(Indices sources, Use use) {

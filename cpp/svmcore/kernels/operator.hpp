@@ -29,6 +29,9 @@ class KernelOperator {
   // `expected_share` is the share of the rows that will probably be needed.
   virtual bool set_block(Indices rows, T* storage, Index stride, double expected_share) = 0;
   virtual void fill_block_row(Index k, T* out) = 0;
+
+  // Gives up the cached values that only this problem would use.
+  virtual void release() {}
 };
 
 // The best operator for a problem over `rows`, which are their own twins.

@@ -1,11 +1,24 @@
 #include "svmcore/kernels/row_cache.hpp"
 
+#include <utility>
+
 #include "svmcore/kernels/sweeps.hpp"
 
 namespace svmcore {
 namespace {
-constexpr Index kEntryOverhead = 64;  // what the hash table spends on an entry
+
+template <class T>
+std::uint64_t key_of(Index row, Index segment_number) {
+  return (std::uint64_t(row) << 32) + 2 * std::uint64_t(segment_number) + (sizeof(T) == 4);
 }
+
+template <class T>
+Index entry_bytes(const IndexList& segment) {
+  constexpr Index kOverhead = 64;  // what the hash table spends on an entry
+  return round_up(std::ssize(segment), kPanel<T>) * Index(sizeof(T)) + kOverhead;
+}
+
+}  // namespace
 
 RowCache::RowCache(Dataset& data, ThreadPool& pool)
     : data_(data), segments_(std::ranges::max(data.classes) + 1), positions_(data.size()) {
@@ -25,10 +38,8 @@ void RowCache::visit(Indices sources, Index segment_number, ThreadPool& pool,
                      const std::function<void(const T* const*)>& use) {
   const IndexList& segment = segments_[segment_number];
   const Index length = round_up(std::ssize(segment), kPanel<T>);
-  const Index bytes = length * Index(sizeof(T)) + kEntryOverhead;
-  const auto key = [&](Index row) {
-    return (std::uint64_t(row) << 32) + 2 * std::uint64_t(segment_number) + (sizeof(T) == 4);
-  };
+  const Index bytes = entry_bytes<T>(segment);
+  const auto key = [&](Index row) { return key_of<T>(row, segment_number); };
   if (std::ssize(sources) > kBatch || std::ssize(sources) * bytes > capacity_) {
     throw std::logic_error("a visit does not fit in the kernel cache");
   }
@@ -44,19 +55,23 @@ void RowCache::visit(Indices sources, Index segment_number, ThreadPool& pool,
       if (found != entries_.end()) {
         rows[s] = reinterpret_cast<T*>(found->second);
       } else {
-        rows[s] = reinterpret_cast<T*>(arena_.data() + used_ + std::ssize(missing) * bytes);
-        missing.push_back(sources[s]);
-        places.push_back(s);
-        if (used_ + std::ssize(missing) * bytes > capacity_) return false;
+        missing.push_back(sources[s]), places.push_back(s);
       }
     }
-    used_ += std::ssize(missing) * bytes;
+    std::vector<std::byte*>& spare = released_[bytes];
+    if (used_ + (std::ssize(missing) - std::ssize(spare)) * bytes > capacity_) return false;
+    for (const Index s : places) {
+      if (spare.empty()) spare.push_back(arena_.data() + std::exchange(used_, used_ + bytes));
+      rows[s] = reinterpret_cast<T*>(spare.back());
+      spare.pop_back();
+    }
     return true;
   };
   for (reading.lock(); !find_or_place(); reading.lock()) {
     reading.unlock();
     std::unique_lock emptying(arena_mutex_);
-    if (used_ + std::ssize(sources) * bytes > capacity_) entries_.clear(), used_ = 0;
+    if (used_ + std::ssize(sources) * bytes > capacity_)
+      entries_.clear(), released_.clear(), used_ = 0;
   }
   if (!missing.empty()) {
     const KernelSource& source = data_.source(pool);
@@ -71,6 +86,18 @@ void RowCache::visit(Indices sources, Index segment_number, ThreadPool& pool,
   use(rows);
 }
 
+template <class T>
+void RowCache::release(Index sources_segment, Index segment_number) {
+  std::unique_lock no_visitors(arena_mutex_);
+  std::vector<std::byte*>& spare = released_[entry_bytes<T>(segments_[segment_number])];
+  for (const Index row : segments_[sources_segment]) {
+    if (const auto entry = entries_.extract(key_of<T>(row, segment_number)))
+      spare.push_back(entry.mapped());
+  }
+}
+
+template void RowCache::release<float>(Index, Index);
+template void RowCache::release<double>(Index, Index);
 template void RowCache::visit(Indices, Index, ThreadPool&,
                               const std::function<void(const float* const*)>&);
 template void RowCache::visit(Indices, Index, ThreadPool&,

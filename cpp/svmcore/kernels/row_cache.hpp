@@ -30,6 +30,10 @@ class RowCache {
   void visit(Indices sources, Index segment_number, ThreadPool& pool,
              const std::function<void(const T* const* rows)>& use);
 
+  // Lets the memory of one segment's rows against another be used again.
+  template <class T>
+  void release(Index sources_segment, Index segment_number);
+
  private:
   Dataset& data_;
   std::vector<IndexList> segments_;
@@ -38,6 +42,7 @@ class RowCache {
   Index capacity_, used_ = 0;
   Buffer<std::byte> arena_;
   std::unordered_map<std::uint64_t, std::byte*> entries_;
+  std::unordered_map<Index, std::vector<std::byte*>> released_;  // by size
   std::mutex entries_mutex_;
   std::shared_mutex arena_mutex_;  // shared by visitors, exclusive to empty the arena
 };

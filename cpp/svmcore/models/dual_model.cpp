@@ -136,7 +136,8 @@ Machine train_by_smo(const Task& task, DualProblem problem) {
   const IndexList places = problem.rows;
   for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
   append_variables(problem, task.held_out);
-  const SmoOptions options{.shrinking = task.number("shrinking", 1) != 0};
+  const SmoOptions options{.shrinking = task.number("shrinking", 1) != 0,
+                           .refits = task.number("refits", 0) != 0};
   const DualSolution solution = solve_by_smo(problem, start, task.data, options, task.run);
   assess(problem, solution, task.run.report);
 

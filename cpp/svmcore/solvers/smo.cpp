@@ -97,6 +97,7 @@ class Phase {
       if (!moved || disappointments > 8 || futile_rounds > 40) break;
     }
     finish();
+    if (!s_.options.refits) kernel_->release();
     return true;
   }
 

@@ -15,6 +15,7 @@ struct Unbounded : std::domain_error {
 
 struct SmoOptions {
   bool shrinking = true;
+  bool refits = false;  // whether problems over the same rows will follow
 };
 
 // Two-level SMO with Newton steps on the free variables. The violation is LIBSVM's: the largest

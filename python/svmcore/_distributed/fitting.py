@@ -149,17 +149,15 @@ def fit_on_partitions(model: Any, X: Any, y: Any, sample_weight: Any) -> None:
         weights[:0] if linear else weights if whitening is None else whitening @ weights
     )
     extras = np.full(len(codes) if model._model == "ksvcr" else 0, objective.width)
-    machines = Machines(
-        kernel,
-        scaler,
-        support,
-        basis,
-        table.data,
-        table.indices.astype(np.int32),
-        table.indptr.astype(np.int64),
-        intercepts,
-        weights if linear else None,
-        extras,
+    machines = Machines.from_table(
+        table,
+        kernel=kernel,
+        scaler=scaler,
+        support=support,
+        basis=basis,
+        intercepts=intercepts,
+        weights=weights if linear else None,
+        extras=extras,
     )
     model._adopt(machines, (rows, features), newton.iterations)
     vars(model).pop("feature_names_in_", None)

@@ -135,16 +135,13 @@ def _machines(
             weights = np.ascontiguousarray((basis.T @ table).toarray())
         if 4 * basis.nnz >= math.prod(basis.shape):
             basis = basis.toarray()
-    table.sort_indices()
-    return Machines(
-        kernel,
-        None,
-        support,
-        basis,
-        table.data,
-        table.indices.astype(np.int32),
-        table.indptr.astype(np.int64),
-        intercepts,
-        weights,
-        np.empty(0),
+    return Machines.from_table(
+        table,
+        kernel=kernel,
+        scaler=None,
+        support=support,
+        basis=basis,
+        intercepts=intercepts,
+        weights=weights,
+        extras=np.empty(0),
     )

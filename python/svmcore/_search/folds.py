@@ -162,7 +162,9 @@ class Folds:
             cost = getattr(model, "C", 1.0)
             growth = cost / start_cost if np.isfinite(cost) else 1.0
             with interruptible_by(self.cancelled):
-                start = model._train(examples, shared.get(model, examples), start, growth)
+                start = model._train(
+                    examples, shared.get(model, examples), start, growth, refits=True
+                )
             start_cost = cost
             return model
 
