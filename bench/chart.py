@@ -1,0 +1,26 @@
+"""Draws the README's chart from the table of speed-ups in docs/benchmarks.md."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+rows = re.findall(
+    r"^\| ([\w-]+) \|.*\| ([\d.]+)× \| ([\d.]+)× \|$",
+    (DOCS / "benchmarks.md").read_text("utf-8"),
+    re.MULTILINE,
+)
+names, *speed_ups = zip(*rows, strict=True)
+plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "svmcore"})
+figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
+for shift, label, values in zip((-0.2, 0.2), ("fit", "predict"), speed_ups, strict=True):
+    bars = ax.bar(np.arange(len(names)) + shift, np.array(values, float), 0.4, label=label)
+    ax.bar_label(bars, fmt="%.0f×")
+ax.set_xticks(range(len(names)), names)
+ax.set_ylabel("speed-up over the fastest peer")
+ax.spines[["top", "right"]].set_visible(False)
+ax.legend(frameon=False)
+figure.savefig(DOCS / "speed.svg", metadata={"Date": None, "Creator": None})
