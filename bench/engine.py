@@ -1,8 +1,10 @@
 """The kernel engine beyond the main comparison: other models, threads, small jobs and limits."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
 import time
 import timeit
 import warnings
@@ -16,6 +18,7 @@ from sklearn.metrics import log_loss
 import svmcore
 from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
 from svmcore import _native
+from svmcore._fit import MODELS
 from svmcore._kernel import Kernel
 from workloads import REAL, fashion
 
@@ -142,31 +145,47 @@ def probabilities(data):
     )
 
 
+def measured_fit(name, model, X, y):
+    before = peak_megabytes()
+    report = model.fit(X, y).report_
+    added = round(peak_megabytes() - before)
+    return name, report.status, report.seconds, round(X.nbytes / 2**20), added
+
+
 def memory_of_many_rows():
     X = np.random.default_rng(0).standard_normal((300_000, 20))
     y = X[:, 0] * X[:, 1] + X[:, 2] > 0
-    before = peak_megabytes()
-    report = svmcore.SVC(cache_size=200).fit(X, y).report_
-    return (
-        "300,000 x 20, cache_size=200",
-        report.status,
-        report.seconds,
-        round(X.nbytes / 2**20),
-        round(peak_megabytes() - before),
-    )
+    return measured_fit("300,000 x 20, cache_size=200", svmcore.SVC(cache_size=200), X, y)
 
 
 def memory_of_fashion(data):
-    X, y = fashion(data, rows=None)[:2]
-    before = peak_megabytes()
-    report = svmcore.SVC(**REAL["fashion"][1]).fit(X, y).report_
-    return (
-        "all of fashion, default cache",
-        report.status,
-        report.seconds,
-        round(X.nbytes / 2**20),
-        round(peak_megabytes() - before),
-    )
+    model = svmcore.SVC(**REAL["fashion"][1])
+    return measured_fit("all of fashion, default cache", model, *fashion(data, rows=None)[:2])
+
+
+def interrupts(data):
+    """The delay after Ctrl-C, sent one second into a fit that would take much longer."""
+    X = np.random.default_rng(0).standard_normal((60_000, 20))
+    y = (X[:, 0] * X[:, 1] + X[::-1, 2] > 0).astype(int)
+
+    def delay(Model, solver):
+        rows = len(X) if solver == "smo" else 5000
+        timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
+        started = time.perf_counter()
+        timer.start()
+        try:
+            while True:
+                Model(kernel="rbf", solver=solver).fit(X[:rows], y[:rows])
+        except KeyboardInterrupt:
+            return time.perf_counter() - started - 1
+
+    delays = {
+        f"{Model.__name__} {solver}": delay(Model, solver)
+        for Model in MODELS.values()
+        for solver in Model._solvers
+    }
+    slowest = max(delays, key=delays.get)
+    print(f"\nCtrl-C stops all {len(delays)} solvers within {delays[slowest]:.2f} s ({slowest}).")
 
 
 def memory(data):
@@ -200,5 +219,15 @@ def tiles(data):
 
 if __name__ == "__main__":
     run_sections(
-        __doc__, [other_models, small_jobs, threads, instruction_sets, probabilities, memory, tiles]
+        __doc__,
+        [
+            other_models,
+            small_jobs,
+            threads,
+            instruction_sets,
+            probabilities,
+            memory,
+            interrupts,
+            tiles,
+        ],
     )

@@ -156,9 +156,8 @@ class Classifier(ClassifierMixin, KernelMachine):
         positive = job.codes[groups, labels] == 1 if pairs else scored[groups] == labels
         count = len(job.codes) if pairs else len(scored)
         # The rows that were held out stand for all of them.
-        weights = job.weights[rows] * (
-            np.count_nonzero(job.weights) / max(1, np.count_nonzero(np.bincount(rows)))
-        )
+        held = int(np.count_nonzero(np.bincount(rows)))
+        weights = job.weights[rows] * (np.count_nonzero(job.weights) / max(1, held))
         return _calibration.fit_sigmoids(groups, count, values, positive, weights, job.n_threads)
 
     def _decide(self, X: Matrix) -> np.ndarray:
