@@ -134,7 +134,8 @@ void Residuals::confirm(ActiveSet& active, double tol) {
       const auto [up, down] = active.offsets(i);
       const double excess =
           std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
-      if (error > 0 && excess + error > 0.5 * tol) doubtful.push_back(i);
+      const bool among_worst = excess > 0.48 * extremes[state_.group(i)].violation();
+      if (error > 0 && (among_worst || excess + error > 0.5 * tol)) doubtful.push_back(i);
     }
     if (doubtful.empty()) return;
     const Vector before = state_.residual(doubtful);

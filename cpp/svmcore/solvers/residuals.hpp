@@ -57,7 +57,7 @@ class Residuals {
 
   // Recomputes residuals from β in float64.
   void recompute(Indices variables);
-  // Recomputes every residual whose rounding could hide a violation above `tol`.
+  // Recomputes the worst residuals, and any whose rounding could hide a violation above `tol`.
   void confirm(ActiveSet& active, double tol);
 
   // The float32 rounding that this value of a variable brings to a typical residual.
