@@ -203,16 +203,18 @@ py::tuple held_out_values(const HeldBatch& held) {
                         joined(held, &Machine::held_out_values));
 }
 
+using Sigmoids = Eigen::Matrix<double, Eigen::Dynamic, 2, Eigen::RowMajor>;
+
 // One sigmoid for each group of examples.
-RowMatrix fit_sigmoids(const Array<Index>& groups, Index count, const Vector& values,
-                       const Vector& labels, const Vector& weights, int n_threads) {
+Sigmoids fit_sigmoids(const Array<Index>& groups, Index count, const Vector& values,
+                      const Vector& labels, const Vector& weights, int n_threads) {
   require(count >= 0 && groups.size() == values.size() && labels.size() == values.size() &&
               weights.size() == values.size(),
           "every example needs a group, a label and a weight");
   std::vector<IndexList> members(count);
   Index example = 0;
   for (const Index group : checked_indices(groups, count)) members[group].push_back(example++);
-  RowMatrix sigmoids(count, 2);
+  Sigmoids sigmoids(count, 2);
   run_released(n_threads, [&](ThreadPool& pool) {
     pool.for_each(count, [&](Index g) {
       sigmoids.row(g) = fit_sigmoid(values(members[g]), labels(members[g]), weights(members[g]));

@@ -44,7 +44,8 @@ Machine train_nu_ksvcr(const Task& task) {
   }
   // Weights that ask for more than the largest ν move the lighter class's margin out, as in nu_svc.
   const double growth = offsets[1] * std::max(0.0, wanted / largest - 1);
-  offsets += Offsets(std::copysign(growth, group_cost[2] - group_cost[0]), growth, 0);
+  offsets[0] += std::copysign(growth, group_cost[2] - group_cost[0]);
+  offsets[1] += growth;
   const double rho = offsets[1];
   // Many rest rows lie exactly on the tube, and belong within it whichever way they round.
   return {.rows = task.rows,

@@ -15,8 +15,8 @@ Machine train_sphere(const Task& task) {
                                         .upper = 2 * task.weights / total,
                                         .totals = {2, 0}});
   const double centre = 0.25 * machine.coefficients.col(0).dot(machine.values);
-  machine.extras =
-      Eigen::Vector2d(std::max(0.0, machine.intercepts[0] + centre), diagonal.maxCoeff());
+  machine.extras.resize(2);
+  machine.extras << std::max(0.0, machine.intercepts[0] + centre), diagonal.maxCoeff();
   machine.intercepts[0] = -centre;
   Report& report = task.run.report;
   report.objective /= 2;
