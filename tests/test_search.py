@@ -32,7 +32,8 @@ def mean_decision(model, X, y=None):
 def test_every_model_scores_as_in_grid_search_cv(Model):
     X, y = data_for(Model, 90)
     X[::9] *= 5  # a leak from the test rows would change the scaling
-    grid = {"nu": [0.2, 0.4]} if hasattr(Model, "nu") else {"C": [10, 0.1, 1]}
+    # At a much smaller C every row is at its bound, and the intercepts are not unique.
+    grid = {"nu": [0.2, 0.4]} if hasattr(Model, "nu") else {"C": [10, 0.7, 2]}
     model = Model(kernel="rbf", standardize=True, tol=1e-8)
     assert_same_scores(
         model,
