@@ -26,9 +26,6 @@ _CENTRE_ROWS = 2000  # over all classes, to estimate their centres
 class TwoClassMachine(Classifier):
     multi_class: str = "ovo"
 
-    def _reuses_kernel(self, classes: int) -> bool:
-        return self.multi_class == "ecoc" and classes > 3
-
     def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
         if self.multi_class == "tree" and len(present) > 2:
             products = _centre_products(present, examples, data, self._threads())
