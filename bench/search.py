@@ -9,11 +9,10 @@ from harness import best_time, print_table, run_sections
 
 
 def compare(name, X, y, gammas):
+    model = svmcore.SVC(break_ties=False)  # scikit-learn's rule, so that the scores compare
     grid = {"C": [0.1, 1, 10, 100, 1000], "gamma": gammas}
-    ours, search = best_time(lambda: svmcore.GridSearch(svmcore.SVC(), grid).fit(X, y))
-    around = best_time(
-        lambda: GridSearchCV(svmcore.SVC(), grid, n_jobs=-1).fit(X, y), runs=2, budget=20
-    )[0]
+    ours, search = best_time(lambda: svmcore.GridSearch(model, grid).fit(X, y))
+    around = best_time(lambda: GridSearchCV(model, grid, n_jobs=-1).fit(X, y), runs=2, budget=20)[0]
     theirs, peer = best_time(lambda: GridSearchCV(svm.SVC(), grid, n_jobs=-1).fit(X, y))
     difference = np.abs(
         search.cv_results_["mean_test_score"] - peer.cv_results_["mean_test_score"]
