@@ -67,6 +67,13 @@ def test_unscaled_data_and_a_large_cost_converge():
     assert judges.kkt_violation(X @ X.T, beta, signs, 500 * (signs - 1), 500 * (signs + 1)) <= 1e-3
 
 
+def test_the_linear_programme_stores_no_kernel_matrix():
+    X, y = blobs(40_000, 3, 2, spread=2)  # that matrix and its factors would take 60 GB
+    model = svmcore.TriClassSVC(kernel="linear").fit(X, y)
+    assert len(model.support_) < len(X) / 100
+    assert model.score(X, y) > svm.LinearSVC().fit(X, y).score(X, y) - 0.005
+
+
 def test_a_nearly_hard_margin_converges():
     X = np.random.default_rng(0).uniform(-100, 100, (3000, 100))
     y = np.sign(X.sum(axis=1))

@@ -159,6 +159,19 @@ class TestInteriorPoint:
         assert model.intercept_.sum() == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_column_generation_reaches_the_whole_programmes_optimum(repeats):
+    X, y = blobs(360 // repeats, 6, spread=2)
+    X, y = np.tile(X, (repeats, 1)), np.tile(y, repeats)
+    K, weights = gram(X, "linear"), weights_for(X)
+    model = fitted(TriClassSVC, X, y, kernel="linear")
+    expected = sum(judges.triclass_objective(model, K, signs, weights) for signs in pair_targets(y))
+    assert model.report_.objective == pytest.approx(expected, rel=1e-6)
+    model = fitted(AllTogetherSVC, X, y, kernel="linear", penalty="l1")
+    expected = judges.all_together_objective(model, K, y, weights)
+    assert model.report_.objective == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_linear_programme_returns_a_sparse_solution_worth_its_objective():
     X, y = blobs(120, spread=0.7)
     model = TriClassSVC(gamma=GAMMA, C=0.05).fit(X, y)

@@ -32,6 +32,17 @@ def test_an_early_stop_warns_once_and_gives_a_usable_model(Model, solver, params
     assert np.isfinite(outputs(model, X)).all()
 
 
+def test_column_generation_tells_the_truth_wherever_it_is_cut_short():
+    X, y = blobs(500, 8, 2, spread=3)
+    whole = svmcore.TriClassSVC(kernel="linear").fit(X, y).report_
+    for steps in range(1, whole.n_iter):
+        model = svmcore.TriClassSVC(kernel="linear", max_iter=steps)
+        with pytest.warns(ConvergenceWarning):
+            report = model.fit(X, y).report_
+        assert report.status == "max_iter" and report.violation > model.tol
+        assert report.objective > whole.objective * (1 - 1e-6)
+
+
 @every_solver
 def test_an_impossible_tol_ends_with_a_warning(Model, solver):
     X, y = data_for(Model, 260, 9, classes=2)  # so many free variables cannot all round alike

@@ -1,6 +1,7 @@
 #include "svmcore/linalg/reduced_matrix.hpp"
 
 #include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/assignment.hpp"
 #include "svmcore/linalg/cholesky.hpp"
 
 namespace svmcore {
@@ -10,7 +11,8 @@ ReducedMatrix::ReducedMatrix(const Features& G, ThreadPool& pool)
   require_memory(24.0 * double(G.width()) * double(G.width()),
                  "a Newton system over " + std::to_string(G.width() - 1) + " features",
                  "use solver='auto' or a smaller n_basis");
-  gram_.setZero(G.width(), G.width());
+  set_zero(gram_, G.width(), pool);
+  factor_.resize(G.width(), G.width());
 }
 
 void ReducedMatrix::set_weights(const Vector& weights, double slack) {
@@ -25,7 +27,7 @@ void ReducedMatrix::set_weights(const Vector& weights, double slack) {
   churn_ += changes.lpNorm<1>();
   if (changed >= used || churn_ > 1e4 * weights.sum()) {
     weights_ = changes = (weights.array() > floor).select(weights, 0);
-    gram_.setZero();
+    set_zero(gram_, G_.width(), pool_);
     churn_ = 0;
   } else {
     weights_ = (changes.array() != 0).select(weights, weights_);
@@ -35,7 +37,7 @@ void ReducedMatrix::set_weights(const Vector& weights, double slack) {
 
 void ReducedMatrix::factor(double scale, double last) {
   const auto fill = [&](Matrix& out) {
-    out = scale * gram_;
+    assign(out, scale * gram_, pool_);
     out.diagonal().head(out.rows() - 1).array() += 1;
     out.diagonal().tail(1).array() += last;
   };

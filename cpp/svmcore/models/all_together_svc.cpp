@@ -2,7 +2,7 @@
 // "l2" adds ½Σ‖wₖ‖². "l1" takes fₖ = Σ_{yᵢ=k} αᵢk(xᵢ, ·) + bₖ with α ≥ 0, and adds Σαᵢ.
 #include "svmcore/models/models.hpp"
 #include "svmcore/models/systems.hpp"
-#include "svmcore/solvers/hinge_program.hpp"
+#include "svmcore/solvers/linear_program.hpp"
 
 namespace svmcore {
 
@@ -14,6 +14,17 @@ struct Contest {
 
   double sign(Index k) const { return double(k == own) - double(k == rival); }
 };
+
+// Rows × classes: each contest's value, added for its own class and subtracted for the rival.
+Matrix sum_by_class(const std::vector<Contest>& contests, const Vector& values, Index rows,
+                    Index classes) {
+  Matrix sums = Matrix::Zero(rows, classes);
+  for (Index j = 0; j < values.size(); ++j) {
+    sums(contests[j].place, contests[j].own) += values[j];
+    sums(contests[j].place, contests[j].rival) -= values[j];
+  }
+  return sums;
+}
 
 // With a linear kernel, a contest's features are x in its own class's block and −x in the rival's.
 HingeSolution solve_on_features(const Task& task, const HingeProgram& program,
@@ -49,15 +60,33 @@ HingeSolution solve_l2(const Task& task, const HingeProgram& program,
 
 HingeSolution solve_l1(const Task& task, const HingeProgram& program,
                        const std::vector<Contest>& contests, Index classes) {
-  const auto K = kernel_matrix(task, double(classes + 1));
-  RowMatrix features(program.size(), task.size());
-  task.run.pool.for_each(program.size(), [&](Index j) {
-    for (Index i = 0; i < task.size(); ++i) {
-      features(j, i) = (*K)(i, contests[j].place) * contests[j].sign(Index(task.targets[i]));
-    }
-  });
-  const Vector ones = Vector::Ones(task.size());
-  return solve_linear_program(program, {features, ones, ones}, task.run);
+  ThreadPool& pool = task.run.pool;
+  // Contest j's feature i is the kernel between their rows, times the contest's sign for i's class.
+  const auto transposed = [&](const Matrix& kernel, const IndexList& places) {
+    Matrix out(places.size(), program.size());
+    pool.for_each(program.size(), [&](Index j) {
+      for (Index k = 0; k < out.rows(); ++k)
+        out(k, j) = kernel(k, contests[j].place) * contests[j].sign(Index(task.targets[places[k]]));
+    });
+    return out;
+  };
+  const SparsePenalty penalty{Vector::Ones(task.size()), Vector::Ones(task.size())};
+  if (!has_low_rank(task)) {
+    const Matrix all =
+        transposed(*kernel_matrix(task, double(classes + 1)), index_range(task.size()));
+    return solve_linear_program(program, all, penalty, task.run).primal;
+  }
+  const auto transpose_times = [&](const Vector& v) -> Vector {
+    Matrix by_class = sum_by_class(contests, v, task.size(), classes);
+    for (auto column : by_class.colwise())
+      column = task.data.product(task.rows, task.rows, column, pool);
+    return Vector::NullaryExpr(task.size(),
+                               [&](Index i) { return by_class(i, Index(task.targets[i])); });
+  };
+  const auto columns = [&](const IndexList& places) {
+    return transposed(kernel_rows(task, places), places);
+  };
+  return solve_by_column_generation(program, {columns, transpose_times}, penalty, task.run);
 }
 
 }  // namespace
@@ -80,13 +109,11 @@ Machine train_all_together_svc(const Task& task) {
   const bool sparse = task.word("penalty") == "l1";
   const auto [alpha, offsets] = (sparse ? solve_l1 : solve_l2)(task, program, contests, classes);
   Machine machine{task.rows, Matrix::Zero(task.size(), classes), Vector::Zero(classes)};
-  for (Index j = 0; j < alpha.size(); ++j) {
-    if (sparse) {
-      machine.coefficients(j, Index(task.targets[j])) = alpha[j];
-    } else {
-      machine.coefficients(contests[j].place, contests[j].own) += alpha[j];
-      machine.coefficients(contests[j].place, contests[j].rival) -= alpha[j];
-    }
+  if (sparse) {
+    for (Index i = 0; i < task.size(); ++i)
+      machine.coefficients(i, Index(task.targets[i])) = alpha[i];
+  } else {
+    machine.coefficients = sum_by_class(contests, alpha, task.size(), classes);
   }
   machine.intercepts.head(classes - 1) = offsets;
   machine.intercepts.array() -= machine.intercepts.mean();

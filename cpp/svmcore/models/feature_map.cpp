@@ -1,6 +1,7 @@
 #include "svmcore/models/feature_map.hpp"
 
 #include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/assignment.hpp"
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/conjugate_gradients.hpp"
 
@@ -33,10 +34,11 @@ struct FeatureMap {
 Matrix basis_factor(Dataset& data, Indices basis, ThreadPool& pool) {
   const Matrix block = data.block(basis, basis, pool);
   const double shift = 1e-14 * block.diagonal().cwiseAbs().sum();
-  const auto fill = [&](Matrix& out) { out = block, out.diagonal().array() += shift; };
-  Matrix factor;
+  const auto fill = [&](Matrix& out) { assign(out, block, pool), out.diagonal().array() += shift; };
+  Matrix factor(block.rows(), block.cols());
   if (!factor_shifted(factor, fill, 1e-5, pool)) throw Indefinite();
-  return factor.triangularView<Eigen::Lower>();
+  clear_above_diagonal(factor, pool);
+  return factor;
 }
 
 Machine train_with_feature_map(const Task& task, Machine (*train)(const Task&)) {

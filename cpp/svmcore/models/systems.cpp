@@ -17,6 +17,19 @@ bool is_large_both_ways(const Task& task) {
   return task.data.linear() && !has_few_features(task) && task.size() > 1000;
 }
 
+bool has_low_rank(const Task& task) {
+  return has_few_features(task) && task.size() > std::max<Index>(300, 4 * task.data.X.cols());
+}
+
+Matrix kernel_rows(const Task& task, Indices places) {
+  require_memory(8.0 * double(task.size()) * double(places.size()) * task.number("concurrency", 1),
+                 "a linear programme over " + std::to_string(task.size()) + " rows",
+                 "use fewer rows or penalty='l2'");
+  IndexList rows;
+  for (const Index i : places) rows.push_back(task.rows[i]);
+  return task.data.block(rows, task.rows, task.run.pool);
+}
+
 std::shared_ptr<const Matrix> kernel_matrix(const Task& task, double copies) {
   ThreadPool& pool = task.run.pool;
   const std::string size = std::to_string(task.size());

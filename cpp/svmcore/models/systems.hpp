@@ -10,9 +10,13 @@ namespace svmcore {
 bool has_few_features(const Task& task);
 // A linear kernel with too many features for that, and too many rows for an m × m matrix.
 bool is_large_both_ways(const Task& task);
+// A linear kernel with far fewer features than rows.
+bool has_low_rank(const Task& task);
 
-// The kernel matrix of the task's rows, computed once for machines that share them. Refuses if
-// `copies` matrices of its size for each thread at work cannot fit.
+// Some rows of the kernel matrix of the task's rows.
+Matrix kernel_rows(const Task& task, Indices places);
+// All of it, computed once for machines that share the rows. Refuses if `copies` matrices of its
+// size for each thread at work cannot fit.
 std::shared_ptr<const Matrix> kernel_matrix(const Task& task, double copies);
 
 // The kernel matrix of the task's rows, plus 1 for a penalised bias.

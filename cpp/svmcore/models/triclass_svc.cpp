@@ -4,9 +4,23 @@
 // weight of i's group). The machine is g − (b₁ + b₂)/2, and its extra is (b₂ − b₁)/2.
 #include "svmcore/models/models.hpp"
 #include "svmcore/models/systems.hpp"
-#include "svmcore/solvers/hinge_program.hpp"
+#include "svmcore/solvers/linear_program.hpp"
 
 namespace svmcore {
+namespace {
+
+HingeSolution solve_with_sparse_penalty(const Task& task, const HingeProgram& program,
+                                        const SparsePenalty& penalty) {
+  if (!has_low_rank(task)) {
+    return solve_linear_program(program, *kernel_matrix(task, 2), penalty, task.run).primal;
+  }
+  const ImplicitFeatures K{
+      [&](const IndexList& places) { return kernel_rows(task, places); },
+      [&](const Vector& v) { return task.data.product(task.rows, task.rows, v, task.run.pool); }};
+  return solve_by_column_generation(program, K, penalty, task.run);
+}
+
+}  // namespace
 
 Machine train_triclass_svc(const Task& task) {
   const Vector costs = task.costs(), first = Vector::Unit(2, 0), second = Vector::Unit(2, 1);
@@ -28,8 +42,7 @@ Machine train_triclass_svc(const Task& task) {
   } else {
     const Vector prices =
         y.unaryExpr([&](double label) { return 1 / group_weight[Index(label) + 1]; });
-    const RowMatrix features = *kernel_matrix(task, 3);
-    solution = solve_linear_program(program, {features, prices, y}, task.run);
+    solution = solve_with_sparse_penalty(task, program, {prices, y});
   }
   const Vector& b = solution.offsets;
   return {.rows = task.rows,

@@ -41,18 +41,7 @@ struct HingeSolution {
   Vector coefficients, offsets;
 };
 
-// Both fill the report's objective and gap.
-
-// g = Kβ with the penalty ½βᵀKβ. The coefficients are β.
+// g = Kβ with the penalty ½βᵀKβ. The coefficients are β, and the report gets the objective and gap.
 HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run);
-
-// g = features · v with the penalty Σ pricesₖ |vₖ|, where vₖ has the sign signs[k] unless that is
-// zero. The coefficients are v.
-struct SparsePenalty {
-  const RowMatrix& features;
-  Vector prices, signs;
-};
-HingeSolution solve_linear_program(const HingeProgram& program, const SparsePenalty& penalty,
-                                   Run& run);
 
 }  // namespace svmcore

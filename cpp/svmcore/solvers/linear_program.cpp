@@ -2,10 +2,13 @@
 //   minimise −marginsᵀα  subject to  FᵀSα + Dσ = D · prices,  Eᵀα = offset_costs,  0 ≤ α ≤ costs,
 // with 0 ≤ σ, and σ ≤ 2 · price where v is free. Then (v, θ) is minus the multipliers, and the
 // normal equations have one row for each of those.
+#include "svmcore/solvers/linear_program.hpp"
+
 #include <utility>
 
+#include "svmcore/linalg/assignment.hpp"
 #include "svmcore/linalg/cholesky.hpp"
-#include "svmcore/solvers/hinge_program.hpp"
+#include "svmcore/linalg/row_products.hpp"
 #include "svmcore/solvers/interior_point.hpp"
 
 namespace svmcore {
@@ -13,10 +16,13 @@ namespace {
 
 class LinearDual final : public BoxProgram {
  public:
-  LinearDual(const HingeProgram& program, const SparsePenalty& penalty, ThreadPool& pool)
+  LinearDual(const HingeProgram& program, const Matrix& transposed, const SparsePenalty& penalty,
+             ThreadPool& pool)
       : program_(program),
         penalty_(penalty),
-        F_(penalty.features),
+        transposed_(transposed),
+        F_(DenseRows<double>{transposed.data(), transposed.cols(), transposed.rows(),
+                             transposed.rows(), 1}),
         pool_(pool),
         terms_(program.size()),
         n_(F_.cols()),
@@ -37,14 +43,14 @@ class LinearDual final : public BoxProgram {
 
   Vector constraints_times(const Vector& x) const override {
     Vector out(totals.size());
-    out << F_.transpose() * program_.terms.to_rows(x.head(terms_), F_.rows()) +
-               signs_.cwiseProduct(x.tail(n_)),
+    const Vector by_row = program_.terms.to_rows(x.head(terms_), F_.rows());
+    out << combine_rows(F_, every_row_, as_span(by_row), pool_) + signs_.cwiseProduct(x.tail(n_)),
         program_.coupling() * x.head(terms_);
     return out;
   }
   Vector constraints_transpose_times(const Vector& y) const override {
     Vector out(cost.size());
-    out << program_.terms.from_rows(F_ * y.head(n_)) +
+    out << program_.terms.from_rows(values_of(y.head(n_))) +
                program_.coupling().transpose() * y.tail(offsets_),
         signs_.cwiseProduct(y.head(n_));
     return out;
@@ -52,8 +58,8 @@ class LinearDual final : public BoxProgram {
 
   void factor(const Vector& weights) override {
     weights_ = weights;
-    gram_.setZero(n_ + 1, n_ + 1);
-    Features{Rows(F_), every_row_, 0}.add_gram(
+    set_zero(gram_, n_ + 1, pool_);
+    Features{F_, every_row_, 0}.add_gram(
         program_.terms.weights_of_rows(weights.head(terms_), F_.rows()), gram_, pool_);
     Matrix border(totals.size(), offsets_);
     for (Index k = 0; k < offsets_; ++k) {
@@ -64,7 +70,7 @@ class LinearDual final : public BoxProgram {
     }
     factor_.resize(totals.size(), totals.size());
     const auto fill = [&](Matrix& out) {
-      out.topLeftCorner(n_, n_) = gram_.topLeftCorner(n_, n_);
+      assign(out.topLeftCorner(n_, n_), gram_.topLeftCorner(n_, n_), pool_);
       out.diagonal().head(n_) += weights.tail(n_);
       out.bottomRows(offsets_) = border.transpose();
     };
@@ -110,7 +116,8 @@ class LinearDual final : public BoxProgram {
       if ((sparse && idle) || v[k] * penalty_.signs[k] < 0) v[k] = 0;
     }
     const Vector offsets = -at.y.tail(offsets_);
-    const double objective = penalty_.prices.dot(v.cwiseAbs()) + program_.loss(F_ * v, offsets);
+    const double objective =
+        penalty_.prices.dot(v.cwiseAbs()) + program_.loss(values_of(v), offsets);
     return {{v, offsets}, objective, std::abs(objective + cost.dot(at.x))};
   }
   double certify(const Iterate& at) const override {
@@ -119,16 +126,19 @@ class LinearDual final : public BoxProgram {
   }
 
  private:
+  Vector values_of(const Vector& v) const { return row_dots(F_, every_row_, v, pool_); }
+
   // With B = L⁻¹A√W, the factor L · chol(BBᵀ) is as accurate as one from a QR factorisation.
   void sharpen_factor() {
     const Index size = totals.size();
-    Matrix gram = Matrix::Zero(size, size), B, inner;
+    Matrix gram, B, inner(size, size);
+    set_zero(gram, size, pool_);
     for (Index first = 0; first < cost.size(); first += 256) {
       B.setZero(size, std::min<Index>(256, cost.size() - first));
       pool_.for_blocks(B.cols(), 64, [&](Index begin, Index end) {
         for (Index k = begin, j = first + begin; k < end; ++k, ++j) {
           if (j < terms_) {
-            B.col(k) << program_.terms.signs[j] * F_.row(program_.terms.rows[j]).transpose(),
+            B.col(k) << program_.terms.signs[j] * transposed_.col(program_.terms.rows[j]),
                 program_.coupling().col(j);
           } else {
             B(j - terms_, k) = 1;
@@ -139,9 +149,9 @@ class LinearDual final : public BoxProgram {
       });
       add_rank_update(gram, B, 1, pool_);
     }
-    if (!factor_shifted(inner, [&](Matrix& out) { out = gram; }, 1, pool_)) return;
-    factor_.triangularView<Eigen::StrictlyUpper>().setZero();
-    inner.triangularView<Eigen::StrictlyUpper>().setZero();
+    if (!factor_shifted(inner, [&](Matrix& out) { assign(out, gram, pool_); }, 1, pool_)) return;
+    clear_above_diagonal(factor_, pool_);
+    clear_above_diagonal(inner, pool_);
     pool_.for_blocks(size, 64, [&](Index begin, Index end) {
       factor_.block(begin, 0, end - begin, end) =
           factor_.block(begin, 0, end - begin, end) * inner.topLeftCorner(end, end);
@@ -150,7 +160,8 @@ class LinearDual final : public BoxProgram {
 
   const HingeProgram& program_;
   const SparsePenalty& penalty_;
-  const RowMatrix& F_;
+  const Matrix& transposed_;
+  Rows F_;
   ThreadPool& pool_;
   Index terms_, n_, offsets_;
   Vector signs_, weights_;
@@ -161,13 +172,13 @@ class LinearDual final : public BoxProgram {
 
 }  // namespace
 
-HingeSolution solve_linear_program(const HingeProgram& program, const SparsePenalty& penalty,
-                                   Run& run) {
-  LinearDual dual(program, penalty, run.pool);
+LinearSolution solve_linear_program(const HingeProgram& program, const Matrix& transposed,
+                                    const SparsePenalty& penalty, Run& run) {
+  LinearDual dual(program, transposed, penalty, run.pool);
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
   const auto answer = dual.read(end, run.report.status == Status::converged);
   run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
-  return answer.solution;
+  return {answer.solution, end.x.head(program.size())};
 }
 
 }  // namespace svmcore
