@@ -40,15 +40,17 @@ IndexList worst_violators(const Vector& residuals, Index count, int repeats) {
   const DualProblem problem{
       .target = zero, .ridge = zero, .epsilon = zero, .lower = -one, .upper = one};
   const DualState state{problem, zero, residuals};
-  ActiveSet active(state);
-  const std::vector<char> excluded(residuals.size());
-  IndexList chosen;
-  for (int k = 0; k < repeats; ++k) {
-    chosen.clear();
-    active.scan();
-    active.add_worst_violators(count, excluded, chosen);
-  }
-  return chosen;
+  return run_released(1, [&](ThreadPool& pool) {
+    ActiveSet active(state, pool);
+    const std::vector<char> excluded(residuals.size());
+    IndexList chosen;
+    for (int k = 0; k < repeats; ++k) {
+      chosen.clear();
+      active.scan();
+      active.add_worst_violators(count, excluded, chosen);
+    }
+    return chosen;
+  });
 }
 
 // Solves (diag(1 / weights) + [X, 1][X, 1]ᵀ) x = b.

@@ -46,6 +46,13 @@ inline void store(T* to, Pack<T> pack) {
   *reinterpret_cast<Unaligned*>(to) = pack;
 }
 
+// Requests a cache line: `Locality` 3 is for the nearest cache, and 2 for the next.
+template <int Locality = 3>
+inline void prefetch(const void* address) {
+  __builtin_prefetch(address, 0, Locality);
+  asm volatile("");  // GCC deletes calls to a function that only prefetches
+}
+
 template <class T>
 inline Pack<T> broadcast(T value) {
   return value - Pack<T>{};  // x − 0 is exactly x, so only the broadcast is compiled

@@ -105,6 +105,7 @@ Vector Dataset::product(Indices rows, Indices columns, const Vector& coefficient
                         ThreadPool& pool) {
   IndexList sources;
   std::vector<double> weights;
+  sources.reserve(columns.size()), weights.reserve(columns.size());
   for (Index j = 0; j < coefficients.size(); ++j) {
     if (coefficients[j] == 0) continue;
     sources.push_back(columns[j]);

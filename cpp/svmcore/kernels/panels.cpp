@@ -8,8 +8,9 @@ namespace {
 // A block of source rows in the form that the microkernels read.
 template <class T>
 struct PackedSources {
-  std::vector<T> start, dense;
-  std::vector<micro::Entry<T>> entries;
+  std::vector<T> start;
+  Buffer<T> dense;
+  Buffer<micro::Entry<T>> entries;
   IndexList offsets, places;
   std::vector<char> far;
 };
@@ -57,11 +58,11 @@ class Panels final : public Targets<T> {
     PackedSources<T> packed;
     for (Index first = 0; first < std::ssize(sources); first += block) {
       const Index count = std::min(block, std::ssize(sources) - first);
-      pack_sources(sources, first, count, packed);
+      pack_sources(sources, first, count, packed, pool);
       const double panel_work = double(kPanel<T>) * double(count + 8) * (width + 12);
       pool.monitor().heartbeat();
       pool.for_blocks(panels_, 1 + Index(6e5 / panel_work), [&](Index begin, Index end) {
-        for (Index p = begin; p < end; ++p) sweep_panel(p, packed, sink);
+        for (Index p = begin; p < end; ++p) sweep_panel(p, packed, first, sink);
       });
     }
   }
@@ -69,7 +70,7 @@ class Panels final : public Targets<T> {
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
     if (!stored_.data()) return Targets<T>::fill_row(source, out, pool);
     PanelScratch<T>& room = scratch();
-    pack_sources(Indices(&source, 1), 0, 1, room.single);
+    pack_sources(Indices(&source, 1), 0, 1, room.single, pool);
     const PackedSources<T>& one = room.single;
     const bool products = !recipe_.method.sparse && recipe_.method.by_norms && !one.far[0];
     for (Index t = 0; t < panels_ * kPanel<T>; t += kPanel<T>) {
@@ -154,43 +155,68 @@ class Panels final : public Targets<T> {
         panel, [&](Index t, Index k, T x) { room.values[room.line_of[k] * kPanel<T> + t] = x; });
   }
 
-  void pack_sources(Indices sources, Index first, Index count, PackedSources<T>& packed) const {
+  // Rows of equal length go together, so that the end of the innermost loop is predictable.
+  void group_by_length(Indices sources, IndexList& places) const {
+    constexpr Index kLongest = 255;
+    std::vector<std::uint8_t> lengths(places.size());
+    Index next[kLongest + 2] = {};
+    const Index first = places[0];
+    for (std::size_t s = 0; s < places.size(); ++s) {
+      lengths[s] = std::uint8_t(std::min(kLongest, recipe_.sources.entries(sources[first + s])));
+      ++next[lengths[s] + 1];
+    }
+    std::partial_sum(std::begin(next), std::end(next), next);
+    for (std::size_t s = 0; s < places.size(); ++s) places[next[lengths[s]]++] = first + s;
+  }
+
+  void pack_sources(Indices sources, Index first, Index count, PackedSources<T>& packed,
+                    ThreadPool& pool) const {
     const Points& points = recipe_.sources;
-    const auto [sparse, by_norms, far_norm] = recipe_.method;
+    const bool sparse = recipe_.method.sparse;
     packed.places.resize(count);
     std::iota(packed.places.begin(), packed.places.end(), first);
-    // Rows of equal length go together, so that the end of the innermost loop is predictable.
-    if (sparse && count > kTileSources && panels_ > 4) {
-      std::ranges::stable_sort(packed.places, {},
-                               [&](Index s) { return points.entries(sources[s]); });
-    }
+    if (sparse && count > kTileSources && panels_ > 4) group_by_length(sources, packed.places);
+    const auto row_of = [&](Index s) { return sources[packed.places[s]]; };
     const Index padded = count == 1 ? 1 : round_up(count, micro::kStripSources);
     packed.start.assign(padded, T(0)), packed.far.resize(count);
-    packed.entries.clear();
-    packed.offsets.assign(1, 0);
-    if (!sparse) packed.dense.assign(padded * n_, T(0));
-    for (Index s = 0; s < count; ++s) {
-      const Index row = sources[packed.places[s]];
-      packed.far[s] = points.norms()[row] > far_norm;
-      const bool norms = by_norms && !packed.far[s];
-      const double factor = norms && recipe_.geometry == Geometry::squared_distance ? -2 : 1;
-      packed.start[s] = norms ? T(points.norms()[row]) : T(0);
-      if (sparse) {
-        packed.offsets.push_back(packed.offsets.back() + points.entries(row));
-        packed.entries.resize(packed.offsets.back());
-        points.for_each(
-            row, [&, next = packed.entries.data() + packed.offsets[s]](Index k, double z) mutable {
-              *next++ = {std::int32_t(k), T(factor * z)};
-            });
-      } else {
-        points.for_each(row, [=, dense = packed.dense.data() + s * n_](Index k, double z) {
-          dense[k] = T(factor * z);
-        });
+    if (sparse) {
+      packed.offsets.assign(count + 1, 0);
+      for (Index s = 0; s < count; ++s)
+        packed.offsets[s + 1] = packed.offsets[s] + points.entries(row_of(s));
+      packed.entries.reserve(packed.offsets.back() + 1);
+    } else {
+      packed.dense.reserve(padded * n_);
+      const Index unwritten = points.rows().sparse() ? 0 : count;
+      std::fill(&packed.dense[unwritten * n_], packed.dense.data() + padded * n_, T(0));
+    }
+    if (count == 1) return pack_source(row_of(0), 0, packed);
+    constexpr Index kAhead = 8;
+    pool.for_blocks(count, 384, [&](Index begin, Index end) {
+      for (Index s = begin - kAhead; s < end; ++s) {
+        if (s + kAhead < end) points.prefetch(row_of(s + kAhead));
+        if (s >= begin) pack_source(row_of(s), s, packed);
       }
+    });
+  }
+
+  void pack_source(Index row, Index s, PackedSources<T>& packed) const {
+    const Points& points = recipe_.sources;
+    packed.far[s] = points.norms()[row] > recipe_.method.far;
+    const bool norms = recipe_.method.by_norms && !packed.far[s];
+    const double factor = norms && recipe_.geometry == Geometry::squared_distance ? -2 : 1;
+    packed.start[s] = norms ? T(points.norms()[row]) : T(0);
+    if (recipe_.method.sparse) {
+      points.for_each(row,
+                      [=, next = &packed.entries[packed.offsets[s]]](Index k, double z) mutable {
+                        *next++ = {std::int32_t(k), T(factor * z)};
+                      });
+    } else {
+      points.for_each(
+          row, [=, dense = &packed.dense[s * n_]](Index k, double z) { dense[k] = T(factor * z); });
     }
   }
 
-  void sweep_panel(Index p, const PackedSources<T>& packed,
+  void sweep_panel(Index p, const PackedSources<T>& packed, Index first,
                    const typename Targets<T>::Sink& sink) const {
     PanelScratch<T>& room = scratch();
     struct Forget {
@@ -214,7 +240,7 @@ class Panels final : public Targets<T> {
       const Index count = std::min(kTileSources, std::ssize(packed.places) - s);
       measure(panel, start_.data() + p * kPanel<T>, packed, s, count, room, tile);
       apply_profile(recipe_.kernel, tile, count * kPanel<T>);
-      sink({p * kPanel<T>, count, packed.places.data() + s, tile});
+      sink({p * kPanel<T>, (first + s) / kTileSources, count, packed.places.data() + s, tile});
     }
   }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "svmcore/core/memory.hpp"
+#include "svmcore/core/simd.hpp"
 #include "svmcore/core/thread_pool.hpp"
 #include "svmcore/kernels/kernel.hpp"
 #include "svmcore/linalg/rows.hpp"
@@ -37,6 +38,11 @@ class Points {
     return offsets_view_ ? offsets_view_[row + 1] - offsets_view_[row] : features();
   }
 
+  // Requests the start of a row that will soon be read.
+  void prefetch(Index row) const {
+    rows_.visit([&](const auto& view) { prefetch(view, row); });
+  }
+
   // Calls visit(column, coordinate) for a row's entries. Those left out are zero.
   template <class Visit>
   void for_each(Index row, Visit&& visit) const {
@@ -58,18 +64,21 @@ class Points {
     const double scale = frame_.scale,
                  *centre = frame_.centre.size() ? frame_.centre.data() : nullptr;
     const Index count = std::ssize(rows);
+    constexpr Index kAhead = 12;
+    for (Index t = 0; t < std::min(count, kAhead); ++t) prefetch(rows[t]);
     rows_.visit([&]<class View>(const View view) {
       if constexpr (View::kSparse) {
         for (Index t = 0; t < count; ++t) {
+          if (t + kAhead < count) prefetch(view, rows[t + kAhead]);
           view.for_each(rows[t], [=, visit = visitor_of(t)](Index k, double value) {
             visit(k, (centre ? value - centre[k] : value) * scale);
           });
         }
       } else {
-        for (const Index row : rows) __builtin_prefetch(view.data + row * view.row_stride);
         for (Index first = 0; first < view.cols; first += 32) {
           const Index last = std::min(view.cols, first + 32);
           for (Index t = 0; t < count; ++t) {
+            if (first == 0 && t + kAhead < count) prefetch(view, rows[t + kAhead]);
             const auto visit = visitor_of(t);
             for (Index k = first; k < last; ++k) {
               visit(k, (centre ? view.at(rows[t], k) - centre[k] : view.at(rows[t], k)) * scale);
@@ -81,6 +90,20 @@ class Points {
   }
 
  private:
+  template <class View>
+  static void prefetch(const View& view, Index row) {
+    if constexpr (View::kSparse) {
+      const auto first = view.offsets[row];
+      simd::prefetch(view.columns + first), simd::prefetch(view.values + first);
+      simd::prefetch(view.values + std::max(first, view.offsets[row + 1] - 1));
+    } else if (view.cols > 0) {
+      const auto* first = view.data + row * view.row_stride;
+      const Index last = std::min<Index>(view.cols, 32) - 1;
+      for (Index k = 0; k < last; k += 8) simd::prefetch(first + k * view.col_stride);
+      simd::prefetch(first + last * view.col_stride);
+    }
+  }
+
   template <class View>
   void keep_entries_off_centre(const View& view, ThreadPool& pool);
 

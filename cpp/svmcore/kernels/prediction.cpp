@@ -40,48 +40,76 @@ bool evaluate_directly(const Expansion& expansion, const Rows& queries, double* 
   });
 }
 
-// out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t). `dense` holds the same coefficients, or
-// none.
+// The coefficients of one tile's sources, by output. Sources of one class share their outputs, so
+// each output's sum stays in registers.
 template <class T>
-void add_tile(const Tile<T>& tile, const SparseRows<double>& coefficients, const RowMatrix& dense,
-              Index size, double* out) {
-  constexpr Index kWidth = kPanel<T>;
-  const Index width = std::min(kWidth, size - tile.first_target);
-  out += tile.first_target;
-  if (dense.size() > 0 && width == kWidth) {
-    for (Index o = 0; o < dense.cols(); ++o) {
-      add_weighted_rows<T>([&](Index s) { return tile.row(s); },
-                           [&](Index s) { return T(dense(tile.places[s], o)); }, tile.sources,
-                           out + o * size);
+class TileCoefficients {
+ public:
+  // out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
+  void add(const Tile<T>& tile, const SparseRows<double>& table, Index size, double* out) {
+    if (!ready_) {
+      std::lock_guard lock(mutex_);
+      if (!ready_) read(tile, table), ready_ = true;
     }
-    return;
+    const Term* terms = terms_.data();
+    for (const auto [output, count] : sums_) {
+      add_weighted_rows<T>([&](Index k) { return tile.row(terms[k].source); },
+                           [&](Index k) { return terms[k].coefficient; }, count,
+                           out + output * size + tile.first_target, size - tile.first_target);
+      terms += count;
+    }
   }
-  for (Index s = 0; s < tile.sources; ++s) {
-    Eigen::Array<double, kWidth, 1> row;
-    std::copy_n(tile.row(s), kWidth, row.data());
-    coefficients.for_each(tile.places[s], [&](Index o, double c) {
-      if (width == kWidth) {
-        decltype(row)::Map(out + o * size) += c * row;
-      } else {
-        Eigen::ArrayXd::Map(out + o * size, width) += c * row.head(width);
+
+ private:
+  // Merges the sources' rows, whose outputs ascend.
+  void read(const Tile<T>& tile, const SparseRows<double>& table) {
+    std::int64_t next[kTileSources], end[kTileSources], left = 0;
+    for (Index s = 0; s < tile.sources; ++s) {
+      next[s] = table.offsets[tile.places[s]], end[s] = table.offsets[tile.places[s] + 1];
+      left += end[s] - next[s];
+    }
+    terms_.resize(left), sums_.reserve(std::min(left, table.cols));
+    const auto head = [&](Index s) {
+      return next[s] < end[s] ? table.columns[next[s]] : INT32_MAX;
+    };
+    std::int32_t heads[kTileSources];
+    for (Index s = 0; s < kTileSources; ++s) heads[s] = s < tile.sources ? head(s) : INT32_MAX;
+    for (Term* term = terms_.data(); left > 0; left -= sums_.back().count) {
+      const std::int32_t output = std::ranges::min(heads);
+      const Term* first = term;
+      for (std::int32_t s = 0; s < tile.sources; ++s) {
+        if (heads[s] != output) continue;
+        *term++ = {s, T(table.values[next[s]++])};
+        heads[s] = head(s);
       }
-    });
+      sums_.push_back({output, std::int32_t(term - first)});
+    }
   }
-}
+
+  struct Term {
+    std::int32_t source;
+    T coefficient;
+  };
+  struct Sum {
+    std::int32_t output, count;
+  };
+  std::mutex mutex_;
+  std::atomic<bool> ready_ = false;
+  std::vector<Term> terms_;
+  std::vector<Sum> sums_;
+};
 
 template <class T>
 void add_tiles(const Expansion& expansion, const KernelSource& source, Index size, double* out,
                ThreadPool& pool) {
-  const IndexList own = index_range(expansion.coefficients.rows);
+  const SparseRows<double>& table = expansion.coefficients;
+  const IndexList own = index_range(table.rows);
   const Indices sources =
       expansion.kernel.kind == KernelKind::precomputed ? expansion.columns : own;
-  const SparseRows<double>& table = expansion.coefficients;
-  RowMatrix dense;
-  if (6 * table.stored() > table.rows * table.cols && size >= kPanel<T>)
-    dense.resize(table.rows, table.cols);
-  for (Index s = 0; s < dense.rows(); ++s) Rows(table).copy_row(s, dense.row(s).data());
+  std::vector<TileCoefficients<T>> groups(ceil_div(table.rows, kTileSources));
   source.targets<T>(index_range(size), Reuse::once, pool)
-      ->sweep(sources, pool, [&](const Tile<T>& tile) { add_tile(tile, table, dense, size, out); });
+      ->sweep(sources, pool,
+              [&](const Tile<T>& tile) { groups[tile.group].add(tile, table, size, out); });
 }
 
 // The most that float32 tiles can change any output of each query by.

@@ -17,7 +17,9 @@ inline constexpr Index kTileSources = 12;
 
 template <class T>
 struct Tile {
-  Index first_target, sources;
+  Index first_target;
+  Index group;  // counts the sweep's sources in twelves; a group is the same for every panel
+  Index sources;
   const Index* places;  // of this tile's sources, in the list that is swept
   const T* values;      // sources × kPanel<T>
 
@@ -31,7 +33,7 @@ class Targets {
   using Sink = std::function<void(const Tile<T>&)>;
   virtual ~Targets() = default;
 
-  // Passes every tile to the sink. Panels go in parallel; one panel's tiles come in a fixed order.
+  // Passes every tile to the sink. Panels go in parallel; one panel's tiles come group by group.
   virtual void sweep(Indices sources, ThreadPool& pool, const Sink& sink) const = 0;
 
   // One source's values at all targets. `out` is padded to whole panels.

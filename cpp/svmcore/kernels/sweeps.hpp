@@ -26,18 +26,30 @@ inline void add_weighted_rows(Row row, Coefficient coefficient_of, Index count, 
   for (Index t = 0; t < kPanel<T>; ++t) out[t] += double(sums[t]);
 }
 
+// The same for the first `width` entries of `out`, which may end there.
+template <class T, class Row, class Coefficient>
+inline void add_weighted_rows(Row row, Coefficient coefficient_of, Index count, double* out,
+                              Index width) {
+  if (width >= kPanel<T>) return add_weighted_rows<T>(row, coefficient_of, count, out);
+  double padded[kPanel<T>] = {};
+  add_weighted_rows<T>(row, coefficient_of, count, padded);
+  for (Index t = 0; t < width; ++t) out[t] += padded[t];
+}
+
 // K(targets, sources) · coefficients, for `size` targets.
 template <class T>
 Vector multiply(const Targets<T>& targets, Index size, Indices sources,
                 std::span<const double> coefficients, ThreadPool& pool) {
   const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
-  Vector out = Vector::Zero(round_up(size, kPanel<T>));
+  if (sources.empty()) return Vector::Zero(size);
+  Vector out(size);
   targets.sweep(sources, pool, [&](const Tile<T>& tile) {
+    const Index width = std::min(kPanel<T>, size - tile.first_target);
+    if (tile.group == 0) out.segment(tile.first_target, width).setZero();
     add_weighted_rows<T>([&](Index s) { return tile.row(s); },
                          [&](Index s) { return narrowed[tile.places[s]]; }, tile.sources,
-                         out.data() + tile.first_target);
+                         out.data() + tile.first_target, width);
   });
-  out.conservativeResize(size);
   return out;
 }
 

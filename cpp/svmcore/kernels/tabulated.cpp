@@ -18,7 +18,7 @@ void emit_tiles(Index target_begin, Index target_end, Index source_begin, Index 
       for (Index s = 0; s < count; ++s) {
         for (Index t = 0; t < width; ++t) tile[s * kWidth + t] = value(t0 + t, s0 + s);
       }
-      sink({t0, count, places, tile});
+      sink({t0, s0 / kTileSources, count, places, tile});
     }
   }
 }

@@ -35,8 +35,9 @@ void add_largest(Index begin, Index end, Index count, double threshold, Score sc
 
 }  // namespace
 
-ActiveSet::ActiveSet(const DualState& state)
+ActiveSet::ActiveSet(const DualState& state, ThreadPool& pool)
     : state_(state),
+      pool_(pool),
       variables_(index_range(state.beta.size())),
       offsets_(variables_.size()),
       up_(size()),
@@ -69,11 +70,13 @@ Index ActiveSet::first_of_second_group() const {
 
 const GroupExtremes& ActiveSet::scan() {
   const double* residual = state_.residual.data();
-  for (Index k = 0; k < size(); ++k) {
-    const Index i = variables_[k];
-    up_[k] = residual[i] + offsets_[i].up;
-    down_[k] = residual[i] + offsets_[i].down;
-  }
+  pool_.for_blocks(size(), kVariablesPerTask, [&](Index begin, Index end) {
+    for (Index k = begin; k < end; ++k) {
+      const Index i = variables_[k];
+      up_[k] = residual[i] + offsets_[i].up;
+      down_[k] = residual[i] + offsets_[i].down;
+    }
+  });
   const Index bounds[] = {0, first_of_second_group(), size()};
   for (int g = 0; g < 2; ++g) {
     const Index count = bounds[g + 1] - bounds[g];
@@ -88,16 +91,21 @@ void ActiveSet::add_worst_violators(Index count, const std::vector<char>& exclud
                                     IndexList& out) const {
   const Index bounds[] = {0, first_of_second_group(), size()};
   const auto allowed = [&](Index k) { return !excluded[variables_[k]]; };
-  IndexList positions;
-  for (int g = 0; g < 2; ++g) {
-    add_largest(
-        bounds[g], bounds[g + 1], count, extremes_[g].down, [&](Index k) { return up_[k]; },
-        allowed, positions);
-    add_largest(
-        bounds[g], bounds[g + 1], count, -extremes_[g].up, [&](Index k) { return -down_[k]; },
-        allowed, positions);
+  IndexList positions[4];  // rising and falling, in each group
+  const Index ends = 2 * state_.problem.groups();
+  pool_.for_blocks(ends, size() < kVariablesPerTask ? ends : 1, [&](Index first, Index last) {
+    for (Index end = first; end < last; ++end) {
+      const Index g = end / 2;
+      const bool rising = end % 2 == 0;
+      const auto score = [slopes = (rising ? up_ : down_).data(),
+                          sign = rising ? 1.0 : -1.0](Index k) { return sign * slopes[k]; };
+      add_largest(bounds[g], bounds[g + 1], count, rising ? extremes_[g].down : -extremes_[g].up,
+                  score, allowed, positions[end]);
+    }
+  });
+  for (const IndexList& some : positions) {
+    for (const Index k : some) out.push_back(variables_[k]);
   }
-  for (const Index k : positions) out.push_back(variables_[k]);
 }
 
 void ActiveSet::add_random_violators(Index count, const std::vector<char>& excluded,

@@ -2,9 +2,12 @@
 
 #include <array>
 
+#include "svmcore/core/thread_pool.hpp"
 #include "svmcore/solvers/dual_state.hpp"
 
 namespace svmcore {
+
+inline constexpr Index kVariablesPerTask = 4096;
 
 using GroupExtremes = std::array<Extremes, 2>;
 
@@ -22,7 +25,7 @@ class ActiveSet {
     std::vector<double> changes;  // by how much
   };
 
-  explicit ActiveSet(const DualState& state);
+  ActiveSet(const DualState& state, ThreadPool& pool);
 
   const IndexList& variables() const { return variables_; }
   Index size() const { return std::ssize(variables_); }
@@ -52,6 +55,7 @@ class ActiveSet {
   Index first_of_second_group() const;
 
   const DualState& state_;
+  ThreadPool& pool_;
   IndexList variables_;
   std::vector<SlopeOffsets> offsets_;  // by variable
   Eigen::ArrayXd up_, down_;           // by position in variables_

@@ -48,7 +48,7 @@ double BlockSmo<T>::bytes(Index size) {
 template <class T>
 void BlockSmo<T>::load(const IndexList& variables) {
   const DualProblem& problem = state_.problem;
-  variable_at_.clear();
+  variable_at_.clear(), variable_at_.reserve(variables.size() + 2 * kScanStep<T>);
   Extremes extremes[2];
   for (int group = 0; group < 2; ++group) {
     for (const Index i : variables) {
@@ -104,7 +104,7 @@ const T* BlockSmo<T>::row(Index place) {
   if (stride_ > 512 &&
       (row_at_[place] || prefilled_)) {  // a large block lies beyond the nearest caches
     const T* known = row_at_[place] ? row_at_[place] : rows_.data() + place * stride_;
-    for (Index k = 0; k < stride_; k += 64 / sizeof(T)) __builtin_prefetch(known + k, 0, 2);
+    for (Index k = 0; k < stride_; k += 64 / sizeof(T)) simd::prefetch<2>(known + k);
   }
   if (row_at_[place]) return row_at_[place];
   T* values = rows_.data() + (prefilled_ ? place : rows_used_) * stride_;
@@ -204,6 +204,7 @@ Move BlockSmo<T>::solve(const IndexList& variables, double goal, Index max_steps
     if (step * least_curvature_ > 0.5 * slope && ceiling - floor == kInfinity) max_steps = 0;
   }
   Move move;
+  move.variables.reserve(rows_used_), move.values.reserve(rows_used_);
   for (Index k = 0; k < std::ssize(variable_at_); ++k) {
     if (variable_at_[k] < 0 || beta_[k] == state_.beta[variable_at_[k]]) continue;
     move.variables.push_back(variable_at_[k]);
@@ -216,6 +217,7 @@ template <class T>
 Vector BlockSmo<T>::response() const {
   std::vector<const T*> rows;
   std::vector<T> changes;
+  rows.reserve(rows_used_), changes.reserve(rows_used_);
   for (Index k = 0; k < std::ssize(variable_at_); ++k) {
     if (!row_at_[k]) continue;
     rows.push_back(row_at_[k]);

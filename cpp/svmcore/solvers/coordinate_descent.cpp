@@ -3,6 +3,7 @@
 #include <random>
 
 #include "svmcore/core/memory.hpp"
+#include "svmcore/core/simd.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
@@ -130,17 +131,16 @@ class CoordinateDescent {
   template <class View>
   void prefetch(const View& view, Index k) const {
     if (k + 12 >= active_) return;
-    __builtin_prefetch(&coordinates_[order_[k + 12]]);
+    simd::prefetch(&coordinates_[order_[k + 12]]);
     if constexpr (View::kSparse) {
-      __builtin_prefetch(view.offsets + coordinates_[order_[k + 8]].row);
+      simd::prefetch(view.offsets + coordinates_[order_[k + 8]].row);
       const auto* later = view.offsets + coordinates_[order_[k + 3]].row;
       for (auto p = later[0]; p < later[1]; p += 16) {
-        __builtin_prefetch(view.columns + p), __builtin_prefetch(view.values + p);
-        __builtin_prefetch(view.values + p + 8);
+        simd::prefetch(view.columns + p), simd::prefetch(view.values + p);
+        simd::prefetch(view.values + p + 8);
       }
       const auto* next = view.offsets + coordinates_[order_[k + 1]].row;
-      for (auto p = next[0]; p < next[1]; ++p)
-        __builtin_prefetch(w_.data() + view.columns[p], 1, 2);
+      for (auto p = next[0]; p < next[1]; ++p) simd::prefetch<2>(w_.data() + view.columns[p]);
     }
   }
 

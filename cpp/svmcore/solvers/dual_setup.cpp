@@ -12,8 +12,9 @@ bool nearly_equal(double a, double b) {
 }
 
 IndexList rows_or_first(const DualProblem& problem, Indices variables) {
-  IndexList rows;
-  for (const Index i : variables) rows.push_back(std::max<Index>(0, problem.rows[i]));
+  IndexList rows(variables.size());
+  std::ranges::transform(variables, rows.begin(),
+                         [&](Index i) { return std::max<Index>(0, problem.rows[i]); });
   return rows;
 }
 

@@ -81,13 +81,12 @@ Residuals::Residuals(DualState& state, Dataset& data, const Vector& kernel_diago
 
 void Residuals::subtract(Indices variables, const RowMap::Targets& targets, const Vector& values) {
   double* residual = state_.residual.data();
-  if (targets.place.empty()) {
-    for (std::size_t k = 0; k < variables.size(); ++k) residual[variables[k]] -= values[k];
-    return;
-  }
-  for (std::size_t k = 0; k < variables.size(); ++k) {
-    if (targets.place[k] >= 0) residual[variables[k]] -= values[targets.place[k]];
-  }
+  pool_.for_blocks(std::ssize(variables), kVariablesPerTask, [&](Index begin, Index end) {
+    for (Index k = begin; k < end; ++k) {
+      const Index place = targets.place.empty() ? k : targets.place[k];
+      if (place >= 0) residual[variables[k]] -= values[place];
+    }
+  });
 }
 
 template <class T>

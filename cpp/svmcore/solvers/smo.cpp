@@ -52,7 +52,7 @@ class Phase {
       : s_(search),
         state_(search.state),
         problem_(state_.problem),
-        active_(state_),
+        active_(state_, s_.run.pool),
         targets_(s_.residuals.map.targets(active_.variables())),
         kernel_(make_operator<T>(s_.data, targets_.rows, s_.run.pool)),
         block_(state_, s_.diagonal, *kernel_),
@@ -125,7 +125,7 @@ class Phase {
   }
 
   double confirm() {
-    s_.residuals.confirm(active_, s_.run.tol);
+    if (s_.options.confirm) s_.residuals.confirm(active_, s_.run.tol);
     confirmed_at_ = s_.steps;
     // Slopes that agree to the last bit do so by chance.
     return std::max(worst_violation(active_.scan()),
@@ -302,7 +302,7 @@ class Phase {
     }
     s_.residuals.add_drift<T>(move.variables, as_span(changes));
     if (from_block) {
-      state_.residual(active_.variables()) -= response;
+      state_.residual(Indices(active_.variables())) -= response;
     } else {
       const auto sources = s_.residuals.map.sources(move.variables, as_span(changes));
       s_.residuals.subtract(active_.variables(), targets_,

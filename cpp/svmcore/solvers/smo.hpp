@@ -16,6 +16,7 @@ struct Unbounded : std::domain_error {
 struct SmoOptions {
   bool shrinking = true;
   bool refits = false;  // whether problems over the same rows will follow
+  bool confirm = true;  // whether to check the end in float64
 };
 
 // Two-level SMO with Newton steps on the free variables. The violation is LIBSVM's: the largest
