@@ -50,6 +50,14 @@ def test_warm_starts_along_c_reach_the_same_models(Model):
     assert_same_scores(Model(tol=1e-7), {"C": [0.01, 0.1, 1, 30], "gamma": [0.3]}, *wave(700), cv=3)
 
 
+def test_a_machine_that_never_reached_c_is_kept_for_a_higher_one():
+    X, y = blobs(400, 20, spread=1.2)
+    model, grid = SVC(tol=1e-7), {"C": [0.1, 1e3, 1e4]}
+    assert_same_scores(model, grid, X, y, cv=3, scoring=mean_decision)
+    steps = GridSearch(model, grid, scoring=lambda fitted, X, y: fitted.report_.n_iter).fit(X, y)
+    assert (steps.cv_results_["mean_test_score"] > 0).tolist() == [True, True, False]
+
+
 def test_groups_weights_and_scorers():
     X, y = blobs(150, spread=2)
     given = {

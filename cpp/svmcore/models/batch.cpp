@@ -28,7 +28,8 @@ class RowPicker {
   void fill(Index machine, Task& task) const {
     const IndexList used = classes_of(machine);
     if (used.size() == 2 && layout_.codes.cols() > 2) {
-      std::ranges::merge(members_[used[0]], members_[used[1]], std::back_inserter(task.rows));
+      task.rows.resize(members_[used[0]].size() + members_[used[1]].size());
+      std::ranges::merge(members_[used[0]], members_[used[1]], task.rows.begin());
     } else {
       task.rows = index_range(std::ssize(classes_));
     }
@@ -115,10 +116,10 @@ Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const 
   pool.for_each(count, [&](Index turn) {
     const Index k = order[turn].second;
     Run run(pool, settings.tol, settings.max_iter);
-    run.polish = data.size() <= kPolishedRows;
+    run.polish = data.size() <= kPolishedRows && layout.held_out.empty();
     Task task{data, settings, run, shared, shares_rows};
     picker.fill(k, task);
-    if (start) task.start = &start->machines[k];
+    if (start) task.start = &start->machines[k], task.start_report = &start->reports[k];
     batch.machines[k] = train_and_complete(task);
     batch.reports[k] = std::move(run.report);
     batch.held_out[k] = std::move(task.held_out);

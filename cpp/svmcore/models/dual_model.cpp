@@ -108,6 +108,24 @@ Vector solve_as_hinge_program(const Task& task, const DualProblem& problem) {
   return beta;
 }
 
+// A higher C leaves the earlier machine optimal if none of its coefficients had reached the old
+// one.
+std::optional<Machine> keep_if_still_optimal(const Task& task, DualProblem problem) {
+  const double growth = task.number("start_scale", 1);
+  if (!task.start || growth <= 1 || task.start_report->status != Status::converged) return {};
+  const Machine& earlier = *task.start;
+  if (earlier.rows != task.rows || earlier.values.size() != task.size()) return {};
+  const Vector beta = earlier.coefficients.col(0);
+  const Eigen::ArrayXd grown = (1 + 1e-9) * growth * beta;
+  if (!(grown <= problem.upper.array() && grown >= problem.lower.array()).all()) return {};
+  Report& report = task.run.report;
+  report.solver = task.start_report->solver, report.indefinite = task.start_report->indefinite;
+  task.run.proceed(0, task.start_report->objective, task.start_report->violation);
+  fill_defaults(problem);
+  assess(problem, {beta, earlier.values, {earlier.intercepts[0], 0}}, report);
+  return earlier;
+}
+
 }  // namespace
 
 DualProblem margin_problem(const Vector& labels, const Vector& bounds) {
@@ -136,8 +154,10 @@ Machine train_by_smo(const Task& task, DualProblem problem) {
   const IndexList places = problem.rows;
   for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
   append_variables(problem, task.held_out);
+  // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
   const SmoOptions options{.shrinking = task.number("shrinking", 1) != 0,
-                           .refits = task.number("refits", 0) != 0};
+                           .refits = task.number("refits", 0) != 0,
+                           .confirm = task.held_out.empty()};
   const DualSolution solution = solve_by_smo(problem, start, task.data, options, task.run);
   assess(problem, solution, task.run.report);
 
@@ -155,6 +175,7 @@ Machine train_by_smo(const Task& task, DualProblem problem) {
 }
 
 Machine train_piecewise_linear(const Task& task, const DualProblem& problem) {
+  if (auto kept = keep_if_still_optimal(task, problem)) return std::move(*kept);
   const bool automatic = task.solver_is("auto");
   const bool soft = (problem.upper - problem.lower).allFinite();
   Vector beta;

@@ -47,6 +47,7 @@ struct Task {
   IndexList held_out = {};  // rows of weight zero at which values are wanted, ascending
   // An earlier fit of this machine to start from, or null. Its rows may differ from this task's.
   const Machine* start = nullptr;
+  const Report* start_report = nullptr;
 
   Index size() const { return std::ssize(rows); }
   bool solver_is(const char* name) const { return settings.solver == name; }
