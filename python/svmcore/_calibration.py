@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Every other fold of four serves as well as all of them, which keeps the cost within three plain
 # fits. With few rows all are used, and with enough rows of each class in a fold, only one.
-_FOLDS, _FEW_ROWS, _ENOUGH_ROWS = 4, 100, 400
+_FOLDS, _FEW_ROWS, _ENOUGH_ROWS = 4, 200, 400
 # A refit may be this far from optimal, which moves a value by a small share of the margin.
 _REFIT_TOL = 0.05
 
@@ -25,24 +25,27 @@ def cross_validate(
     job: Job,
     batch: "Batch",
     labels: np.ndarray,
+    influence: np.ndarray,
     random: np.random.RandomState,
     collect: Callable[["Batch", np.ndarray], None],
 ) -> None:
     """Refits without some stratified folds in turn, and calls collect(refit, the fold's rows).
 
+    Rows are dealt in order of class and influence, so each fold gets its share of the hard ones.
     A class's only row is never held out.
     """
     warm = batch.report()["solver"].partition("+")[0] == "smo"
     rows = random.permutation(np.flatnonzero(job.weights > 0))
     counts = np.bincount(labels[rows])
-    rows = rows[np.argsort(labels[rows], kind="stable")]
+    rows = rows[np.lexsort((influence[rows], labels[rows]))]
+    turns = np.arange(len(rows)) + random.randint(_FOLDS)
     fold_of = np.full(len(labels), -1)
-    fold_of[rows] = np.where(counts[labels[rows]] > 1, np.arange(len(rows)) % _FOLDS, -1)
+    fold_of[rows] = np.where(counts[labels[rows]] > 1, turns % _FOLDS, -1)
 
     settings = {**job.settings, "numbers": {**job.settings["numbers"], "start_scale": 1.0}}
     settings["tol"] = max(settings["tol"], _REFIT_TOL if warm else 1e-4)
     refits = replace(job, settings=settings)
-    folds = range(0, _FOLDS, 1 if len(rows) < _FEW_ROWS else 2)
+    folds = range(0, _FOLDS, 1 if len(rows) <= _FEW_ROWS else 2)
     for fold in folds[: 1 if counts[counts > 0].min() >= _FOLDS * _ENOUGH_ROWS else None]:
         held_out = fold_of == fold
         if held_out.any():

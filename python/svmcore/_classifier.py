@@ -148,8 +148,14 @@ class Classifier(ClassifierMixin, KernelMachine):
 
         pairs = self._has_pair_sigmoids()
         random = check_random_state(self.random_state)
+        influence = self._machines.coefficient_sizes(len(job.weights))
         _calibration.cross_validate(
-            job, batch, examples.labels, random, collect_pairs if pairs else collect_scores
+            job,
+            batch,
+            examples.labels,
+            influence,
+            random,
+            collect_pairs if pairs else collect_scores,
         )
         groups, rows, values = map(np.concatenate, zip(*parts, strict=True))
         labels = examples.labels[rows]

@@ -51,6 +51,10 @@ class Machines:
         shape = (len(self.support), len(self.intercepts))
         return sp.csr_matrix((self.values, self.outputs, self.offsets), shape=shape)
 
+    def coefficient_sizes(self, rows: int) -> np.ndarray:
+        """Σ|coefficient| for each training row."""
+        return np.bincount(self.support.repeat(np.diff(self.offsets)), np.abs(self.values), rows)
+
     def scaled(self, X: Matrix) -> Matrix:
         return self.scaler.transform(X) if self.scaler else X
 
