@@ -8,6 +8,7 @@ import threading
 import time
 import timeit
 import warnings
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -16,7 +17,14 @@ from sklearn.datasets import load_iris
 from sklearn.metrics import log_loss
 
 import svmcore
-from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
+from harness import (
+    best_time,
+    in_new_process,
+    paired_times,
+    peak_megabytes,
+    print_table,
+    run_sections,
+)
 from svmcore import _native
 from svmcore._fit import MODELS
 from svmcore._kernel import Kernel
@@ -89,26 +97,23 @@ def small_jobs(data):
     print(f"\nImporting svmcore after scikit-learn's estimators takes {seconds:.3f} s.")
 
 
-def fit_seconds(data, name, n_threads=None):
+def fits(data, name, *thread_counts):
     estimator, params, load = REAL[name]
     X, y = load(data)[:2]
-    return best_time(
-        lambda: getattr(svmcore, estimator)(n_threads=n_threads, **params).fit(X, y),
-        runs=5,
-        budget=12,
-    )[0]
+    Model = getattr(svmcore, estimator)
+    return [partial(Model(n_threads=count, **params).fit, X, y) for count in thread_counts]
+
+
+def fit_seconds(data, name):
+    return best_time(*fits(data, name, None), runs=5)[0]
 
 
 def threads(data):
-    times = (
-        (name, fit_seconds(data, name, 1), fit_seconds(data, name, 2))
-        for name in ("adult", "fashion")
-    )
-    print_table(
-        "Threads",
-        ["workload", "one s", "two s", "speed-up"],
-        ((*row, row[1] / row[2]) for row in times),
-    )
+    def rows():
+        for name in ("adult", "fashion"):
+            yield name, *paired_times(*fits(data, name, 1, 2), runs=21, budget=40)
+
+    print_table("Threads", ["workload", "one s", "two s", "speed-up"], rows())
 
 
 def instruction_sets(data):
@@ -126,17 +131,20 @@ def instruction_sets(data):
 
 def probabilities(data):
     def rows():
-        for name, size in (("adult", 2000), ("adult", 10_000), ("letter", 5000)):
+        for name, size in (("adult", 500), ("adult", 5000), ("letter", 5000), ("shuttle", 10_000)):
             X, y, X_test, y_test = REAL[name][2](data)
-            cells = []
-            for module, on in ((svmcore, False), (svmcore, True), (svm, True)):
-                model = module.SVC(probability=on, random_state=0, **REAL[name][1])
-                with warnings.catch_warnings(action="ignore", category=FutureWarning):
-                    cells.append(
-                        best_time(lambda: model.fit(X[:size], y[:size]), runs=5, budget=2)[0]
-                    )
-                cells += [log_loss(y_test, model.predict_proba(X_test))] if on else []
-            yield f"{size:,} {name} rows", cells[1] / cells[0], cells[2], cells[4]
+            plain, ours, theirs = (
+                partial(
+                    module.SVC(probability=on, random_state=0, **REAL[name][1]).fit,
+                    X[:size],
+                    y[:size],
+                )
+                for module, on in ((svmcore, False), (svmcore, True), (svm, True))
+            )
+            cost = paired_times(ours, plain)[2]
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):
+                losses = [log_loss(y_test, fit().predict_proba(X_test)) for fit in (ours, theirs)]
+            yield f"{size:,} {name} rows", cost, *losses
 
     print_table(
         "probability=True",
@@ -164,23 +172,23 @@ def memory_of_fashion(data):
 
 
 def interrupts(data):
-    """The delay after Ctrl-C, sent one second into a fit that would take much longer."""
+    """The delay after Ctrl-C, sent at each of three moments in a run of long fits."""
     X = np.random.default_rng(0).standard_normal((60_000, 20))
     y = (X[:, 0] * X[:, 1] + X[::-1, 2] > 0).astype(int)
 
-    def delay(Model, solver):
+    def delay(Model, solver, moment):
         rows = len(X) if solver == "smo" else 5000
-        timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
+        timer = threading.Timer(moment, os.kill, (os.getpid(), signal.SIGINT))
         started = time.perf_counter()
         timer.start()
         try:
             while True:
                 Model(kernel="rbf", solver=solver).fit(X[:rows], y[:rows])
         except KeyboardInterrupt:
-            return time.perf_counter() - started - 1
+            return time.perf_counter() - started - moment
 
     delays = {
-        f"{Model.__name__} {solver}": delay(Model, solver)
+        f"{Model.__name__} {solver}": max(delay(Model, solver, t) for t in (0.1, 0.4, 1.2))
         for Model in MODELS.values()
         for solver in Model._solvers
     }

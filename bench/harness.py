@@ -23,6 +23,14 @@ def best_time(call, runs=3, budget=6.0):
     return min(times), result
 
 
+def paired_times(first, second, runs=15, budget=12.0):
+    """Both median times, and the median ratio. The calls take turns, to meet the same noise."""
+    rounds = []
+    while len(rounds) < runs and np.sum(rounds) < budget:
+        rounds.append([best_time(call, runs=1)[0] for call in (first, second)])
+    return *np.median(rounds, axis=0).tolist(), float(np.median([a / b for a, b in rounds]))
+
+
 def peak_megabytes():
     status = Path("/proc/self/status")
     if status.exists():  # unlike ru_maxrss, this does not inherit the parent's peak
