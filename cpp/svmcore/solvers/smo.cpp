@@ -207,8 +207,11 @@ class Phase {
     }
     for (const Index i : kept) excluded_[i] = true;
     const Index room = size - std::ssize(kept), first_random = std::ssize(by_age_);
-    if (!kernel_->block_fills_cache())
-      active_.add_random_violators(3 * room / 8, excluded_, by_age_);
+    if (!kernel_->block_fills_cache()) {
+      // A variable that runs to its bound is done at once, so then any violator is worth a place.
+      const double share = 0.375 * std::min(1.0, 2 * bounded_share_);
+      active_.add_random_violators(Index(share * double(room)), excluded_, by_age_);
+    }
     const Index random = std::ssize(by_age_) - first_random;
     active_.add_worst_violators((room - random) / ends, excluded_, by_age_);
     for (const Index i : kept) excluded_[i] = false;
@@ -225,12 +228,15 @@ class Phase {
     s_.steps += block_.steps();
     s_.run.report.indefinite |= block_.met_negative_curvature();
     // The share of the work that only shuffled free variables, which a Newton step would spare.
-    Index shuffled = 0;
+    Index shuffled = 0, bounded = 0;
     for (std::size_t k = 0; k < move.variables.size(); ++k) {
       const Index i = move.variables[k];
-      shuffled += active_.offsets(i).free() && state_.offsets(i, move.values[k]).free();
+      const bool ends_free = state_.offsets(i, move.values[k]).free();
+      shuffled += active_.offsets(i).free() && ends_free;
+      bounded += !ends_free && move.values[k] != 0;
     }
     const Index moved = std::ssize(move.variables);
+    bounded_share_ = double(bounded) / double(std::max<Index>(moved, 1));
     crawl_work_ +=
         kernel_->product_cost(shuffled, active_.size()) +
         20.0 * double(size + 100) * double(std::max<Index>(0, block_.steps() - moved + shuffled));
@@ -336,6 +342,7 @@ class Phase {
   IndexList working_set_, by_age_;
   std::vector<char> seen_, excluded_;
   double typical_diagonal_ = s_.diagonal.isZero(0) ? 1 : s_.diagonal.cwiseAbs().mean();
+  double bounded_share_ = 1;  // of the variables that the last round moved
   double crawl_work_ = 0, next_newton_check_ = 0, largest_term_ = 0;
   Index confirmed_at_ = -1, moves_ = 0;
   bool too_coarse_ = false;
