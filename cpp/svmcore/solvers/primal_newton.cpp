@@ -31,8 +31,8 @@ void minimise_by_newton(const PrimalProblem& problem, PrimalPoint& point, Run& r
     if (point.scale < 1) {
       // Stages matter only once the rows that shape the solution are few.
       const bool crowded = curved > 100 * problem.space.dimension();
-      const bool settled = step == 1 && (crowded || before - point.objective() < 0.01 * before);
-      if (settled || step == 0) point.scale = std::min(1.0, point.scale * (crowded ? 1e3 : 10));
+      const bool settled = step == 1 && (crowded || before - point.objective() < 1e-3 * before);
+      if (settled || step == 0) point.scale = std::min(1.0, point.scale * (crowded ? 1e3 : 4));
     } else {
       const bool flat = std::exchange(last_objective, before) - before < 1e-12 * before;
       if (step == 0 || (flat && watch.stalled(violation))) break;
