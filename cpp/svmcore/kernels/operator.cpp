@@ -39,9 +39,11 @@ class StreamedOperator final : public KernelOperator<T> {
 
   bool set_block(Indices rows, T* storage, Index stride, double expected_share) override {
     block_rows_.assign(rows.begin(), rows.end());
-    // With very few features, rows cost no more one by one, and those unused cost nothing.
+    // Tiles beat single rows, and threads share them. But with very few columns, rows cost no more
+    // one by one, and those unused cost nothing.
+    const bool narrow = source_.cost() <= 40 && data_.X.cols() <= 28;
     const bool at_once =
-        source_.dear() || (source_.cost() > 40 && (expected_share > 0.35 || rows.size() <= 384));
+        source_.dear() || (!narrow && (expected_share > 0.15 || rows.size() <= 384));
     block_ = source_.targets<T>(rows, at_once ? Reuse::once : Reuse::row_by_row, pool_);
     if (at_once) {
       fill_rows(*block_, stride, rows, pool_, [=](Index k) { return storage + k * stride; });
