@@ -8,7 +8,9 @@ import threading
 import time
 import timeit
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import call
 from unittest import mock
 
 import numpy as np
@@ -69,10 +71,10 @@ def small_jobs(data):
     X, y = load_iris(return_X_y=True)
     models = [module.SVC().fit(X, y) for module in (svmcore, svm)]
 
-    def quick(call):
+    def quick(job):
         ours, theirs = np.min(
             [
-                [timeit.timeit(lambda: call(model), number=50) / 50 for model in models]
+                [timeit.timeit(lambda: job(model), number=50) / 50 for model in models]
                 for _ in range(10)
             ],
             axis=0,
@@ -109,11 +111,16 @@ def fit_seconds(data, name):
 
 
 def threads(data):
+    """Beside each speed-up stands the machine's limit: that of two separate fits at once."""
+
     def rows():
         for name in ("adult", "fashion"):
-            yield name, *paired_times(*fits(data, name, 1, 2), runs=21, budget=40)
+            one, other, two = fits(data, name, 1, 1, 2)
+            with ThreadPoolExecutor(2) as pool:
+                limit = paired_times(one, lambda: list(pool.map(call, (one, other))), budget=30)[2]
+            yield name, *paired_times(one, two, runs=41, budget=40), 2 * limit
 
-    print_table("Threads", ["workload", "one s", "two s", "speed-up"], rows())
+    print_table("Threads", ["workload", "one s", "two s", "speed-up", "limit"], rows())
 
 
 def instruction_sets(data):

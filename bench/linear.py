@@ -10,7 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 
 import svmcore
-from harness import best_time, in_new_process, peak_megabytes, print_table, run_sections
+from harness import (
+    best_time,
+    in_new_process,
+    paired_times,
+    peak_megabytes,
+    print_table,
+    run_sections,
+)
 
 HEADER = ["data", "svmcore s", "peer s", "speed-up", "our objective", "peer's objective"]
 
@@ -44,12 +51,10 @@ def adult(data):
 
 def tall(data):
     X, y = tall_data()
-    rows = [
-        against_liblinear("1,000,000 x 50", X, y, dual=False),
-        against_liblinear("its first tenth", X[:100_000], y[:100_000], dual=False),
-    ]
-    print_table("Many rows", HEADER, rows)
-    print(f"\nTen times the rows take {rows[0][1] / rows[1][1]:.1f} times as long.")
+    print_table("Many rows", HEADER, [against_liblinear("1,000,000 x 50", X, y, dual=False)])
+    fit = svmcore.LagrangianSVC(kernel="linear", C=2).fit
+    growth = paired_times(lambda: fit(X, y), lambda: fit(X[:100_000], y[:100_000]))[2]
+    print(f"\nAll the rows take {growth:.1f} times as long as their first tenth.")
     print(f"At its peak, a fit holds {in_new_process(memory_over_data):.2f} times the size of X.")
 
 
