@@ -140,21 +140,20 @@ def probabilities(data):
     def rows():
         for name, size in (("adult", 500), ("adult", 5000), ("letter", 5000), ("shuttle", 10_000)):
             X, y, X_test, y_test = REAL[name][2](data)
-            plain, ours, theirs = (
-                partial(
-                    module.SVC(probability=on, random_state=0, **REAL[name][1]).fit,
-                    X[:size],
-                    y[:size],
-                )
-                for module, on in ((svmcore, False), (svmcore, True), (svm, True))
-            )
-            cost = paired_times(ours, plain)[2]
+
+            def fit(module, **params):
+                return module.SVC(**REAL[name][1], **params).fit(X[:size], y[:size])
+
+            def mean_loss(module):
+                models = (fit(module, probability=True, random_state=seed) for seed in range(4))
+                return np.mean([log_loss(y_test, model.predict_proba(X_test)) for model in models])
+
+            cost = paired_times(lambda: fit(svmcore, probability=True), lambda: fit(svmcore))[2]
             with warnings.catch_warnings(action="ignore", category=FutureWarning):
-                losses = [log_loss(y_test, fit().predict_proba(X_test)) for fit in (ours, theirs)]
-            yield f"{size:,} {name} rows", cost, *losses
+                yield f"{size:,} {name} rows", cost, mean_loss(svmcore), mean_loss(svm)
 
     print_table(
-        "probability=True",
+        "probability=True; log-loss over four seeds",
         ["data", "cost over a plain fit", "our log-loss", "scikit-learn's"],
         rows(),
     )

@@ -52,10 +52,11 @@ def test_log_loss_is_as_good_as_scikit_learns_calibration(classes, scheme):
     )
 
 
-def test_few_hard_rows_do_not_make_the_log_loss_a_matter_of_luck():
-    X, y = blobs(6000, 5, 3, spread=0.9)
+@pytest.mark.parametrize(("rows", "classes"), [(600, 3), (400, 2)])
+def test_few_hard_rows_do_not_make_the_log_loss_a_matter_of_luck(rows, classes):
+    X, y = blobs(6000, 5, classes, spread=0.9)
     losses = [
-        log_loss(y[600:], model.fit(X[:600], y[:600]).predict_proba(X[600:]))
+        log_loss(y[rows:], model.fit(X[:rows], y[:rows]).predict_proba(X[rows:]))
         for model in (svmcore.SVC(C=10, probability=True, random_state=seed) for seed in range(12))
     ]
     assert np.std(losses) < 0.03 * np.mean(losses)

@@ -14,9 +14,7 @@ from svmcore._training import Job
 if TYPE_CHECKING:
     from svmcore._core import Batch
 
-# Every other fold of four serves as well as all of them, which keeps the cost within three plain
-# fits. With few rows all are used, and with enough rows of each class in a fold, only one.
-_FOLDS, _FEW_ROWS, _ENOUGH_ROWS = 4, 200, 400
+_FOLDS = 4
 # A refit may be this far from optimal, which moves a value by a small share of the margin.
 _REFIT_TOL = 0.05
 
@@ -45,11 +43,20 @@ def cross_validate(
     settings = {**job.settings, "numbers": {**job.settings["numbers"], "start_scale": 1.0}}
     settings["tol"] = max(settings["tol"], _REFIT_TOL if warm else 1e-4)
     refits = replace(job, settings=settings)
-    folds = range(0, _FOLDS, 1 if len(rows) <= _FEW_ROWS else 2)
-    for fold in folds[: 1 if counts[counts > 0].min() >= _FOLDS * _ENOUGH_ROWS else None]:
+    for fold in _folds_to_refit(counts[counts > 0], lone=warm and len(job.codes) == 1):
         held_out = fold_of == fold
         if held_out.any():
             collect(refits.run(batch, held_out=held_out), np.flatnonzero(held_out))
+
+
+def _folds_to_refit(counts: np.ndarray, lone: bool) -> range:
+    """As many as the rows need, within the cost of three plain fits.
+
+    The errors of many machines' sigmoids average out, and those of a `lone` one do not.
+    """
+    if counts.sum() <= (500 if lone else 200):
+        return range(_FOLDS)
+    return range(1) if counts.min() >= 400 * _FOLDS else range(0, _FOLDS, 2)
 
 
 def fit_sigmoids(
