@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import svmcore
 from cases import blobs, data_for, every_estimator, outputs
 from svmcore._fit import MODELS
-from svmcore._kernel import Kernel
+from svmcore._model.kernel import Kernel
 from svmcore._native import core
 
 

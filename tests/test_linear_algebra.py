@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from svmcore._arrays import to_native
+from svmcore._data.arrays import to_native
 from svmcore._native import core
 
 

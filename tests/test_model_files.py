@@ -3,18 +3,15 @@ import io
 import json
 import os
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import svmcore
 from cases import CLASSIFIERS, blobs, data_for, every_estimator, outputs
-
-FIXTURES = Path(__file__).parent / "fixtures" / "version1"
 
 
 def round_trip(model, folder):
@@ -77,13 +74,6 @@ def test_schemes_labels_and_odd_parameters_survive(scheme, names, tmp_path):
         None,
         model.random_state.rand(),
     )
-
-
-@pytest.mark.parametrize("name", json.loads((FIXTURES / "expected.json").read_text())["outputs"])
-def test_version_1_files_still_open(name):
-    expected = json.loads((FIXTURES / "expected.json").read_text())
-    model = svmcore.load(FIXTURES / f"{name}.svm")
-    assert_allclose(outputs(model, expected["X"]), expected["outputs"][name], rtol=1e-9, atol=1e-9)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

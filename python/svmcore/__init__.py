@@ -3,26 +3,28 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from svmcore import kernels
+from svmcore import _old_pickles, kernels
+from svmcore._estimators.all_together import AllTogetherSVC
+from svmcore._estimators.classic import SVC, NuSVC
+from svmcore._estimators.one_class import OneClassSVM
+from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
+from svmcore._estimators.sphere import SphereClassifier
+from svmcore._estimators.squared import L2SVC, LagrangianSVC, SmoothSVC
+from svmcore._estimators.three_way import KSVCR, NuKSVCR, TriClassSVC
 from svmcore._fit import fit
-from svmcore._models.all_together import AllTogetherSVC
-from svmcore._models.classic import SVC, NuSVC
-from svmcore._models.one_class import OneClassSVM
-from svmcore._models.regression import SVR, HuberSVR, NuSVR
-from svmcore._models.sphere import SphereClassifier
-from svmcore._models.squared import L2SVC, LagrangianSVC, SmoothSVC
-from svmcore._models.three_way import KSVCR, NuKSVCR, TriClassSVC
+from svmcore._model.report import FitReport, Progress
 from svmcore._native import VERSION, show_config
-from svmcore._report import FitReport, Progress
 from svmcore.kernels import kernel_matrix
 
 if TYPE_CHECKING:
     from svmcore import plot
-    from svmcore._files.models import load
-    from svmcore._files.reading import read_data
+    from svmcore._files.data.reading import read_data
+    from svmcore._files.models.formats import load
     from svmcore._search.genetic import GeneticSearch
     from svmcore._search.grid import GridSearch
     from svmcore._search.tune import tune
+
+_old_pickles.install()
 
 __version__ = VERSION
 __all__ = [
@@ -56,8 +58,8 @@ __all__ = [
 
 # Imported on first use, which keeps `import svmcore` quick.
 _LAZY = {
-    "load": "_files.models",
-    "read_data": "_files.reading",
+    "load": "_files.models.formats",
+    "read_data": "_files.data.reading",
     "GeneticSearch": "_search.genetic",
     "GridSearch": "_search.grid",
     "tune": "_search.tune",

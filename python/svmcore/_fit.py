@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from svmcore._arrays import is_dask
-from svmcore._base import KernelMachine
+from svmcore._data.arrays import is_dask
 from svmcore._errors import unknown
-from svmcore._models.all_together import AllTogetherSVC
-from svmcore._models.classic import SVC, NuSVC
-from svmcore._models.one_class import OneClassSVM
-from svmcore._models.regression import SVR, HuberSVR, NuSVR
-from svmcore._models.sphere import SphereClassifier
-from svmcore._models.squared import L2SVC, LagrangianSVC, SmoothSVC
-from svmcore._models.three_way import KSVCR, NuKSVCR, TriClassSVC
+from svmcore._estimators.all_together import AllTogetherSVC
+from svmcore._estimators.base import KernelMachine
+from svmcore._estimators.classic import SVC, NuSVC
+from svmcore._estimators.one_class import OneClassSVM
+from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
+from svmcore._estimators.sphere import SphereClassifier
+from svmcore._estimators.squared import L2SVC, LagrangianSVC, SmoothSVC
+from svmcore._estimators.three_way import KSVCR, NuKSVCR, TriClassSVC
 
 MODELS: dict[str, type[KernelMachine]] = {
     model._model: model

@@ -6,7 +6,9 @@ from typing import Any as _Any
 
 import numpy as _np
 
-from svmcore import _arrays, _kernel, _native, _parameters
+from svmcore import _native, _parameters
+from svmcore._data import arrays as _arrays
+from svmcore._model import kernel as _kernel
 
 __all__ = ["BSpline", "GaussianSum", "kernel_matrix"]
 

@@ -5,7 +5,8 @@ from typing import Any as _Any
 import numpy as _np
 import scipy.sparse as _sp
 
-from svmcore import _arrays, _errors
+from svmcore import _errors
+from svmcore._data import arrays as _arrays
 
 __all__ = ["convergence", "decision_regions", "regression", "search"]
 

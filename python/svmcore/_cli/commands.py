@@ -12,9 +12,9 @@ import numpy as np
 from sklearn.base import is_classifier, is_regressor
 
 from svmcore._cli.datasets import read_for_prediction, read_for_training
+from svmcore._data.columns import Columns
 from svmcore._files.atomic import write_atomically
-from svmcore._files.columns import Columns
-from svmcore._files.models import format_of, load
+from svmcore._files.models.formats import format_of, load
 from svmcore._fit import fit
 from svmcore._native import show_config
 from svmcore._search.tune import tune as search_parameters

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from svmcore._files.columns import Columns
-from svmcore._files.reading import find_column, is_svmlight, naming, to_frame
-from svmcore._files.svmlight import read_svmlight
-from svmcore._files.table import Table
-from svmcore._files.table_reader import read_table
-from svmcore._files.text import read_text
+from svmcore._data.columns import Columns
+from svmcore._files.data.reading import find_column, is_svmlight, naming, to_frame
+from svmcore._files.data.svmlight import read_svmlight
+from svmcore._files.data.table import Table
+from svmcore._files.data.table_reader import read_table
+from svmcore._files.data.text import read_text
 
 MAX_CATEGORIES = 1000
 

@@ -15,11 +15,11 @@ from sklearn.utils import get_tags, indexable
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from svmcore._arrays import check_weights, is_dask
-from svmcore._base import KernelMachine
+from svmcore._data.arrays import check_weights, is_dask
+from svmcore._estimators.base import KernelMachine
 from svmcore._parameters import NONE, number, whole
 from svmcore._search.folds import Folds, Outcome, Scorer, score_candidates
-from svmcore._watching import progress_bar
+from svmcore._training.watching import progress_bar
 
 Candidate = dict[str, Any]
 Evaluate = Callable[[list[Candidate]], np.ndarray]

@@ -18,9 +18,9 @@ from sklearn.base import clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, get_tags
 
-from svmcore._base import KernelMachine
+from svmcore._estimators.base import KernelMachine
 from svmcore._native import thread_count
-from svmcore._training import Examples, KernelData, interruptible_by
+from svmcore._training.job import Examples, KernelData, interruptible_by
 
 Split = tuple[np.ndarray, np.ndarray]
 _KERNEL_PARAMETERS = ("kernel", "gamma", "degree", "coef0", "standardize", "cache_size")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_regressor
 
-from svmcore._arrays import check_matrix, check_targets
-from svmcore._base import KernelMachine
-from svmcore._kernel import KINDS_WITH_GAMMA, occupied_moments, resolve_kernel
+from svmcore._data.arrays import check_matrix, check_targets
+from svmcore._estimators.base import KernelMachine
+from svmcore._model.kernel import KINDS_WITH_GAMMA, occupied_moments, resolve_kernel
 
 
 def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:

@@ -1,0 +1,1 @@
+"""The caller's data: checks, scaling and the encoding of columns."""

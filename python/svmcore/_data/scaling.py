@@ -1,0 +1,38 @@
+"""Standardisation inside a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix
+from svmcore._model.kernel import Moments
+
+
+@dataclass(frozen=True, eq=False)
+class Scaler:
+    mean: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def from_moments(cls, moments: Moments, centre: bool) -> "Scaler":
+        mean, variance = moments
+        if not (np.isfinite(mean).all() and np.isfinite(variance).all()):
+            raise ValueError("X is so large that its variance overflows; scale the features down.")
+        scale = np.sqrt(variance)
+        scale[scale <= 4e-16 * np.abs(mean)] = 1  # constant, up to rounding
+        return cls(mean if centre else np.zeros_like(mean), scale)
+
+    def moments_after(self, moments: Moments) -> Moments:
+        return (moments[0] - self.mean) / self.scale, moments[1] / self.scale**2
+
+    def transform(self, X: Matrix) -> Matrix:
+        """A scaled copy, of the same precision."""
+        if sp.issparse(X):
+            if not self.mean.any():
+                scaled = X.copy()
+                scaled.data /= self.scale[scaled.indices]
+                return scaled
+            X = X.toarray()
+        scaled = np.subtract(X, self.mean, out=np.empty(X.shape, X.dtype))
+        return np.divide(scaled, self.scale, out=scaled)

@@ -1,0 +1,1 @@
+"""scikit-learn's contract, and one file for each family of models."""

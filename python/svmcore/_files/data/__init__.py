@@ -1,0 +1,1 @@
+"""Data files: svmlight and delimited tables."""

@@ -1,0 +1,1 @@
+"""Model files, in the native format and in LIBSVM's."""

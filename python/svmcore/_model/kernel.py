@@ -1,0 +1,110 @@
+"""A kernel whose parameters are all settled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix, check_matrix, to_native
+from svmcore._native import core, thread_count
+
+Moments = tuple[np.ndarray, np.ndarray]  # each column's mean and variance
+KINDS_WITH_GAMMA = ("poly", "rbf", "sigmoid", "laplacian")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    kind: str
+    gamma: float = 0.0
+    degree: int = 3
+    coef0: float = 0.0
+    weights: tuple[float, ...] = ()
+    widths: tuple[float, ...] = ()
+    function: Callable[[Any, Any], Any] | None = None
+
+    def native(self, targets: Matrix = None, sources: Matrix = None) -> dict[str, Any]:
+        """The core's description. A callable is asked for rows of these two matrices by number."""
+        if self.function is None:
+            return vars(self)
+        return {**vars(self), "function": lambda i, j: self.matrix(targets[i], sources[j], 1)}
+
+    def rows(self, X: Matrix) -> Any:
+        """X as the core sees it. The rows of a callable kernel stay in Python."""
+        return to_native(X) if self.function is None else np.empty((X.shape[0], 0))
+
+    def matrix(self, X: Matrix, Z: Matrix, n_threads: int) -> np.ndarray:
+        if self.function is None:
+            return core.kernel_matrix(self.native(), to_native(X), to_native(Z), n_threads)
+        result = self.function(X, Z)
+        values = np.asarray(result.toarray() if sp.issparse(result) else result, dtype=np.float64)
+        if values.shape != (X.shape[0], Z.shape[0]):
+            raise ValueError(
+                f"The kernel function returned the shape {values.shape} for {X.shape[0]} and "
+                f"{Z.shape[0]} rows; it must return one value for each pair."
+            )
+        if not np.abs(values).max(initial=0) < 1e150:
+            raise ValueError("The kernel function returned NaN, infinity or a value too large.")
+        return values
+
+    def diagonal(self, X: Matrix, n_threads: int) -> np.ndarray:
+        if self.function is None:
+            return core.kernel_diagonal(self.native(), to_native(X), n_threads)
+        blocks = (X[first : first + 32] for first in range(0, X.shape[0], 32))
+        return np.concatenate([self.matrix(block, block, 1).diagonal() for block in blocks])
+
+
+class NativeKernel:
+    """A kernel object that the core evaluates. Calling it gives its matrix."""
+
+    def _resolved(self) -> Kernel:
+        raise NotImplementedError
+
+    def __call__(self, X: Any, Z: Any = None) -> np.ndarray:
+        X = check_matrix(X)
+        return self._resolved().matrix(X, X if Z is None else check_matrix(Z, "Z"), thread_count())
+
+
+def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
+    """The moments that gamma="scale" needs. Empty columns of very wide rows are left out."""
+    if sp.issparse(X) and X.shape[1] > 4 * X.nnz > 0:
+        used, columns = np.unique(X.indices[: X.nnz], return_inverse=True)
+        X = sp.csr_matrix((X.data[: X.nnz], columns, X.indptr), shape=(X.shape[0], len(used)))
+    return core.column_moments(to_native(X), weights, n_threads)
+
+
+def is_python_kernel(kernel: Any) -> bool:
+    return callable(kernel) and not isinstance(kernel, NativeKernel)
+
+
+def resolve_kernel(
+    kernel: Any,
+    gamma: float | str,
+    degree: int,
+    coef0: float,
+    features: int,
+    moments: Callable[[], Moments],
+) -> Kernel:
+    """Settles an estimator's kernel parameters. `moments` is called only for gamma="scale"."""
+    if isinstance(kernel, NativeKernel):
+        return kernel._resolved()
+    if callable(kernel):
+        return Kernel("callable", function=kernel)
+    if kernel not in KINDS_WITH_GAMMA:
+        return Kernel(kernel)
+    if gamma == "auto":
+        gamma = 1 / features
+    elif gamma == "scale":
+        mean, variance = moments()
+        with np.errstate(all="ignore"):
+            centre = mean.sum() / features
+            spread = (
+                variance.sum() + np.square(mean - centre).sum() + (features - len(mean)) * centre**2
+            )
+            gamma = 1 / spread if spread != 0 else 1.0
+        if not 1e-290 < gamma < 1e290:
+            raise ValueError(
+                "gamma='scale' overflows because X is too large or too small; scale the features."
+            )
+    return Kernel(kernel, float(gamma), int(degree), float(coef0))
