@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import svmcore
 from cases import blobs, data_for, every_estimator, outputs
+from svmcore._estimators.attributes import adopt, fitted_model
 from svmcore._fit import MODELS
 from svmcore._model.kernel import Kernel
 from svmcore._native import core
@@ -40,8 +41,8 @@ def test_public_attributes_can_be_replaced_without_harm(Model):
 @pytest.mark.parametrize(
     ("name", "damage"),
     [
-        ("basis", lambda a: a[:3]),
-        ("basis", lambda a: a[:, :0].reshape(0, 0)),
+        ("vectors", lambda a: a[:3]),
+        ("vectors", lambda a: a[:, :0].reshape(0, 0)),
         ("outputs", lambda a: a + 1000),
         ("outputs", lambda a: a.astype(np.int64)),
         ("offsets", lambda a: a * 1000),
@@ -53,9 +54,10 @@ def test_public_attributes_can_be_replaced_without_harm(Model):
 def test_inconsistent_private_arrays_are_refused(name, damage):
     X, y = blobs()
     model = svmcore.SVC().fit(X, y)
-    model._machines = dataclasses.replace(
-        model._machines, **{name: damage(getattr(model._machines, name))}
-    )
+    fitted, field = fitted_model(model), "basis" if name == "vectors" else "coefficients"
+    part = getattr(fitted, field)
+    damaged = dataclasses.replace(part, **{name: damage(getattr(part, name))})
+    adopt(model, dataclasses.replace(fitted, **{field: damaged}), model.report_)
     with pytest.raises(ValueError, match="inconsistent|sparse matrix"):
         model.predict(X)
 
@@ -72,9 +74,11 @@ def test_the_core_survives_senseless_training_calls(name):
             1e6,
             False,
         )
-        settings = MODELS[name](
-            solver=random.choice(["auto", *MODELS[name]._solvers]), max_iter=200
-        )._settings()
+        settings = (
+            MODELS[name](solver=random.choice(["auto", *MODELS[name]._solvers]), max_iter=200)
+            ._settings()
+            .native()
+        )
         settings["numbers"].update(
             {key: random.choice([0, 0.3, 1, 5, np.inf]) for key in settings["numbers"]}
         )

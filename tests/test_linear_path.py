@@ -12,6 +12,7 @@ from sklearn.preprocessing import normalize
 import judges
 import svmcore
 from cases import blobs, data_for, every_estimator, overlap_allowed
+from svmcore._estimators.attributes import fitted_model
 
 
 def text(rows=1500, words=6000):
@@ -88,7 +89,9 @@ def test_coef_and_intercept_apply_to_the_callers_rows(Model, standardize):
     X, y = data_for(Model, classes=2)
     X = X * [1, 2, 3, 4] + 1
     model = Model(kernel="linear", standardize=standardize, **overlap_allowed(Model)).fit(X, y)
-    assert_allclose(X @ model.coef_.T + model.intercept_, model._outputs(X), atol=1e-9)
+    assert_allclose(
+        X @ model.coef_.T + model.intercept_, fitted_model(model).machine_values(X, 1), atol=1e-9
+    )
     assert not hasattr(Model(kernel="rbf").fit(X, y), "coef_")
 
 

@@ -18,13 +18,11 @@ from svmcore.kernels import kernel_matrix
 
 if TYPE_CHECKING:
     from svmcore import plot
+    from svmcore._estimators.loading import load
     from svmcore._files.data.reading import read_data
-    from svmcore._files.models.formats import load
     from svmcore._search.genetic import GeneticSearch
     from svmcore._search.grid import GridSearch
     from svmcore._search.tune import tune
-
-_old_pickles.install()
 
 __version__ = VERSION
 __all__ = [
@@ -56,9 +54,15 @@ __all__ = [
     "tune",
 ]
 
+# Pickles name the classes by their public home, so that their files are free to move.
+_classes = {name: value for name in __all__ if isinstance(value := globals().get(name), type)}
+for _class in _classes.values():
+    _class.__module__ = __name__
+_old_pickles.install(_classes)
+
 # Imported on first use, which keeps `import svmcore` quick.
 _LAZY = {
-    "load": "_files.models.formats",
+    "load": "_estimators.loading",
     "read_data": "_files.data.reading",
     "GeneticSearch": "_search.genetic",
     "GridSearch": "_search.grid",

@@ -6,34 +6,7 @@ import numpy as np
 
 from svmcore._data.arrays import is_dask
 from svmcore._errors import unknown
-from svmcore._estimators.all_together import AllTogetherSVC
-from svmcore._estimators.base import KernelMachine
-from svmcore._estimators.classic import SVC, NuSVC
-from svmcore._estimators.one_class import OneClassSVM
-from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
-from svmcore._estimators.sphere import SphereClassifier
-from svmcore._estimators.squared import L2SVC, LagrangianSVC, SmoothSVC
-from svmcore._estimators.three_way import KSVCR, NuKSVCR, TriClassSVC
-
-MODELS: dict[str, type[KernelMachine]] = {
-    model._model: model
-    for model in (
-        SVC,
-        NuSVC,
-        SVR,
-        NuSVR,
-        OneClassSVM,
-        HuberSVR,
-        L2SVC,
-        SmoothSVC,
-        LagrangianSVC,
-        KSVCR,
-        TriClassSVC,
-        NuKSVCR,
-        AllTogetherSVC,
-        SphereClassifier,
-    )
-}
+from svmcore._estimators.base import MODELS, Estimator
 
 
 def _model_for(y: Any) -> str:
@@ -59,7 +32,7 @@ def _model_for(y: Any) -> str:
     return "svc"
 
 
-def make_estimator(model: str, y: Any, params: dict[str, Any]) -> KernelMachine:
+def make_estimator(model: str, y: Any, params: dict[str, Any]) -> Estimator:
     name = _model_for(y) if model == "auto" else model
     if not isinstance(name, str) or name not in MODELS:
         raise unknown("model", name, ["auto", *MODELS])

@@ -1,9 +1,10 @@
-"""What each parameter may be. A name means the same in every estimator."""
+"""Rules for what a parameter may be, and how a class declares a parameter with its rule."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -56,39 +57,44 @@ FRACTION = number("a number in (0, 1]", lambda value: 0 < value <= 1)
 COST = number("a positive number from 1e-100 to 1e100", lambda value: 1e-100 <= value <= 1e100)
 INFINITY = number("inf", lambda value: value == math.inf)
 SEED = whole(0, 2**32 - 1) | instance_of("a RandomState", np.random.RandomState) | NONE
+BELOW_ONE = number("a number in [0, 1)", lambda value: 0 <= value < 1)
+DICT = instance_of("a dict", Mapping)
+THREADS = whole(1) | number("-1", lambda value: value == -1) | NONE
 
-RULES = {
-    "C": COST,
-    "C_rest": COST,
-    "alpha": POSITIVE_OR_INFINITE,
-    "break_ties": FLAG,
-    "cache_size": POSITIVE,
-    "callback": FUNCTION | NONE,
-    "class_weight": one_of("balanced") | instance_of("a dict", Mapping) | NONE,
-    "coef0": FINITE,
-    "decision_function_shape": one_of("ovr", "ovo"),
-    "degree": whole(0, 10**6),
-    "epsilon": NOT_NEGATIVE,
-    "gamma": one_of("scale", "auto") | NOT_NEGATIVE,
-    "kernel": one_of("linear", "poly", "rbf", "sigmoid", "laplacian", "precomputed") | FUNCTION,
-    "kernel_form": one_of("rkhs", "generalized"),
-    "loss": one_of("squared", "hinge"),
-    "max_iter": whole(-1) | NONE,
-    "mu": COST,
-    "multi_class": one_of("ovo", "ovr", "dag", "ecoc", "tree"),
-    "n_basis": whole(1) | NONE,
-    "n_threads": whole(1) | number("-1", lambda value: value == -1) | NONE,
-    "nu": FRACTION,
-    "nu_rest": FRACTION,
-    "penalty": one_of("l1", "l2"),
-    "probability": FLAG,
-    "random_state": SEED,
-    "shrinking": FLAG,
-    "smoothing": one_of("softplus", "quadratic", "quartic"),
-    "solver_options": instance_of("a dict", Mapping) | NONE,
-    "standardize": FLAG,
-    "time_limit": number("a number of seconds", lambda value: value > 0) | NONE,
-    "tol": POSITIVE,
-    "verbose": FLAG | whole(0),
-    "warm_start": FLAG,
-}
+
+class Parameter(NamedTuple):
+    default: Any
+    rule: Rule
+    for_core: bool  # whether the formulation in C++ reads it, under the same name
+
+
+def parameter(default: Any, rule: Rule, *, for_core: bool = False) -> Any:
+    """A dataclass field that carries its rule. A subclass may give it another default."""
+    return dataclasses.field(
+        default=default, metadata={Parameter: Parameter(default, rule, for_core)}
+    )
+
+
+class CheckedParameters:
+    """A dataclass whose fields are made by `parameter`. The nearest declaration's rule holds."""
+
+    _declared: ClassVar[dict[str, Parameter]]  # in this class's own body
+    _parameters: ClassVar[dict[str, Parameter]]  # with those that it inherits
+    _core_parameters: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._declared = {  # `dataclass` has yet to replace the fields by their defaults
+            name: member.metadata[Parameter]
+            for name, member in vars(cls).items()
+            if isinstance(member, dataclasses.Field) and Parameter in member.metadata
+        }
+        cls._parameters = {}
+        for base in reversed(cls.__mro__):
+            cls._parameters.update(vars(base).get("_declared", {}))
+        cls._core_parameters = tuple(name for name, own in cls._parameters.items() if own.for_core)
+
+    def _check_parameters(self) -> None:
+        for name, (default, rule, _) in self._parameters.items():
+            if (value := getattr(self, name)) is not default:
+                rule.check(name, value)

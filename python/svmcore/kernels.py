@@ -8,6 +8,7 @@ import numpy as _np
 
 from svmcore import _native, _parameters
 from svmcore._data import arrays as _arrays
+from svmcore._data import scaling as _scaling
 from svmcore._model import kernel as _kernel
 
 __all__ = ["BSpline", "GaussianSum", "kernel_matrix"]
@@ -68,8 +69,9 @@ def kernel_matrix(
     `kernel_matrix(X_test, X_train)` matches `kernel_matrix(X_train)`.
     """
     given = {"kernel": kernel, "gamma": gamma, "degree": degree, "coef0": coef0}
-    for name, value in {**given, "n_threads": n_threads}.items():
-        _parameters.RULES[name].check(name, value)
+    for name, value in given.items():
+        _kernel.KERNEL_RULES[name].check(name, value)
+    _parameters.THREADS.check("n_threads", n_threads)
     if kernel == "precomputed":
         raise ValueError("kernel_matrix needs a kernel to compute, not 'precomputed'.")
     X = _arrays.check_matrix(X, "X", n_threads)
@@ -83,6 +85,6 @@ def kernel_matrix(
         degree,
         coef0,
         Z.shape[1],
-        lambda: _kernel.occupied_moments(Z, _np.ones(Z.shape[0]), threads),
+        lambda: _scaling.occupied_moments(Z, _np.ones(Z.shape[0]), threads),
     )
     return resolved.matrix(X, Z, threads)

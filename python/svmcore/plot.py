@@ -7,6 +7,9 @@ import scipy.sparse as _sp
 
 from svmcore import _errors
 from svmcore._data import arrays as _arrays
+from svmcore._estimators.attributes import fitted_model as _fitted_model
+from svmcore._model.rules import ClassRule as _ClassRule
+from svmcore._native import thread_count as _thread_count
 
 __all__ = ["convergence", "decision_regions", "regression", "search"]
 
@@ -33,9 +36,9 @@ def _points(
 ) -> tuple[_Any, _np.ndarray, list[str]]:
     """The estimator itself, X as an array, and the axis labels."""
     model = getattr(model, "best_estimator_", model)
-    model._fitted()
+    kernel = _fitted_model(model).kernel
     points = _arrays.check_matrix(_np.reshape(X, (-1, 1)) if _np.ndim(X) == 1 else X)
-    if model.kernel == "precomputed" or features not in (0, points.shape[1]):
+    if kernel.is_precomputed or features not in (0, points.shape[1]):
         raise ValueError(
             f"{picture} needs a model of {features} features; X has {points.shape[1]}."
         )
@@ -114,13 +117,11 @@ def _draw_margins(ax: _Any, model: _Any, across: _Any, up: _Any, grid: _Any, reg
 
     for k in _np.unique(regions)[1:]:
         draw((regions == k).astype(float), 0.5, "solid")
-    layout = getattr(model, "_layout", None)
-    if layout is None or layout.scheme in ("sphere", "all_together"):
-        return
-    values = model._outputs(grid)
-    for code in layout.codes.T:
-        own = _np.abs(code) == 1
-        draw((values[:, own] * code[own]).min(axis=1), 1, "dashed")
+    fitted = _fitted_model(model)
+    if isinstance(fitted.rule, _ClassRule) and fitted.rule.has_margins:
+        threads = 1 if fitted.kernel.function else _thread_count(model.n_threads)
+        for margins in fitted.rule.codes.narrowest_margins(fitted.machine_values(grid, threads)).T:
+            draw(margins, 1, "dashed")
 
 
 def regression(model: _Any, X: _Any, y: _Any, *, ax: _Any = None) -> _Any:
@@ -158,7 +159,7 @@ def regression(model: _Any, X: _Any, y: _Any, *, ax: _Any = None) -> _Any:
 def convergence(model: _Any, *, ax: _Any = None) -> _Any:
     """The violation against the iterations, for the machine that took the most."""
     model = getattr(model, "best_estimator_", model)
-    model._fitted()
+    _fitted_model(model)
     report = model.report_
     if not len(report.history):
         raise ValueError("This model has no history of its training.")

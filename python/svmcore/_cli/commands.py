@@ -5,6 +5,7 @@ import io
 import re
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from sklearn.base import is_classifier, is_regressor
 
 from svmcore._cli.datasets import read_for_prediction, read_for_training
 from svmcore._data.columns import Columns
+from svmcore._estimators.attributes import adopt, fitted_model
+from svmcore._estimators.loading import load
 from svmcore._files.atomic import write_atomically
-from svmcore._files.models.formats import format_of, load
+from svmcore._files.models.opening import format_of
 from svmcore._fit import fit
 from svmcore._native import show_config
 from svmcore._search.tune import tune as search_parameters
@@ -56,7 +59,10 @@ def _parameters(options: Namespace, columns: Columns) -> dict[str, Any]:
 
 
 def _save(model: Any, columns: Columns, options: Namespace) -> None:
-    model._columns, model.verbose = columns, False
+    fitted = fitted_model(model)
+    preparation = replace(fitted.preparation, columns=columns)
+    adopt(model, replace(fitted, preparation=preparation), model.report_)
+    model.verbose = False
     model.save(options.output, options.format)
     print(f"saved {options.output}")
 
@@ -150,7 +156,8 @@ def info(options: Namespace) -> None:
     if options.model is None:
         return show_config()
     model = load(options.model)
-    kernel, columns = model._machines.kernel, model._columns or Columns()
+    fitted = fitted_model(model)
+    kernel, columns = fitted.kernel, fitted.preparation.columns or Columns()
 
     def listed(items: Any) -> str:
         return ", ".join(_cell(item, raw=True) for item in list(items)[:20]) + (

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from svmcore._data.columns import Columns
+from svmcore._estimators.attributes import fitted_model
 from svmcore._files.data.reading import find_column, is_svmlight, naming, to_frame
 from svmcore._files.data.svmlight import read_svmlight
 from svmcore._files.data.table import Table
@@ -64,7 +65,8 @@ def read_for_training(options: Namespace) -> tuple[Any, Any, Columns]:
 
 def read_for_prediction(options: Namespace, model: Any) -> tuple[Any, Any]:
     """X, and y if the file has the target."""
-    columns = model._columns or Columns(list(getattr(model, "feature_names_in_", [])))
+    preparation = fitted_model(model).preparation
+    columns = preparation.columns or Columns(list(getattr(model, "feature_names_in_", [])))
     with naming(options.data):
         text = read_text(options.data, options.encoding)
         if is_svmlight(options.data, text):
@@ -72,7 +74,7 @@ def read_for_prediction(options: Namespace, model: Any) -> tuple[Any, Any]:
                 raise ValueError(
                     "the model needs a table with its named columns, not an svmlight file."
                 )
-            return _svmlight_for(model, text, model._columns and columns.zero_based)
+            return _svmlight_for(model, text, columns.zero_based if preparation.columns else None)
         table = read_table(
             text, options.header, options.decimal, [*columns.names, options.target or "0"]
         )
@@ -90,7 +92,9 @@ def read_for_prediction(options: Namespace, model: Any) -> tuple[Any, Any]:
 
 def _svmlight_for(model: Any, text: str, zero_based: bool | None) -> tuple[Any, np.ndarray]:
     X, y, _ = read_svmlight(text, None, zero_based)
-    width = max(model.n_features_in_, X.shape[1] if model._open_width else 0)
+    width = max(
+        model.n_features_in_, X.shape[1] if fitted_model(model).preparation.open_width else 0
+    )
     if X.shape[1] > width:
         warnings.warn(
             f"Features beyond the {width} of the training data are ignored.", stacklevel=1

@@ -19,6 +19,15 @@ def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask")
 
 
+def by_rows(X: Any) -> Any:
+    """A Dask array whose blocks hold whole rows."""
+    if hasattr(X, "to_dask_array"):
+        X = X.to_dask_array(lengths=True)
+    if X.ndim != 2:
+        raise ValueError(f"X must have two dimensions; it has {X.ndim}.")
+    return X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
+
+
 def readable(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
     """Contiguous and aligned, which an array that came over a network need not be."""
     array = np.ascontiguousarray(array, dtype)

@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from svmcore._data.arrays import Matrix
 from svmcore._errors import TooLargeError
-from svmcore._estimators.classifier import Classifier, Layout
-from svmcore._model.machines import Machines
-from svmcore._training.job import Examples, Job, KernelData
+from svmcore._estimators.classifier import KernelClassifier
+from svmcore._model.class_rules import AllTogether
+from svmcore._model.rules import Classes, ClassRule
+from svmcore._parameters import (
+    COST,
+    one_of,
+    parameter,
+)
+from svmcore._training.problem import Rows, Trainer
 
 MAX_ROWS = 5000
 MAX_CONSTRAINTS = 10_000  # rows × (classes − 1)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class AllTogetherSVC(Classifier):
+class AllTogetherSVC(KernelClassifier):
     """Weston and Watkins's machine, with the loss C Σᵢ Σ_{k≠yᵢ} (2 − f_yᵢ + f_k)₊.
 
     It is limited to 5,000 rows, and to 10,000 for rows × (classes − 1).
@@ -27,29 +30,20 @@ class AllTogetherSVC(Classifier):
     class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
-    penalty: str = "l2"
+    C: float = parameter(1.0, COST, for_core=True)
+    penalty: str = parameter("l2", one_of("l1", "l2"), for_core=True)
     tol: float = 1e-6
 
     _model = "all_together_svc"
     _solvers = ("interior_point",)
+    _rule_types = (AllTogether,)
 
-    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
-        rows = np.count_nonzero(examples.weights)
-        limit = min(MAX_ROWS, MAX_CONSTRAINTS // (len(present) - 1))
-        if rows > limit:
+    def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        count, n_classes = rows.class_counts().sum(), len(classes.present)
+        limit = min(MAX_ROWS, MAX_CONSTRAINTS // (n_classes - 1))
+        if count > limit:
             raise TooLargeError(
-                f"With {len(present)} classes AllTogetherSVC is limited to {limit} rows, and X has "
-                f"{rows}; use SVC or KSVCR."
+                f"With {n_classes} classes AllTogetherSVC is limited to {limit} rows, and X has "
+                f"{count}; use SVC or KSVCR."
             )
-        return Layout("all_together", present, np.ones((1, len(present)), np.int8))
-
-    def _plan(self, examples: Examples, data: KernelData) -> Job:
-        job = super()._plan(examples, data)
-        present = self._layout.present
-        job.targets = present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)
-        return job
-
-    def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
-        values = machines.evaluate(X, self._threads())
-        return values[:, 1] - values[:, 0] if values.shape[1] == 2 else np.ascontiguousarray(values)
+        return AllTogether(classes)

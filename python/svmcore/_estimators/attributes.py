@@ -1,94 +1,83 @@
-"""The public fitted attributes, as views of the private arrays that prediction uses."""
+"""An estimator's fitted model, and the public attributes that are views of it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
-from svmcore._model.machines import Machines
+from svmcore._model.fitted import FittedModel
 from svmcore._model.report import FitReport
+from svmcore._model.rules import ClassRule
 
-if TYPE_CHECKING:
-    from svmcore._data.columns import Columns
 
-_DERIVED = (
-    "support_",
-    "support_vectors_",
-    "n_support_",
-    "dual_coef_",
-    "intercept_",
-    "offset_",
-    "probA_",
-    "probB_",
-)
+def fitted_model(estimator: "FittedAttributes") -> FittedModel:
+    """The value that holds all that an estimator has learnt."""
+    if estimator._fitted_model is None:
+        name = type(estimator).__name__
+        raise NotFittedError(f"This {name} is not fitted yet; call 'fit' first.")
+    return estimator._fitted_model
+
+
+def adopt(estimator: "FittedAttributes", model: FittedModel, report: FitReport) -> None:
+    """Makes this the estimator's fitted model, in place of any other."""
+    attributes, preparation = vars(estimator), model.preparation
+    for name in estimator._views:
+        attributes.pop(name, None)
+    attributes.update(_fitted_model=model, report_=report, shape_fit_=model.training_shape)
+    if preparation.n_features is not None:
+        attributes["n_features_in_"] = preparation.n_features
+    if preparation.feature_names is not None:
+        attributes["feature_names_in_"] = preparation.feature_names
+    if isinstance(model.rule, ClassRule):
+        classes = model.rule.classes
+        attributes.update(classes_=classes.labels, class_weight_=classes.weights)
 
 
 class FittedAttributes:
-    _machines: Machines
-    _iterations: np.ndarray  # of each machine
-    _columns: "Columns | None" = None  # how the command line read the training file
-    _tie_order: np.ndarray | None = None  # a LIBSVM file's order of the classes
-    _open_width = False  # a LIBSVM file does not say how many features there are
-    _keeps_linear_basis: ClassVar[bool] = False  # the namesakes of scikit-learn's machines do
+    """The attributes of every estimator. `adopt` sets some, and the rest are made on demand."""
+
     n_features_in_: int
+    classes_: np.ndarray  # of a classifier
     shape_fit_: tuple[int, ...]
     report_: FitReport
 
+    _fitted_model: FittedModel | None = None
+    _views: ClassVar[frozenset[str]]  # the cached attributes, which a new model outdates
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._views = frozenset(
+            name
+            for base in cls.__mro__
+            for name, member in vars(base).items()
+            if isinstance(member, cached_property) and name.endswith("_")
+        )
+
     def __sklearn_is_fitted__(self) -> bool:
-        return "_machines" in vars(self)
-
-    def _fitted(self) -> Machines:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet; call 'fit' first.")
-        return self._machines
-
-    def _adopt(self, machines: Machines, shape: tuple[int, ...], iterations: np.ndarray) -> None:
-        for name in (*_DERIVED, "_columns", "_tie_order", "_open_width"):
-            vars(self).pop(name, None)
-        self._machines, self.shape_fit_, self._iterations = machines, shape, iterations
-
-    def _like_the_data(self, table: np.ndarray) -> Any:
-        """A table that is sparse after a sparse fit, as in scikit-learn."""
-        basis: Any = self._machines.basis
-        return type(basis)(table) if sp.issparse(basis) and self._keeps_linear_basis else table
+        return self._fitted_model is not None
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """A table with a row for each output, in the layout that users see."""
         return table
 
-    @cached_property
-    def support_(self) -> np.ndarray:
-        """The training rows that are support vectors; for a classifier, class by class."""
-        return self._fitted().support.astype(np.int32)
-
-    @cached_property
-    def support_vectors_(self) -> Any:
-        """Those rows, unscaled. Empty for a precomputed kernel, and where `coef_` replaces them."""
-        basis = self._fitted().basis
-        return np.empty((0, 0)) if basis is None else basis
-
-    @cached_property
-    def n_support_(self) -> np.ndarray:
-        return np.array([len(self._fitted().support)], np.int32)
-
-    @cached_property
-    def dual_coef_(self) -> Any:
-        """The coefficients of the support vectors, with a row for each machine."""
-        return self._like_the_data(self._fitted().coefficients.T.toarray())
+    def _like_the_data(self, table: np.ndarray) -> Any:
+        """A table in the type that users see."""
+        return table
 
     @cached_property
     def intercept_(self) -> np.ndarray:
-        return self._by_machine(self._fitted().in_caller_units()[1].copy())
+        """The constant term of each machine."""
+        return self._by_machine(fitted_model(self).intercepts().copy())
 
     @property
     def coef_(self) -> Any:
         """For a linear kernel, each machine's weights on the unscaled features."""
-        weights = self._fitted().in_caller_units()[0]
-        if weights is None:
+        model = fitted_model(self)
+        if not model.kernel.is_linear:
             raise AttributeError("coef_ is only available when using a linear kernel")
-        table = self._by_machine(weights).view()
+        table = self._by_machine(model.linear_weights()).view()
         table.flags.writeable = False
         table = self._like_the_data(table)
         if sp.issparse(table):
@@ -97,15 +86,51 @@ class FittedAttributes:
 
     @property
     def n_iter_(self) -> Any:
-        self._fitted()
-        return int(self._iterations.sum())
+        """The iterations of all machines together."""
+        fitted_model(self)
+        return int(self.report_.machine_iterations.sum())
 
     @property
     def fit_status_(self) -> int:
-        self._fitted()
+        """0 if the fit converged, and otherwise 1."""
+        fitted_model(self)
         return int(not self.report_.converged)
+
+
+class SupportAttributes(FittedAttributes):
+    """The further attributes of a model that has support vectors."""
+
+    _keeps_linear_basis: ClassVar[bool] = False  # the namesakes of scikit-learn's machines do
+
+    def _like_the_data(self, table: np.ndarray) -> Any:
+        """Sparse after a sparse fit, as in scikit-learn."""
+        vectors: Any = fitted_model(self).basis.vectors
+        return type(vectors)(table) if sp.issparse(vectors) and self._keeps_linear_basis else table
+
+    @cached_property
+    def support_(self) -> np.ndarray:
+        """The training rows that are support vectors; for a classifier, class by class."""
+        return fitted_model(self).basis.rows.astype(np.int32)
+
+    @cached_property
+    def support_vectors_(self) -> Any:
+        """Those rows, unscaled. Empty for a precomputed kernel, and where `coef_` replaces them."""
+        vectors = fitted_model(self).basis.vectors
+        return np.empty((0, 0)) if vectors is None else vectors
+
+    @cached_property
+    def n_support_(self) -> np.ndarray:
+        """The number of support vectors; for a classifier, in each class."""
+        basis = fitted_model(self).basis
+        counts = [len(basis.rows)] if basis.class_counts is None else basis.class_counts
+        return np.array(counts, np.int32)
+
+    @cached_property
+    def dual_coef_(self) -> Any:
+        """The coefficients of the support vectors, with a row for each machine."""
+        return self._like_the_data(fitted_model(self).coefficients.matrix.T.toarray())
 
     @property
     def _gamma(self) -> float:
         """Tools that export scikit-learn's machines read the settled gamma under this name."""
-        return self._fitted().kernel.gamma
+        return fitted_model(self).kernel.gamma

@@ -1,92 +1,123 @@
 """The C and ν classifiers, with scikit-learn's parameters, layouts and signs."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from svmcore._data.arrays import Matrix
+from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.nu_limits import check_nu
 from svmcore._estimators.two_class import TwoClassMachine
-from svmcore._model import voting as _voting
-from svmcore._model.codes import pairs_of
-from svmcore._parameters import COST, INFINITY, Rule
-from svmcore._training.job import Examples, Job, KernelData
+from svmcore._model.codes import pair_number, pairs_of
+from svmcore._model.fitted import FittedModel
+from svmcore._model.rules import ClassRule
+from svmcore._parameters import (
+    COST,
+    FLAG,
+    FRACTION,
+    INFINITY,
+    one_of,
+    parameter,
+)
+from svmcore._training.problem import Problem, Rows, Trainer
+
+
+def _pairs(rule: ClassRule) -> tuple[np.ndarray, np.ndarray, int]:
+    """Each machine's two classes, and the sign of its value for the first."""
+    present = rule.classes.present
+    first, second = pairs_of(len(present))
+    return present[first], present[second], -1 if rule.classes.are_two else 1
+
+
+def _over_all_pairs(rule: ClassRule, table: np.ndarray) -> np.ndarray:
+    """A table with a row for each machine, and rows of zeros for pairs with a weightless class."""
+    if rule.classes.all_present or not rule.is_pairwise:
+        return table
+    classes = len(rule.classes.labels)
+    first, second, sign = _pairs(rule)
+    whole = np.zeros((classes * (classes - 1) // 2, *table.shape[1:]), table.dtype)
+    whole[pair_number(first, second, classes)] = sign * table
+    return whole
+
+
+def _pair_values(model: FittedModel, X: Matrix, n_threads: int) -> np.ndarray:
+    if not model.class_rule.is_pairwise:
+        raise ValueError("decision_function_shape='ovo' needs multi_class='ovo' or 'dag'.")
+    values = model.machine_values(X, n_threads)
+    return np.ascontiguousarray(_over_all_pairs(model.class_rule, values.T).T)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class ClassicClassifier(TwoClassMachine):
-    shrinking: bool = True
-    decision_function_shape: str = "ovr"
-    break_ties: bool = True
+    shrinking: bool = parameter(True, FLAG, for_core=True)
+    decision_function_shape: str = parameter("ovr", one_of("ovr", "ovo"))
+    break_ties: bool = parameter(True, FLAG)
 
     _keeps_linear_basis = True
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """A score for each class, or with `decision_function_shape="ovo"` each pair's value.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows, as for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes), (n_samples, n_pairs) or (n_samples,)
+            For two classes, one value that is positive for `classes_[1]`.
+        """
+        model = fitted_model(self)
+        if self.decision_function_shape == "ovo" and len(self.classes_) > 2:
+            return self._apply(X, partial(_pair_values, model))
+        return self._apply(X, model.decision_values)
 
     @property
     def n_iter_(self) -> np.ndarray:
         """The iterations of each machine."""
-        self._fitted()
-        return np.abs(self._by_machine(self._iterations)).clip(max=2**31 - 1).astype(np.int32)
+        iterations = _over_all_pairs(fitted_model(self).class_rule, self.report_.machine_iterations)
+        return np.abs(iterations).clip(max=2**31 - 1).astype(np.int32)
 
     @cached_property
     def dual_coef_(self) -> Any:
         """With pairs, LIBSVM's layout: a support vector has a row for each other class."""
-        table = self._fitted().coefficients.tocoo()
-        if not self._has_pair_sigmoids() or len(self.classes_) == 2:
+        model = fitted_model(self)
+        table, classes = model.coefficients.matrix.tocoo(), len(self.classes_)
+        if not model.class_rule.is_pairwise or classes == 2:
             return self._like_the_data(table.T.toarray())
-        first, second, sign = self._pairs()
-        own = np.arange(len(self.classes_)).repeat(self._support_counts)[table.row]
+        first, second, sign = _pairs(model.class_rule)
+        own = model.basis.classes[table.row]
         other = first[table.col] + second[table.col] - own
-        packed = np.zeros((len(self.classes_) - 1, table.shape[0]))
+        packed = np.zeros((classes - 1, table.shape[0]))
         packed[other - (other > own), table.row] = sign * table.data
         return self._like_the_data(packed)
 
     @cached_property
     def probA_(self) -> np.ndarray:
         """LIBSVM's sigmoid for each pair is 1 / (1 + exp(probA_ · value + probB_))."""
-        self._fitted()
-        if self._sigmoids is None or not self._has_pair_sigmoids():
+        model = fitted_model(self)
+        if model.calibration is None or not model.class_rule.is_pairwise:
             return np.empty(0)
-        sign = self._pairs()[2] if len(self.classes_) > 2 else 1
-        return -self._by_machine(sign * self._sigmoids[:, 0])
+        sign = _pairs(model.class_rule)[2] if len(self.classes_) > 2 else 1
+        return -self._by_machine(sign * model.calibration.sigmoids[:, 0])
 
     @cached_property
     def probB_(self) -> np.ndarray:
-        self._fitted()
-        if self._sigmoids is None or not self._has_pair_sigmoids():
+        """See `probA_`."""
+        model = fitted_model(self)
+        if model.calibration is None or not model.class_rule.is_pairwise:
             return np.empty(0)
-        return self._by_machine(self._sigmoids[:, 1]) * (1 if len(self.classes_) == 2 else -1)
-
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """Each machine's two classes, and the sign of its value for the first."""
-        present = self._layout.present
-        first, second = pairs_of(len(present))
-        return present[first], present[second], -1 if len(present) == 2 else 1
+        sign = 1 if len(self.classes_) == 2 else -1
+        return sign * self._by_machine(model.calibration.sigmoids[:, 1])
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
-        """Pairs with a class of no weight get a row of zeros."""
-        classes = len(self.classes_)
-        if len(self._layout.present) == classes or not self._has_pair_sigmoids():
-            return table
-        first, second, sign = self._pairs()
-        whole = np.zeros((classes * (classes - 1) // 2, *table.shape[1:]), table.dtype)
-        whole[first * (2 * classes - first - 3) // 2 + second - 1] = sign * table
-        return whole
+        return _over_all_pairs(fitted_model(self).class_rule, table)
 
-    def _decide(self, X: Matrix) -> np.ndarray:
-        if self.decision_function_shape == "ovo" and len(self.classes_) > 2:
-            if not self._has_pair_sigmoids():
-                raise ValueError("decision_function_shape='ovo' needs multi_class='ovo' or 'dag'.")
-            return np.ascontiguousarray(self._by_machine(self._outputs(X).T).T)
-        return super()._decide(X)
-
-    def _winners_of(self, values: np.ndarray) -> np.ndarray:
-        layout = self._layout
-        if self.break_ties or layout.scheme != "ovo" or len(layout.present) == 2:
-            return super()._winners_of(values)
-        order = np.arange(len(layout.present)) if self._tie_order is None else self._tie_order
-        return order[_voting.pair_votes(values, layout.codes)[:, order].argmax(axis=1)]
+    def _breaks_ties(self) -> bool:
+        return self.break_ties
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -102,11 +133,10 @@ class SVC(ClassicClassifier):
     class_weight, probability, shrinking, decision_function_shape : as in scikit-learn.
     """
 
-    C: float = 1.0
+    C: float = parameter(1.0, COST | INFINITY, for_core=True)
 
     _model = "svc"
     _solvers = ("smo", "interior_point")
-    _rules: ClassVar[dict[str, Rule]] = {"C": COST | INFINITY}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -119,17 +149,17 @@ class NuSVC(ClassicClassifier):
     multi_class, break_ties, class_weight, probability, shrinking : as in `SVC`.
     """
 
-    nu: float = 0.5
+    nu: float = parameter(0.5, FRACTION, for_core=True)
 
     _model = "nu_svc"
 
-    def _plan(self, examples: Examples, data: KernelData) -> Job:
-        job = super()._plan(examples, data)
-        codes = self._layout.codes
+    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._pose(rows, trainer)
+        codes = problem.rule.codes
 
         def limits(sizes: np.ndarray) -> np.ndarray:
-            positive, negative = (codes == 1) @ sizes, (codes == -1) @ sizes
+            positive, negative = codes.side_totals(sizes, 1), codes.side_totals(sizes, -1)
             return 2 * np.minimum(positive, negative) / (positive + negative)
 
-        check_nu(self, self.nu, examples, limits)
-        return job
+        check_nu(self.nu, problem, limits)
+        return problem

@@ -1,28 +1,44 @@
-"""The parameters of the models that can train on explicit kernel features."""
+"""The models that can train on explicit kernel features, and therefore on Dask arrays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from svmcore._estimators.classifier import Classifier
-from svmcore._training.job import Examples, Job, KernelData
+from svmcore._estimators.classifier import KernelClassifier
+from svmcore._parameters import NONE, one_of, parameter, whole
+from svmcore._training.problem import Problem, Rows, Trainer
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class FeatureMapped(Classifier):
-    kernel_form: str = "rkhs"
-    n_basis: int | None = None
+class FeatureMapped(KernelClassifier):
+    kernel_form: str = parameter("rkhs", one_of("rkhs", "generalized"), for_core=True)
+    n_basis: int | None = parameter(None, whole(1) | NONE)
 
-    def _plan(self, examples: Examples, data: KernelData) -> Job:
-        job = super()._plan(examples, data)
-        if self.n_basis is not None and self.kernel != "linear":
-            rows = np.flatnonzero(job.weights > 0)
-            labels = examples.labels[rows]
-            drawn = self._draw_basis(np.bincount(labels, minlength=len(self.classes_)))
-            chosen = [rows[labels == label][ranks] for label, ranks in enumerate(drawn)]
-            job.settings["basis"] = np.sort(np.concatenate(chosen))
-        return job
+    def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+        # Imported here because Dask is optional.
+        from svmcore._training.distributed.fitting import Partitions
+
+        reduced = self.n_basis and self.kernel != "precomputed"
+        needs = {
+            "y": y is not None,
+            "kernel='linear' or n_basis": self.kernel == "linear" or reduced,
+            "solver='auto' or 'newton'": self.solver in ("auto", "newton"),
+            "probability=False": not self.probability,
+        }
+        for need, met in needs.items():
+            if not met:
+                raise ValueError(f"Training on Dask arrays needs {need}.")
+        self.__dict__.pop("feature_names_in_", None)
+        return Partitions(X, y, sample_weight, self.n_threads)
+
+    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._pose(rows, trainer)
+        if self.n_basis is not None and not trainer.kernel.is_linear:
+            counts = rows.class_counts() * (problem.classes.weights > 0)
+            problem.basis_ranks = self._draw_basis(counts)
+        return problem
 
     def _draw_basis(self, counts: np.ndarray) -> list[np.ndarray]:
         """For each class, which of its rows are basis rows: in proportion, and one if possible."""

@@ -6,34 +6,33 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._estimators.classifier import Classifier
-from svmcore._training.job import Examples
+from svmcore._training.memory import Examples, in_memory
+from svmcore._training.problem import Problem
 
 
-def check_nu(
-    model: Classifier, nu: float, examples: Examples, limits: Callable[[np.ndarray], np.ndarray]
-) -> None:
+def check_nu(nu: float, problem: Problem, limits: Callable[[np.ndarray], np.ndarray]) -> None:
     """`limits` gives each machine's largest ν from the sizes of the present classes.
 
     A ν beyond it is an error. Where it would be feasible with some weighted or repeated rows
     counted once, it is a warning, and the core fits at the largest ν.
     """
-    layout = model._layout
-    totals = np.bincount(examples.labels, examples.weights, len(model.classes_))
-    largest = limits((totals * model.class_weight_)[layout.present])
+    examples, classes = in_memory(problem.rows), problem.classes
+    totals = examples.class_totals()
+    largest = limits((totals * classes.weights)[classes.present])
     if nu <= largest.min() * (1 + 1e-12):
         return
     distinct = np.bincount([label for label, _ in _distinct_rows(examples)], minlength=len(totals))
-    smallest, biggest = np.sort([totals[layout.present], distinct[layout.present]], axis=0)
+    smallest, biggest = np.sort([totals[classes.present], distinct[classes.present]], axis=0)
     levels = np.unique(np.quantile(biggest, np.linspace(0, 1, 16), method="nearest"))
     evenest = [limits(np.clip(level, smallest, biggest)) for level in levels]
-    hopeless = nu > np.max([largest, limits(totals[layout.present]), *evenest], axis=0) * (
+    hopeless = nu > np.max([largest, limits(totals[classes.present]), *evenest], axis=0) * (
         1 + 1e-12
     )
-    worst = np.where(hopeless, largest - 2, largest).argmin()
-    names = model.classes_[layout.present]
+    worst = int(np.where(hopeless, largest - 2, largest).argmin())
+    names = classes.labels[classes.present]
     first, second = (
-        ", ".join(map(repr, names[layout.codes[worst] == side].tolist())) for side in (1, -1)
+        ", ".join(map(repr, names[problem.rule.codes.side(worst, side)].tolist()))
+        for side in (1, -1)
     )
     message = (
         f"The specified nu is infeasible: for class {first} against {second}, the largest feasible "

@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from svmcore._data.arrays import Matrix
-from svmcore._estimators.base import KernelMachine
+from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._model.rules import Novelty
+from svmcore._parameters import (
+    FLAG,
+    FRACTION,
+    parameter,
+)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -20,30 +26,58 @@ class OneClassSVM(OutlierMixin, KernelMachine):
     nu : at most this share of the training rows are outliers.
     """
 
-    nu: float = 0.5
-    shrinking: bool = True
+    nu: float = parameter(0.5, FRACTION, for_core=True)
+    shrinking: bool = parameter(True, FLAG, for_core=True)
 
     _model = "one_class"
+    _rule_types = (Novelty,)
     _keeps_linear_basis = True
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """The signed distance to the boundary, which is negative for an outlier."""
-        return self._apply(X, self._decide)
+        """The signed distance to the boundary.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Negative for an outlier.
+        """
+        return self._apply(X, fitted_model(self).decision_values)
 
     def score_samples(self, X: Any) -> np.ndarray:
-        """`decision_function` plus `offset_`."""
+        """`decision_function` plus `offset_`.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The lower, the more unusual.
+        """
         return self.decision_function(X) + self.offset_
 
     def predict(self, X: Any) -> np.ndarray:
-        """+1 for an inlier, and −1 for an outlier."""
-        return self._apply(X, self._predict)
+        """Whether each row is like the training rows.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            +1 for an inlier, and −1 for an outlier.
+        """
+        return self._apply(X, fitted_model(self).predict)
 
     @cached_property
     def offset_(self) -> np.ndarray:
         return -self.intercept_
-
-    def _decide(self, X: Matrix) -> np.ndarray:
-        return self._outputs(X)[:, 0]
-
-    def _predict(self, X: Matrix) -> np.ndarray:
-        return np.where(self._decide(X) >= 0, 1, -1).astype(np.intp)

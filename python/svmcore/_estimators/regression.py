@@ -1,27 +1,44 @@
 """The regression machines."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
 
 from svmcore._data.arrays import Matrix, check_targets
-from svmcore._estimators.base import KernelMachine
-from svmcore._parameters import COST, INFINITY, Rule
-from svmcore._training.job import Examples
+from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.base import Estimator
+from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._model.rules import Regression
+from svmcore._parameters import (
+    COST,
+    FLAG,
+    FRACTION,
+    INFINITY,
+    NOT_NEGATIVE,
+    parameter,
+)
+from svmcore._training.memory import Examples
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
-class Regressor(RegressorMixin, KernelMachine):
-    C: float = 1.0
+class Regressor(RegressorMixin, Estimator):
+    _rule_types = (Regression,)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The value of f at each row."""
-        return self._apply(X, self._predict)
+        """The value of f at each row.
 
-    def _predict(self, X: Matrix) -> np.ndarray:
-        return self._outputs(X)[:, 0]
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            In the units of the training targets.
+        """
+        return self._apply(X, fitted_model(self).predict)
 
     def _with_targets(self, X: Matrix, y: Any, weights: np.ndarray) -> Examples:
         rows = len(weights)
@@ -29,7 +46,7 @@ class Regressor(RegressorMixin, KernelMachine):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class SVR(Regressor):
+class SVR(Regressor, KernelMachine):
     """Support vector regression: minimises ½‖w‖² + C Σ (|f − y| − ε)₊.
 
     Parameters
@@ -39,17 +56,17 @@ class SVR(Regressor):
     solver : "auto", "smo" or "interior_point".
     """
 
-    epsilon: float = 0.1
-    shrinking: bool = True
+    C: float = parameter(1.0, COST | INFINITY, for_core=True)
+    epsilon: float = parameter(0.1, NOT_NEGATIVE, for_core=True)
+    shrinking: bool = parameter(True, FLAG, for_core=True)
 
     _model = "svr"
     _solvers = ("smo", "interior_point")
-    _rules: ClassVar[dict[str, Rule]] = {"C": COST | INFINITY}
     _keeps_linear_basis = True
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class NuSVR(Regressor):
+class NuSVR(Regressor, KernelMachine):
     """ν-support vector regression: minimises ½‖w‖² + C Σ [(|f − y| − ε)₊ + νε], over ε too.
 
     Parameters
@@ -58,15 +75,16 @@ class NuSVR(Regressor):
     nu : at most this share of the rows lie outside the tube.
     """
 
-    nu: float = 0.5
-    shrinking: bool = True
+    C: float = parameter(1.0, COST, for_core=True)
+    nu: float = parameter(0.5, FRACTION, for_core=True)
+    shrinking: bool = parameter(True, FLAG, for_core=True)
 
     _model = "nu_svr"
     _keeps_linear_basis = True
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class HuberSVR(Regressor):
+class HuberSVR(Regressor, KernelMachine):
     """Huber regression: minimises ½‖w‖² + C Σ h(f − y). The kernel may be indefinite.
 
     Parameters
@@ -76,7 +94,8 @@ class HuberSVR(Regressor):
     solver : "auto", "smo", or "newton", which needs a positive semi-definite kernel.
     """
 
-    mu: float = 0.1
+    C: float = parameter(1.0, COST, for_core=True)
+    mu: float = parameter(0.1, COST, for_core=True)
 
     _model = "huber_svr"
     _solvers = ("smo", "newton")

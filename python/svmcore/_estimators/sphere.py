@@ -1,17 +1,24 @@
 """A sphere around each class."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from svmcore._data.arrays import Matrix
-from svmcore._estimators.classifier import Classifier, Layout
-from svmcore._model.machines import Machines
-from svmcore._training.job import ABSENT, Examples, KernelData
+from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.classifier import KernelClassifier
+from svmcore._model.class_rules import Spheres
+from svmcore._model.rules import Classes, ClassRule
+from svmcore._parameters import (
+    FRACTION,
+    parameter,
+)
+from svmcore._training.memory import in_memory
+from svmcore._training.problem import Rows, Trainer
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class SphereClassifier(Classifier):
+class SphereClassifier(KernelClassifier):
     """The smallest soft sphere around each class; the least distance²/radius² wins.
 
     Parameters
@@ -21,33 +28,23 @@ class SphereClassifier(Classifier):
     probability : as in `SVC`.
     """
 
-    nu: float = 0.1
+    nu: float = parameter(0.1, FRACTION, for_core=True)
     tol: float = 1e-6
 
     _model = "sphere"
+    _rule_types = (Spheres,)
 
     @property
     def radii_(self) -> np.ndarray:
         """The radius of each sphere."""
-        return np.sqrt(self._fitted().extras[0::2])
+        return np.sqrt(cast(Spheres, fitted_model(self).rule).squared_radii)
 
-    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
-        if data.kernel.kind == "precomputed":
-            diagonal = data.X.diagonal()
+    def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        if trainer.kernel.is_precomputed:
+            diagonal = in_memory(rows).X.diagonal()
             if np.ptp(diagonal) > 1e-6 * np.abs(diagonal).max():
                 raise ValueError(
                     "SphereClassifier needs k(x, x) for new rows, so a precomputed kernel must "
                     "have a constant diagonal; pass the kernel as a callable instead."
                 )
-        codes = np.where(np.eye(len(present)), 1, ABSENT).astype(np.int8)
-        return Layout("sphere", present, codes)
-
-    def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
-        squared_radii, diagonals = machines.extras.reshape(-1, 2).T
-        own = diagonals[0]
-        if machines.kernel.kind != "precomputed":
-            own = machines.kernel.diagonal(machines.scaled(X), self._threads())[:, None]
-        distances = own - machines.evaluate(X, self._threads())
-        floor = 1e-6 * np.abs(diagonals).max() + 1e-100  # for a class that is a single point
-        scores = -distances / (squared_radii.clip(floor) * self.class_weight_[self._layout.present])
-        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else np.ascontiguousarray(scores)
+        return Spheres(classes)

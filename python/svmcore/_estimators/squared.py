@@ -5,7 +5,17 @@ from typing import Any, ClassVar
 
 from svmcore._estimators.feature_maps import FeatureMapped
 from svmcore._estimators.two_class import TwoClassMachine
-from svmcore._parameters import NOT_NEGATIVE, Rule, number
+from svmcore._native.settings import Settings
+from svmcore._parameters import (
+    BELOW_ONE,
+    COST,
+    NOT_NEGATIVE,
+    POSITIVE_OR_INFINITE,
+    Rule,
+    number,
+    one_of,
+    parameter,
+)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -20,7 +30,7 @@ class L2SVC(TwoClassMachine):
     multi_class, class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
+    C: float = parameter(1.0, COST, for_core=True)
     tol: float = 1e-6
 
     _model = "l2_svc"
@@ -28,13 +38,13 @@ class L2SVC(TwoClassMachine):
     _option_rules: ClassVar[dict[str, Rule]] = {
         "kappa": NOT_NEGATIVE,
         "p": number("a number from 2 to 1000", lambda value: 2 <= value <= 1000),
-        "eta": number("a number in [0, 1)", lambda value: 0 <= value < 1),
+        "eta": BELOW_ONE,
     }
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> Settings:
         settings = super()._settings()
         if self.solver_options and self.solver == "auto":
-            settings["solver"] = "smoothing_newton"
+            return settings._replace(solver="smoothing_newton")
         return settings
 
 
@@ -53,9 +63,11 @@ class SmoothSVC(FeatureMapped, TwoClassMachine):
     multi_class, class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
-    alpha: float = 5.0
-    smoothing: str = "softplus"
+    C: float = parameter(1.0, COST, for_core=True)
+    alpha: float = parameter(5.0, POSITIVE_OR_INFINITE, for_core=True)
+    smoothing: str = parameter(
+        "softplus", one_of("softplus", "quadratic", "quartic"), for_core=True
+    )
     kernel: Any = "linear"
     tol: float = 1e-6
 
@@ -77,7 +89,7 @@ class LagrangianSVC(FeatureMapped, TwoClassMachine):
     multi_class, class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
+    C: float = parameter(1.0, COST, for_core=True)
     tol: float = 1e-6
 
     _model = "lagrangian_svc"

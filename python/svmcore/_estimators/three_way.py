@@ -1,51 +1,46 @@
 """One-vs-one-vs-rest machines: each pair's machine also learns to tell both from the rest."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, cast
 
 import numpy as np
 
-from svmcore._data.arrays import Matrix
 from svmcore._errors import TooLargeError
-from svmcore._estimators.classifier import Classifier, Layout
+from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.base import Estimator
+from svmcore._estimators.classifier import KernelClassifier
 from svmcore._estimators.feature_maps import FeatureMapped
 from svmcore._estimators.nu_limits import check_nu, has_clashing_rows
-from svmcore._model import codes as _codes
-from svmcore._model import voting as _voting
-from svmcore._model.machines import Machines
-from svmcore._parameters import Rule, number
-from svmcore._training.job import Examples, Job, KernelData
-
-if TYPE_CHECKING:
-    from svmcore._core import Batch
+from svmcore._model.class_rules import ThreeWay
+from svmcore._model.codes import pairs_of
+from svmcore._model.rules import Classes, ClassRule
+from svmcore._native.settings import Settings
+from svmcore._parameters import (
+    BELOW_ONE,
+    COST,
+    FRACTION,
+    one_of,
+    parameter,
+)
+from svmcore._training.memory import in_memory
+from svmcore._training.problem import Problem, Rows, Solution, Trainer
 
 NU_KSVCR_MAX_ROWS = 5000
-_STAND_IN_TUBE = 0.1  # marks a NuKSVCR machine that had no margin, and is a hinge K-SVCR
 
 
-class ThreeWayMachine(Classifier):
-    def _reuses_kernel(self, classes: int) -> bool:
-        return classes > 3
+class ThreeWayMachine(KernelClassifier):
+    _rule_types = (ThreeWay,)
 
-    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
-        return self._lay_out_without_data(present)
+    def _reuses_kernel(self, rows: Rows) -> bool:
+        return len(rows.classes) > 3
 
-    def _lay_out_without_data(self, present: np.ndarray) -> Layout:
-        two = len(present) == 2
-        return Layout(
-            "three_way", present, _codes.TWO_CLASSES if two else _codes.pair_codes(len(present), 0)
-        )
-
-    def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
-        values = machines.evaluate(X, self._threads())
-        if len(self._layout.present) == 2:
-            return values[:, 0]
-        return _voting.three_way(values, self._layout.codes, machines.extras)
+    def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        return ThreeWay(classes)
 
     @property
     def thresholds_(self) -> np.ndarray:
         """Each machine answers "the rest" where its value is within ± this."""
-        return self._fitted().extras.copy()
+        return cast(ThreeWay, fitted_model(self).rule).thresholds.copy()
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -65,24 +60,22 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
     class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
-    C_rest: float = 1.0
-    epsilon: float = 0.1
-    loss: str = "squared"
+    C: float = parameter(1.0, COST, for_core=True)
+    C_rest: float = parameter(1.0, COST, for_core=True)
+    epsilon: float = parameter(0.1, BELOW_ONE, for_core=True)
+    loss: str = parameter("squared", one_of("squared", "hinge"), for_core=True)
 
     _model = "ksvcr"
     _solvers = ("newton", "cg", "smo")
-    _rules: ClassVar[dict[str, Rule]] = {
-        "epsilon": number("a number in [0, 1)", lambda value: 0 <= value < 1)
-    }
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> Settings:
         settings = super()._settings()
         explicit = self.kernel == "linear" or self.n_basis or self.kernel_form != "rkhs"
         if self.loss == "squared" and (
             self.solver == "newton" or (self.solver == "auto" and explicit)
         ):
-            settings["tol"] = min(self.tol, 1e-6)  # for Newton's method, that is one more step
+            # For Newton's method, that is one more step.
+            return settings._replace(tol=min(settings.tol, 1e-6))
         return settings
 
     def _check_parameters(self) -> None:
@@ -93,6 +86,11 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
             )
         if self.loss == "hinge" and (self.kernel_form != "rkhs" or self.n_basis is not None):
             raise ValueError("kernel_form and n_basis need loss='squared'.")
+
+    def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+        if self.loss == "hinge":  # refused, like any model without a Newton method
+            return Estimator._check_partitions(self, X, y, sample_weight)
+        return super()._check_partitions(X, y, sample_weight)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -106,8 +104,8 @@ class TriClassSVC(ThreeWayMachine):
     class_weight, probability : as in `SVC`.
     """
 
-    C: float = 1.0
-    penalty: str = "l1"
+    C: float = parameter(1.0, COST, for_core=True)
+    penalty: str = parameter("l1", one_of("l1", "l2"), for_core=True)
     tol: float = 1e-6
 
     _model = "triclass_svc"
@@ -127,40 +125,35 @@ class NuKSVCR(ThreeWayMachine):
     class_weight, probability : as in `SVC`.
     """
 
-    nu: float = 0.2
-    nu_rest: float = 0.2
-    C: float = 1.0
-    C_rest: float = 1.0
+    nu: float = parameter(0.2, FRACTION, for_core=True)
+    nu_rest: float = parameter(0.2, FRACTION, for_core=True)
+    C: float = parameter(1.0, COST, for_core=True)
+    C_rest: float = parameter(1.0, COST, for_core=True)
     tol: float = 1e-6
 
     _model = "nu_ksvcr"
     _solvers = ("interior_point",)
 
-    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
-        rows = np.count_nonzero(examples.weights)
-        if rows > NU_KSVCR_MAX_ROWS:
+    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem, count = super()._pose(rows, trainer), rows.class_counts().sum()
+        if count > NU_KSVCR_MAX_ROWS:
             raise TooLargeError(
-                f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {rows}; use KSVCR."
+                f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {count}; use KSVCR."
             )
-        return super()._lay_out(present, examples, data)
-
-    def _plan(self, examples: Examples, data: KernelData) -> Job:
-        job = super()._plan(examples, data)
-        first, second = _codes.pairs_of(len(self._layout.present))
+        first, second = pairs_of(len(problem.classes.present))
 
         def limits(sizes: np.ndarray) -> np.ndarray:
             pair = sizes[first] + sizes[second]
             tube = self.nu_rest * self.C_rest / self.C * (sizes.sum() - pair)
             return (2 * np.minimum(sizes[first], sizes[second]) + tube) / pair
 
-        check_nu(self, self.nu, examples, limits)
-        return job
+        check_nu(self.nu, problem, limits)
+        return problem
 
-    def _finish(self, examples: Examples, job: Job, batch: "Batch") -> None:
-        no_margin = (self._machines.extras == _STAND_IN_TUBE).all()
-        if no_margin and batch.report()["status"] == "stalled" and not has_clashing_rows(examples):
+    def _check_solution(self, problem: Problem, solution: Solution) -> None:
+        no_margin = solution.without_margin == len(problem.rule.codes)
+        if no_margin and not has_clashing_rows(in_memory(problem.rows)):
             raise ValueError(
                 "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
                 "change nu, lower nu_rest or use a more flexible kernel."
             )
-        super()._finish(examples, job, batch)

@@ -5,74 +5,48 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.utils import check_random_state
 
-from svmcore._data.arrays import Matrix
-from svmcore._estimators.classifier import Classifier, Layout
-from svmcore._model import codes as _codes
-from svmcore._model import voting as _voting
-from svmcore._model.machines import Machines
-from svmcore._training.job import Examples, KernelData
+from svmcore._estimators.classifier import KernelClassifier
+from svmcore._model.class_rules import (
+    Elimination,
+    NearestCodeWord,
+    OneAgainstOne,
+    OneAgainstRest,
+    Tree,
+)
+from svmcore._model.codes import error_correcting_codes, tree_codes
+from svmcore._model.rules import Classes, ClassRule
+from svmcore._parameters import one_of, parameter
+from svmcore._training.memory import Examples, MemoryTrainer, in_memory
+from svmcore._training.problem import Rows, Trainer
 
-_VOTING = {
-    "ovo": _voting.one_against_one,
-    "dag": _voting.elimination,
-    "ovr": lambda values, codes: np.ascontiguousarray(values),
-    "ecoc": _voting.nearest_code_word,
-    "tree": _voting.tree_descent,
+_RULES: dict[str, type[ClassRule]] = {
+    rule.scheme: rule
+    for rule in (OneAgainstOne, OneAgainstRest, Elimination, NearestCodeWord, Tree)
 }
-_ALLOWED_ERROR = 0.5  # of the margin; beyond it, too many rows would need a second look
 _CENTRE_ROWS = 2000  # over all classes, to estimate their centres
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class TwoClassMachine(Classifier):
-    multi_class: str = "ovo"
+class TwoClassMachine(KernelClassifier):
+    multi_class: str = parameter("ovo", one_of(*_RULES))
 
-    def _lay_out(self, present: np.ndarray, examples: Examples, data: KernelData) -> Layout:
-        if self.multi_class == "tree" and len(present) > 2:
-            products = _centre_products(present, examples, data, self._threads())
-            return Layout("tree", present, _codes.tree_codes(products))
-        return self._lay_out_without_data(present)
+    _rule_types = tuple(_RULES.values())
 
-    def _lay_out_without_data(self, present: np.ndarray) -> Layout:
-        classes = len(present)
-        if classes == 2:
-            return Layout("ovo", present, _codes.TWO_CLASSES)
-        if self.multi_class == "ovr":
-            codes = _codes.one_against_rest_codes(classes)
-        elif self.multi_class == "ecoc":
-            seed = 0 if self.random_state is None else self.random_state
-            codes = _codes.error_correcting_codes(classes, check_random_state(seed))
-        else:
-            codes = _codes.pair_codes(classes)
-        return Layout(self.multi_class, present, codes)
-
-    def _winners(self, X: Matrix) -> np.ndarray:
-        """A class that wins all its pairs by more than float32's error needs no exact values."""
-        if self._layout.scheme != "ovo" or X.shape[0] < 64:
-            return self._winners_of(self._outputs(X))
-        values, errors = self._machines.estimate(X, _ALLOWED_ERROR, self._threads())
-        if not len(errors):
-            return self._winners_of(values)
-        winners, margins = _voting.undefeated(values, self._layout.codes)
-        doubtful = np.flatnonzero(~(margins > errors))
-        if len(doubtful):
-            winners[doubtful] = self._winners_of(self._outputs(X[doubtful]))
-        return winners
-
-    def _winners_of(self, values: np.ndarray) -> np.ndarray:
-        if len(self._layout.present) == 2:
-            return (values[:, 0] > 0).astype(np.intp)
-        return _VOTING[self._layout.scheme](values, self._layout.codes).argmax(axis=1)
-
-    def _scores(self, machines: Machines, X: Matrix) -> np.ndarray:
-        values = machines.evaluate(X, self._threads())
-        if len(self._layout.present) == 2:
-            return values[:, 0]
-        return _VOTING[self._layout.scheme](values, self._layout.codes)
+    def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        rule = OneAgainstOne if classes.are_two else _RULES[self.multi_class]
+        if rule is NearestCodeWord:
+            random = check_random_state(0 if self.random_state is None else self.random_state)
+            return NearestCodeWord(classes, error_correcting_codes(len(classes.present), random))
+        if rule is Tree:
+            if not isinstance(trainer, MemoryTrainer):
+                raise ValueError("Training on Dask arrays needs a multi_class other than 'tree'.")
+            products = _centre_products(classes.present, in_memory(rows), trainer, self._threads())
+            return Tree(classes, tree_codes(products))
+        return rule(classes)
 
 
 def _centre_products(
-    present: np.ndarray, examples: Examples, data: KernelData, n_threads: int
+    present: np.ndarray, examples: Examples, trainer: MemoryTrainer, n_threads: int
 ) -> np.ndarray:
     """Inner products of the classes' weighted means in feature space, from evenly spaced rows."""
     samples = []
@@ -82,4 +56,4 @@ def _centre_products(
     rows = np.concatenate(samples)
     shares = (examples.labels[rows, None] == present) * examples.weights[rows, None]
     shares /= shares.sum(axis=0)
-    return shares.T @ data.block(rows, n_threads) @ shares
+    return shares.T @ trainer.kernel_block(rows, n_threads) @ shares

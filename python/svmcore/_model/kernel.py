@@ -8,10 +8,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import Matrix, check_matrix, to_native
+from svmcore._data.scaling import Moments
 from svmcore._native import core, thread_count
+from svmcore._parameters import FINITE, FUNCTION, NOT_NEGATIVE, one_of, whole
 
-Moments = tuple[np.ndarray, np.ndarray]  # each column's mean and variance
-KINDS_WITH_GAMMA = ("poly", "rbf", "sigmoid", "laplacian")
+# The kernels that have a name, and the parameters that each one reads.
+NAMED_KERNELS: dict[str, tuple[str, ...]] = {
+    "linear": (),
+    "poly": ("degree", "gamma", "coef0"),
+    "rbf": ("gamma",),
+    "sigmoid": ("gamma", "coef0"),
+    "laplacian": ("gamma",),
+    "precomputed": (),
+}
+KINDS_WITH_GAMMA = tuple(kind for kind, reads in NAMED_KERNELS.items() if "gamma" in reads)
+KERNEL_RULES = {
+    "kernel": one_of(*NAMED_KERNELS) | FUNCTION,
+    "gamma": one_of("scale", "auto") | NOT_NEGATIVE,
+    "degree": whole(0, 10**6),
+    "coef0": FINITE,
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +39,15 @@ class Kernel:
     weights: tuple[float, ...] = ()
     widths: tuple[float, ...] = ()
     function: Callable[[Any, Any], Any] | None = None
+
+    @property
+    def is_linear(self) -> bool:
+        return self.kind == "linear"
+
+    @property
+    def is_precomputed(self) -> bool:
+        """Whether X holds the kernel's values against the training rows, and not features."""
+        return self.kind == "precomputed"
 
     def native(self, targets: Matrix = None, sources: Matrix = None) -> dict[str, Any]:
         """The core's description. A callable is asked for rows of these two matrices by number."""
@@ -64,14 +89,6 @@ class NativeKernel:
     def __call__(self, X: Any, Z: Any = None) -> np.ndarray:
         X = check_matrix(X)
         return self._resolved().matrix(X, X if Z is None else check_matrix(Z, "Z"), thread_count())
-
-
-def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
-    """The moments that gamma="scale" needs. Empty columns of very wide rows are left out."""
-    if sp.issparse(X) and X.shape[1] > 4 * X.nnz > 0:
-        used, columns = np.unique(X.indices[: X.nnz], return_inverse=True)
-        X = sp.csr_matrix((X.data[: X.nnz], columns, X.indptr), shape=(X.shape[0], len(used)))
-    return core.column_moments(to_native(X), weights, n_threads)
 
 
 def is_python_kernel(kernel: Any) -> bool:

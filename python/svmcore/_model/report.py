@@ -33,6 +33,7 @@ class FitReport:
     violation : what `tol` bounds
     indefinite : whether negative curvature was met, so that the solution may be a local one
     history : rows of (iteration, seconds, solver's objective, violation) for the slowest machine
+    machine_iterations : each machine's share of `n_iter`
     """
 
     status: str
@@ -44,6 +45,9 @@ class FitReport:
     indefinite: bool
     seconds: float
     history: np.ndarray = field(repr=False, compare=False)
+    machine_iterations: np.ndarray = field(
+        default_factory=lambda: np.empty(0, np.intp), repr=False, compare=False
+    )
 
     @property
     def converged(self) -> bool:
@@ -65,7 +69,7 @@ class FitReport:
         return "\n".join(f"{name:12} {value}" for name, value in lines.items())
 
 
-def explain_failure(model: str, report: FitReport, tol: float) -> str:
+def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: bool) -> str:
     """The text of the warning for a fit that did not converge."""
     conditioning = "scale the features (standardize=True), lower C or raise tol"
     advice = {
@@ -74,7 +78,7 @@ def explain_failure(model: str, report: FitReport, tol: float) -> str:
         "stalled": f"It stalled, at the limit of float64 or of this solver: {conditioning}.",
         "stopped": "The callback stopped it: let the callback return False to go on.",
     }[report.status]
-    if model in ("NuSVC", "NuKSVCR") and report.status == "stalled" and report.duality_gap is None:
+    if lacks_margin:
         advice = "A pair of classes has no margin at this nu, so its C form stands in: raise nu."
     return (
         f"{model} did not converge: the violation is {report.violation:.2g} after "

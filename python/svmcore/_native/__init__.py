@@ -1,15 +1,12 @@
-"""Loads the C++ core that suits this processor, and counts the threads that it may use."""
+"""Loads the C++ core that suits this processor."""
 
-import contextlib
-import functools
 import importlib
 import importlib.util
-import math
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from svmcore import _cpu
+from svmcore._native.threads import thread_count
 
 VERSION = "0.1.0"
 _LEVELS = ("baseline", "avx2", "avx512")
@@ -38,27 +35,6 @@ if TYPE_CHECKING:
     from svmcore import _core as core
 else:
     core = importlib.import_module(f"svmcore._core_{ISA}")
-
-
-@functools.cache
-def _container_cores() -> float:
-    for files in (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")):
-        with contextlib.suppress(OSError, ValueError):
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
-            quota, period = map(int, text.split())
-            if quota > 0:
-                return math.ceil(quota / period)
-    return math.inf
-
-
-def thread_count(n_threads: int | None = None) -> int:
-    """The number asked for; for None or −1, every core that the process may use."""
-    if n_threads is not None and n_threads > 0:
-        return int(min(n_threads, 1024))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    allowed = int(limit) if limit.isdecimal() and int(limit) > 0 else math.inf
-    return int(min(cores or 1, allowed, _container_cores()))
 
 
 def show_config() -> None:

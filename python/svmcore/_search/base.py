@@ -16,7 +16,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from svmcore._data.arrays import check_weights, is_dask
-from svmcore._estimators.base import KernelMachine
+from svmcore._estimators.cost_path import checked_examples
+from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._parameters import NONE, number, whole
 from svmcore._search.folds import Folds, Outcome, Scorer, score_candidates
 from svmcore._training.watching import progress_bar
@@ -99,7 +100,7 @@ class Search(MetaEstimatorMixin, BaseEstimator):
             raise ValueError("A search needs X in memory; to spread it, use joblib's Dask backend.")
         examples = None
         if isinstance(self.estimator, KernelMachine):
-            examples = clone(self.estimator)._check_examples(X, y, sample_weight)
+            examples = checked_examples(self.estimator, X, y, sample_weight)
             X, y = examples.X, None if y is None else np.asarray(y).ravel()
         X, y, groups = indexable(X, y, groups)
         weights = None if sample_weight is None else check_weights(sample_weight, np.shape(X)[0])

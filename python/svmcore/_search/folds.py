@@ -4,9 +4,7 @@ A fold is the whole data with zero weight on its test rows. Every default that a
 the data is weighted, so nothing leaks, and all folds can use one set of kernel values.
 """
 
-import copy
 import inspect
-import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -18,12 +16,13 @@ from sklearn.base import clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing, get_tags
 
-from svmcore._estimators.base import KernelMachine
+from svmcore._estimators.base import Estimator
+from svmcore._estimators.cost_path import CostPath, SharedTrainer
 from svmcore._native import thread_count
-from svmcore._training.job import Examples, KernelData, interruptible_by
+from svmcore._training.memory import Examples, interruptible_by
+from svmcore._training.problem import KernelOptions
 
 Split = tuple[np.ndarray, np.ndarray]
-_KERNEL_PARAMETERS = ("kernel", "gamma", "degree", "coef0", "standardize", "cache_size")
 
 
 @dataclass(frozen=True)
@@ -37,29 +36,6 @@ class Outcome:
     error: str | None = None
 
 
-class SharedData:
-    """Kernel data that its first user makes and its last one frees. Each process has its own."""
-
-    def __init__(self, users: int = 1) -> None:
-        self._users = users
-        self._data: KernelData | None = None
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return SharedData, ()
-
-    def get(self, model: KernelMachine, examples: Examples) -> KernelData:
-        with self._lock:
-            self._data = self._data or KernelData(model, examples)
-            return self._data
-
-    def release(self) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users <= 0:
-                self._data = None
-
-
 class Scorer:
     def __init__(self, estimator: Any, scoring: Any) -> None:
         if isinstance(scoring, list | tuple | set | dict):
@@ -68,7 +44,7 @@ class Scorer:
             raise ValueError(f"{type(estimator).__name__} has no score of its own; pass scoring=.")
         self._scorer = check_scoring(estimator, scoring)
         self._accuracy = (
-            isinstance(estimator, KernelMachine)
+            isinstance(estimator, Estimator)
             and is_classifier(estimator)
             and scoring in (None, "accuracy")
         )
@@ -101,7 +77,7 @@ class Folds:
     examples: Examples | None
     cancelled: list[bool] = field(default_factory=list)
 
-    def score_path(self, models: list[Any], fold: int, shared: SharedData) -> list[Outcome]:
+    def score_path(self, models: list[Any], fold: int, shared: SharedTrainer) -> list[Outcome]:
         """Fits models that differ only in C, each from the one before."""
         train, test = self.splits[fold]
         fit = (
@@ -146,27 +122,16 @@ class Folds:
         return fit
 
     def _warm_fitter(
-        self, whole: Examples, train: np.ndarray, shared: SharedData
+        self, whole: Examples, train: np.ndarray, shared: SharedTrainer
     ) -> Callable[[Any], Any]:
         examples = replace(
             whole, weights=whole.weights * np.bincount(train, minlength=len(whole.weights))
         )
-        start, start_cost = None, 1.0
+        path = CostPath(examples, shared)
 
         def fit(template: Any) -> Any:
-            nonlocal start, start_cost
-            model = copy.copy(template)
-            model._check_parameters()
-            model.random_state = copy.deepcopy(model.random_state)
-            model.n_features_in_ = examples.X.shape[-1]
-            cost = getattr(model, "C", 1.0)
-            growth = cost / start_cost if np.isfinite(cost) else 1.0
             with interruptible_by(self.cancelled):
-                start = model._train(
-                    examples, shared.get(model, examples), start, growth, refits=True
-                )
-            start_cost = cost
-            return model
+                return path.fit(template)
 
         return fit
 
@@ -180,7 +145,7 @@ def _paths(models: list[Any], reuse: bool) -> dict[Any, list[list[int]]]:
     """Candidates by kernel, and within a kernel in lists that differ only by a rising C."""
     kernels: dict[Any, dict[Any, list[int]]] = {}
     for number, model in enumerate(models):
-        kernel = _key(model, _KERNEL_PARAMETERS) if reuse else number
+        kernel = _key(model, KernelOptions._fields) if reuse else number
         on_path = reuse and isinstance(getattr(model, "C", None), int | float | np.number)
         rest = _key(model, [name for name in vars(model) if name != "C"]) if on_path else number
         kernels.setdefault(kernel, {}).setdefault(rest, []).append(number)
@@ -202,9 +167,9 @@ def score_candidates(
     for paths in _paths(models, reuse).values():
         first = models[paths[0][0]]
         by_fold = not reuse or first.standardize or first.gamma == "scale"
-        common = SharedData(len(paths) * n_folds)
+        common = SharedTrainer(len(paths) * n_folds)
         for fold in range(n_folds):
-            shared = SharedData(len(paths)) if by_fold else common
+            shared = SharedTrainer(len(paths)) if by_fold else common
             tasks += [(path, fold, shared) for path in paths]
 
     cores = thread_count(getattr(models[0], "n_threads", None))

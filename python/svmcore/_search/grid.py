@@ -16,6 +16,8 @@ class GridSearch(Search):
     After fitting: `best_params_`, `best_score_`, `best_estimator_` and `cv_results_`.
     """
 
+    __module__ = "svmcore"  # the name in pickles
+
     def __init__(
         self,
         estimator: Any,

@@ -6,8 +6,11 @@ import numpy as np
 from sklearn.base import is_regressor
 
 from svmcore._data.arrays import check_matrix, check_targets
-from svmcore._estimators.base import KernelMachine
-from svmcore._model.kernel import KINDS_WITH_GAMMA, occupied_moments, resolve_kernel
+from svmcore._data.scaling import occupied_moments
+from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.three_way import KSVCR, NuKSVCR
+from svmcore._model.kernel import KINDS_WITH_GAMMA, resolve_kernel
+from svmcore._native import thread_count
 
 
 def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
@@ -25,7 +28,7 @@ def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
     }
     if model.kernel == "linear":
         grid["C"] = grid["C"] / 100
-    if model._model == "nu_ksvcr":  # only the ratio of its two costs matters
+    if isinstance(model, NuKSVCR):  # only the ratio of its two costs matters
         del grid["C"], grid["C_rest"]
     if model.kernel in KINDS_WITH_GAMMA:
         widths = [-2, -1, 0, 1, 2] if model.kernel in ("rbf", "laplacian") else [-2, -1, 0]
@@ -39,7 +42,7 @@ def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
 
 def default_ranges(model: Any, X: Any, y: Any) -> dict[str, tuple[float, float, str]]:
     ranges = {name: (values[0], values[-1]) for name, values in default_grid(model, X, y).items()}
-    if model._model == "ksvcr":
+    if isinstance(model, KSVCR):
         ranges.update(C=(1e-2, 1e3), C_rest=(1e-4, 1e2), epsilon=(1e-4, 0.9))
     return {name: (low, high, "log") for name, (low, high) in ranges.items()}
 
@@ -49,5 +52,5 @@ def _usual_gamma(model: KernelMachine, X: Any) -> float:
     rows, features = X.shape
     if model.standardize:
         return 1 / features
-    moments = occupied_moments(X, np.ones(rows), model._threads())
+    moments = occupied_moments(X, np.ones(rows), thread_count(model.n_threads))
     return resolve_kernel("rbf", "scale", 0, 0, features, lambda: moments).gamma

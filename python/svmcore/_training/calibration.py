@@ -1,100 +1,132 @@
-"""Probabilities: Platt's sigmoids on cross-validated values, coupled where there are pairs."""
+"""Fitting Platt's sigmoids to the values that refits give the rows which they did not see."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import expit, log_expit, softmax
 
-from svmcore._model.codes import pairs_of
+from svmcore._model.calibration import Calibration
+from svmcore._model.fitted import FittedModel
 from svmcore._native import core
-from svmcore._training.job import Job
+from svmcore._training.memory import MemoryTrainer, in_memory
+from svmcore._training.problem import Control, Problem, Solution
 
 if TYPE_CHECKING:
     from svmcore._core import Batch
 
 _FOLDS = 4
-# A refit may be this far from optimal, which moves a value by a small share of the margin.
-_REFIT_TOL = 0.05
+# A refit by SMO may be this far from optimal, which moves a value by a small share of the margin.
+_SMO_REFIT_TOL = 0.05
+_REFIT_TOL = 1e-4  # the other solvers' violations are relative, and their last steps are cheap
+_ROWS_FOR_A_SIGMOID = 400  # held out from each class, beyond which one fold is enough
+# Up to these numbers of rows, every fold is refitted. The errors of many machines' sigmoids
+# average out, and those of a lone one do not.
+_FEW_ROWS, _FEW_ROWS_FOR_A_LONE_MACHINE = 200, 500
+_DEFAULT_SIGMOID = (2, 0)  # even odds on the machine's own boundary
+
+# For each held-out value: its sigmoid, its row, the value, and whether the row is positive.
+_HeldOut = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_NOTHING: _HeldOut = (np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0, bool))
 
 
-def cross_validate(
-    job: Job,
-    batch: "Batch",
-    labels: np.ndarray,
-    influence: np.ndarray,
+def calibrate(
+    model: FittedModel,
+    solution: Solution,
+    trainer: MemoryTrainer,
+    problem: Problem,
+    control: Control,
     random: np.random.RandomState,
-    collect: Callable[["Batch", np.ndarray], None],
-) -> None:
-    """Refits without some stratified folds in turn, and calls collect(refit, the fold's rows).
+) -> Calibration:
+    """Refits the problem without each of some folds, starting from its solution."""
+    rule, examples = model.class_rule, in_memory(problem.rows)
+    weights = examples.weights_under(rule)
+    tol = max(problem.settings.tol, _SMO_REFIT_TOL if solution.ran_smo else _REFIT_TOL)
+    problem = replace(
+        problem,
+        settings=problem.settings._replace(tol=tol, cost_growth=1.0),
+        keeps_linear_basis=False,
+    )
+    control = replace(control, start=solution.batch, observer=None)
+    lone = solution.ran_smo and len(rule.codes) == 1
+
+    parts = [_NOTHING]
+    for held_out in _folds(examples.labels, weights, _influence(model), lone, random):
+        refit = trainer.run(problem, control, held_out)
+        if rule.is_pairwise:
+            parts.append(_pair_values(model, refit, examples.labels))
+        else:
+            basis, coefficients = trainer.expansion(problem, refit)
+            learnt = rule.with_extras(refit.extras())
+            refitted = replace(model, basis=basis, coefficients=coefficients, rule=learnt)
+            rows = np.flatnonzero(held_out)
+            scores = refitted.scores(examples.X[rows], control.n_threads)
+            parts.append(_class_values(model, scores, rows, examples.labels))
+    groups, rows, values, positive = map(np.concatenate, zip(*parts, strict=True))
+
+    # The rows that were held out stand for all of them.
+    held = int(np.count_nonzero(np.bincount(rows)))
+    weights = weights[rows] * (np.count_nonzero(weights) / max(1, held))
+    # Platt's prior counts rows, so weights are at least that.
+    weights /= min(1.0, weights.mean() if len(weights) else 1)
+    count = rule.n_sigmoids
+    sigmoids = core.fit_sigmoids(
+        groups, count, values, positive.astype(np.float64), weights, control.n_threads
+    )
+    sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
+    sigmoids[np.minimum(*sides) == 0] = _DEFAULT_SIGMOID  # a side had no row to hold out
+    return Calibration(sigmoids)
+
+
+def _influence(model: FittedModel) -> np.ndarray:
+    """Σ|coefficient| for each training row."""
+    basis, coefficients = model.basis, model.coefficients
+    rows = basis.rows.repeat(np.diff(coefficients.offsets))
+    return np.bincount(rows, np.abs(coefficients.values), basis.n_training_rows)
+
+
+def _folds(
+    labels: np.ndarray,
+    weights: np.ndarray,
+    influence: np.ndarray,
+    lone: bool,
+    random: np.random.RandomState,
+) -> Iterator[np.ndarray]:
+    """Masks of stratified folds: as many as the rows need, within the cost of three plain fits.
 
     Rows are dealt in order of class and influence, so each fold gets its share of the hard ones.
     A class's only row is never held out.
     """
-    warm = batch.report()["solver"].partition("+")[0] == "smo"
-    rows = random.permutation(np.flatnonzero(job.weights > 0))
+    rows = random.permutation(np.flatnonzero(weights > 0))
     counts = np.bincount(labels[rows])
     rows = rows[np.lexsort((influence[rows], labels[rows]))]
     turns = np.arange(len(rows)) + random.randint(_FOLDS)
     fold_of = np.full(len(labels), -1)
     fold_of[rows] = np.where(counts[labels[rows]] > 1, turns % _FOLDS, -1)
 
-    settings = {**job.settings, "numbers": {**job.settings["numbers"], "start_scale": 1.0}}
-    settings["tol"] = max(settings["tol"], _REFIT_TOL if warm else 1e-4)
-    refits = replace(job, settings=settings)
-    for fold in _folds_to_refit(counts[counts > 0], lone=warm and len(job.codes) == 1):
-        held_out = fold_of == fold
-        if held_out.any():
-            collect(refits.run(batch, held_out=held_out), np.flatnonzero(held_out))
+    if len(rows) <= (_FEW_ROWS_FOR_A_LONE_MACHINE if lone else _FEW_ROWS):
+        folds = range(_FOLDS)
+    elif counts[counts > 0].min() >= _ROWS_FOR_A_SIGMOID * _FOLDS:
+        folds = range(1)
+    else:
+        folds = range(0, _FOLDS, 2)
+    return (mask for fold in folds if (mask := fold_of == fold).any())
 
 
-def _folds_to_refit(counts: np.ndarray, lone: bool) -> range:
-    """As many as the rows need, within the cost of three plain fits.
-
-    The errors of many machines' sigmoids average out, and those of a `lone` one do not.
-    """
-    if counts.sum() <= (500 if lone else 200):
-        return range(_FOLDS)
-    return range(1) if counts.min() >= 400 * _FOLDS else range(0, _FOLDS, 2)
-
-
-def fit_sigmoids(
-    groups: np.ndarray,
-    count: int,
-    values: np.ndarray,
-    positive: np.ndarray,
-    weights: np.ndarray,
-    n_threads: int,
-) -> np.ndarray:
-    """A slope and an offset for each group of examples."""
-    # Platt's prior counts rows, so weights are at least that.
-    weights = weights / min(1.0, weights.mean() if len(weights) else 1)
-    sigmoids = core.fit_sigmoids(
-        groups, count, values, positive.astype(np.float64), weights, n_threads
-    )
-    # Where a side had no row to hold out, the machine's own boundary stands.
-    sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
-    sigmoids[np.minimum(*sides) == 0] = 2, 0
-    return sigmoids
+def _pair_values(model: FittedModel, refit: "Batch", labels: np.ndarray) -> _HeldOut:
+    """Each machine's values at the held-out rows of its own two classes."""
+    rule = model.class_rule
+    machines, rows, values = refit.held_out_values()
+    positive_class = rule.classes.present[rule.codes.classes[rule.codes.signs == 1]]
+    positive = positive_class[machines] == labels[rows]
+    return machines, rows, values + refit.intercepts()[machines], positive
 
 
-def two_class_probabilities(values: np.ndarray, sigmoids: np.ndarray) -> np.ndarray:
-    logits = sigmoids[0, 0] * values + sigmoids[0, 1]
-    return np.column_stack([expit(-logits), expit(logits)])
-
-
-def normalised_probabilities(scores: np.ndarray, sigmoids: np.ndarray) -> np.ndarray:
-    return softmax(log_expit(scores * sigmoids[:, 0] + sigmoids[:, 1]), axis=1)
-
-
-def coupled_probabilities(values: np.ndarray, sigmoids: np.ndarray, classes: int) -> np.ndarray:
-    """Wu, Lin and Weng's second method: the p that minimises Σ (r_ji p_i − r_ij p_j)²."""
-    first, second = pairs_of(classes)
-    wins = expit(values * sigmoids[:, 0] + sigmoids[:, 1]).clip(1e-7, 1 - 1e-7)
-    r = np.zeros((len(values), classes, classes))
-    r[:, first, second], r[:, second, first] = wins, 1 - wins
-    system = 1 - r * r.transpose(0, 2, 1)  # the 1 brings in Σp = 1
-    system[:, range(classes), range(classes)] += np.square(r).sum(axis=1)
-    p = np.linalg.solve(system, np.ones((len(values), classes, 1)))[..., 0].clip(1e-15)
-    return p / p.sum(axis=1, keepdims=True)
+def _class_values(
+    model: FittedModel, scores: np.ndarray, rows: np.ndarray, labels: np.ndarray
+) -> _HeldOut:
+    """Each class's score at every held-out row. Of two classes, only the second has one."""
+    classes = model.class_rule.classes
+    scored = classes.present[1:] if classes.are_two else classes.present
+    groups, rows = np.tile(np.arange(len(scored)), len(rows)), rows.repeat(len(scored))
+    return groups, rows, scores.ravel(), scored[groups] == labels[rows]

@@ -23,8 +23,8 @@ def watch(
     tol: float,
     verbose: bool,
     callback: Callable[[Progress], Any] | None,
-) -> Iterator[Observer | None]:
-    """Yields the observer that the core calls, or None if nobody is watching."""
+) -> Iterator[Observer]:
+    """Yields the observer that the core calls."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     bar = progress_bar(name, 1.0, bar_format=layout, miniters=0) if verbose else None
     worst = 2 * tol
@@ -42,7 +42,7 @@ def watch(
         return callback is not None and bool(callback(now))
 
     try:
-        yield observe if verbose or callback is not None else None
+        yield observe
         if bar is not None:
             bar.n = 1.0
     finally:

@@ -1,5 +1,7 @@
 """Checks that the parts of a loaded model fit together, so that no fault waits for prediction."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -7,151 +9,127 @@ import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import to_native
-from svmcore._estimators.classifier import MAX_CLASSES, Classifier
-from svmcore._model.codes import TWO_CLASSES, one_against_rest_codes, pair_codes
-from svmcore._model.machines import Machines
+from svmcore._data.preparation import Preparation
+from svmcore._files.models.stored import StoredModel
+from svmcore._model.class_rules import ChosenSplits, Elimination, OneAgainstOne, OneAgainstRest
+from svmcore._model.fitted import FittedModel
+from svmcore._model.report import FitReport
+from svmcore._model.rules import MAX_CLASSES, ClassRule
 from svmcore._native import core
-from svmcore._training.job import ABSENT
 
-_OWN_SCHEMES = {
-    "ksvcr": ("three_way",),
-    "triclass_svc": ("three_way",),
-    "nu_ksvcr": ("three_way",),
-    "all_together_svc": ("all_together",),
-    "sphere": ("sphere",),
-}
-_TWO_CLASS_SCHEMES = ("ovo", "dag", "ovr", "ecoc", "tree")
+_FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError)
 
 
-def _require(condition: Any, what: str) -> None:
+@contextmanager
+def refusing_faults() -> Iterator[None]:
+    """Turns whatever error a file's odd contents cause into one that blames the file."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"the file is inconsistent: {error} is missing or unknown.") from None
+    except _FAULTS as error:
+        raise ValueError(f"the file is inconsistent: {error}") from None
+
+
+def require(condition: Any, what: str) -> None:
     if not condition:
         raise ValueError(f"{what} do not fit the rest of the model.")
 
 
 def _floats(what: str, array: np.ndarray, *shape: int) -> None:
-    _require(array.dtype == np.float64 and array.shape == shape and np.isfinite(array).all(), what)
+    require(array.dtype == np.float64 and array.shape == shape and np.isfinite(array).all(), what)
 
 
 def _indices(what: str, array: np.ndarray, limit: int) -> None:
-    _require(
+    require(
         array.dtype.kind == "i" and array.ndim == 1 and ((array >= 0) & (array < limit)).all(), what
     )
 
 
-def check_model(model: Any) -> None:
-    model._check_parameters()
-    rows, features = model.shape_fit_
-    _require(
-        type(rows) is type(features) is int and rows >= 0 and 0 < features < 2**30, "the sizes"
-    )
-    _check_machines(model._machines, rows, features)
-    _indices("the iterations", model._iterations, 2**62)
-    names = getattr(model, "feature_names_in_", None)
-    _require(
-        names is None
-        or (names.shape == (features,) and all(isinstance(name, str) for name in names)),
-        "the column names",
-    )
-    _require(model._columns is None or model._columns.fits(features), "the columns")
-    report = model.report_
-    figures = (
-        report.n_iter,
-        report.objective,
-        0 if report.duality_gap is None else report.duality_gap,
-        report.violation,
-        report.seconds,
-    )
-    _require(
+def check_stored(stored: StoredModel) -> None:
+    model = stored.model
+    rows, features = model.training_shape
+    require(type(rows) is type(features) is int and rows >= 0 and 0 < features < 2**30, "the sizes")
+    _check_preparation(model.preparation, features)
+    _check_expansion(model, rows, features)
+    require(model.coefficients.n_outputs == model.rule.n_outputs, "the machines")
+    _floats("the thresholds", model.rule.extras, len(model.rule.extras))
+    if isinstance(model.rule, ClassRule):
+        _check_classes(model, model.rule)
+    else:
+        require(model.calibration is None and model.basis.class_counts is None, "the classes")
+    _check_report(stored.report, len(model.rule.codes))
+
+
+def _check_preparation(preparation: Preparation, features: int) -> None:
+    names, scaler = preparation.feature_names, preparation.scaler
+    if names is not None:
+        are_text = names.shape == (features,) and all(isinstance(name, str) for name in names)
+        require(are_text, "the column names")
+    require(preparation.columns is None or preparation.columns.fits(features), "the columns")
+    if scaler:
+        _floats("the means", scaler.mean, features)
+        _floats("the scales", scaler.scale, features)
+        require((scaler.scale > 0).all(), "the scales")
+
+
+def _check_report(report: FitReport, machines: int) -> None:
+    gap = 0 if report.duality_gap is None else report.duality_gap
+    figures = (report.n_iter, report.objective, gap, report.violation, report.seconds)
+    require(
         all(isinstance(figure, Real) for figure in figures) and report.history.shape[1:] == (4,),
         "the report's figures",
     )
-    if isinstance(model, Classifier):
-        _check_classes(model)
-    else:
-        _require(len(model._machines.intercepts) == 1, "the intercepts")
+    _indices("the iterations", report.machine_iterations, 2**62)
+    require(len(report.machine_iterations) == machines, "the iterations")
 
 
-def _check_machines(machines: Machines, rows: int, features: int) -> None:
-    kind, basis = machines.kernel.kind, machines.basis
-    count, outputs = len(machines.support), len(machines.intercepts)
-    _floats("the intercepts", machines.intercepts, outputs)
-    _floats("the thresholds", machines.extras, len(machines.extras))
-    _floats("the coefficients", machines.values, len(machines.outputs))
-    _indices("the support rows", machines.support, features if kind == "precomputed" else rows)
+def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
+    kernel, coefficients, vectors = model.kernel, model.coefficients, model.basis.vectors
+    values, offsets, outputs = coefficients.values, coefficients.offsets, coefficients.n_outputs
+    count = len(model.basis.rows)
+    _floats("the intercepts", coefficients.intercepts, outputs)
+    _floats("the coefficients", values, len(coefficients.outputs))
+    _indices("the support rows", model.basis.rows, features if kernel.is_precomputed else rows)
     # The core checks the sparse structure and the kernel's parameters.
-    core.all_finite((machines.values, machines.outputs, machines.offsets, outputs), 1)
-    _require(
-        len(machines.offsets) == count + 1 and machines.offsets[-1] == len(machines.values),
-        "the coefficients",
-    )
-    _require(kind != "callable", "the kernel's parameters")
-    core.Dataset(np.ones((1, 1)), machines.kernel.native(), np.zeros(1, np.intp), 1, False)
-    _require((machines.weights is not None) == (kind == "linear"), "the weights")
-    if machines.weights is not None:
-        _floats("the weights", machines.weights, features, outputs)
-    if basis is None:
-        _require(kind in ("linear", "precomputed"), "the support vectors")
+    core.all_finite((values, coefficients.outputs, offsets, outputs), 1)
+    require(len(offsets) == count + 1 and offsets[-1] == len(values), "the coefficients")
+    require(kernel.kind != "callable", "the kernel's parameters")
+    core.Dataset(np.ones((1, 1)), kernel.native(), np.zeros(1, np.intp), 1, False)
+    if coefficients.weights is not None:
+        require(kernel.is_linear, "the weights")
+        _floats("the weights", coefficients.weights, features, outputs)
+    what = "the support vectors"
+    if vectors is None:
+        require(kernel.is_precomputed or coefficients.weights is not None, what)
     else:
-        _require(basis.shape == (count, features) and kind != "precomputed", "the support vectors")
-        _require(
-            not sp.issparse(basis) or basis.indices.max(initial=0) < features, "the support vectors"
-        )
-        _require(core.all_finite(to_native(basis), 1), "the support vectors")
-    if machines.scaler:
-        _floats("the means", machines.scaler.mean, features)
-        _floats("the scales", machines.scaler.scale, features)
-        _require((machines.scaler.scale > 0).all(), "the scales")
+        require(vectors.shape == (count, features) and not kernel.is_precomputed, what)
+        require(not sp.issparse(vectors) or vectors.indices.max(initial=0) < features, what)
+        require(core.all_finite(to_native(vectors), 1), what)
 
 
-def _check_classes(model: Any) -> None:
-    machines, layout, classes = model._machines, model._layout, model.classes_
-    scheme, codes, present = layout.scheme, layout.codes, len(layout.present)
-    _require(
-        classes.ndim == 1 and len(classes) <= MAX_CLASSES and (classes[:-1] < classes[1:]).all(),
+def _check_classes(model: FittedModel, rule: ClassRule) -> None:
+    labels, present = rule.classes.labels, rule.classes.present
+    require(
+        labels.ndim == 1 and len(labels) <= MAX_CLASSES and (labels[:-1] < labels[1:]).all(),
         "the classes",
     )
-    _indices("the classes", layout.present, len(classes))
-    _require(present >= 2 and (np.diff(layout.present) > 0).all(), "the classes")
-    _floats("the class weights", model.class_weight_, len(classes))
-    _indices("the support counts", model._support_counts, len(machines.support) + 1)
-    _require(
-        len(model._support_counts) == len(classes)
-        and model._support_counts.sum() == len(machines.support),
-        "the support counts",
+    _indices("the classes", present, len(labels))
+    require((np.diff(present) > 0).all(), "the classes")
+    _floats("the class weights", rule.classes.weights, len(labels))
+    counts: Any = model.basis.class_counts
+    _indices("the support counts", counts, len(model.basis.rows) + 1)
+    require(
+        len(counts) == len(labels) and counts.sum() == len(model.basis.rows), "the support counts"
     )
-
-    _require(scheme in _OWN_SCHEMES.get(model._model, _TWO_CLASS_SCHEMES), "the voting rules")
-    _require(
-        codes.dtype == np.int8
-        and codes.shape[1:] == (present,)
-        and ((codes >= -1) & (codes <= ABSENT)).all(),
-        "the codes",
-    )
-    outputs = len(machines.intercepts)
-    _require(len(model._iterations) == len(codes), "the iterations")
-    _require(
-        outputs == (present if scheme in ("all_together", "sphere") else len(codes)), "the machines"
-    )
-    if present == 2 and scheme not in ("all_together", "sphere"):
-        _require(np.array_equal(codes, TWO_CLASSES), "the codes")
-    elif scheme in ("ovo", "dag", "three_way"):
-        _require(len(codes) == present * (present - 1) // 2, "the codes")
-        _require(
-            np.array_equal(codes, pair_codes(present, 0 if scheme == "three_way" else ABSENT)),
-            "the codes",
-        )
-    elif scheme == "ovr":
-        _require(np.array_equal(codes, one_against_rest_codes(present)), "the codes")
-    _require((np.abs(codes) == 1).any(axis=0).all(), "the codes")
-    _require(
-        len(machines.extras) == {"three_way": outputs, "sphere": 2 * outputs}.get(scheme, 0),
-        "the thresholds",
-    )
-    if model._sigmoids is not None:
-        pairs = model._has_pair_sigmoids() or present == 2
-        _floats(
-            "the sigmoids", model._sigmoids, present * (present - 1) // 2 if pairs else present, 2
-        )
-    if model._tie_order is not None:
-        _indices("the tie rules", model._tie_order, present)
-        _require(sorted(model._tie_order) == list(range(present)), "the tie rules")
+    if isinstance(rule, Elimination | OneAgainstRest | ChosenSplits):
+        require(not rule.classes.are_two, "the voting rules")
+    if isinstance(rule, ChosenSplits):
+        codes = rule.codes
+        require(codes.n_classes == len(present) == len(set(codes.classes)), "the codes")
+        require(len(codes) > 1 and np.isin(codes.signs, (-1, 1)).all(), "the codes")
+    if isinstance(rule, OneAgainstOne) and rule.tie_order is not None:
+        _indices("the tie rules", rule.tie_order, len(present))
+        require(sorted(rule.tie_order) == list(range(len(present))), "the tie rules")
+    if model.calibration is not None:
+        _floats("the sigmoids", model.calibration.sigmoids, rule.n_sigmoids, 2)

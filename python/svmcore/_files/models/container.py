@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from svmcore._files.atomic import PathLike
 
 FORMAT_VERSION = 1
+PLAIN_KINDS = "biufSUmM"  # the NumPy types that need no pickling
 _DOCUMENT = "model.json"
 _MAX_DOCUMENT_BYTES = 2**27
 _MAX_MEMBERS = 64
@@ -84,7 +85,7 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         npy.read_magic(member)
         shape, by_columns, dtype = npy.read_array_header_1_0(member)
         size = math.prod(shape) * dtype.itemsize
-        if dtype.kind not in "biufSUmM" or by_columns or not dtype.itemsize:
+        if dtype.kind not in PLAIN_KINDS or by_columns or not dtype.itemsize:
             raise _Refusal(f"the file is corrupt: {name} does not hold plain values.")
         if size != archive.getinfo(name).file_size - member.tell():
             raise _Refusal(f"the file is oversized or corrupt: {name} claims {size} bytes.")

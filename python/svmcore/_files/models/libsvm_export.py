@@ -6,7 +6,12 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._model.codes import pairs_of
+from svmcore._files.models.stored import StoredModel
+from svmcore._model.class_rules import OneAgainstOne
+from svmcore._model.codes import pair_number, pairs_of
+from svmcore._model.fitted import FittedModel
+from svmcore._model.kernel import NAMED_KERNELS
+from svmcore._model.rules import ClassRule
 
 SVM_TYPES = {
     "svc": "c_svc",
@@ -24,25 +29,25 @@ KERNEL_TYPES = {
 }
 
 
-def _obstacle(model: Any) -> str | None:
-    machines = model._machines
-    if model._model not in SVM_TYPES:
-        return f"it has no {type(model).__name__}, only SVC, NuSVC, SVR, NuSVR and OneClassSVM"
-    if machines.kernel.kind not in KERNEL_TYPES:
-        return f"it has no {machines.kernel.kind} kernel"
-    if machines.scaler:
+def _obstacle(stored: StoredModel) -> str | None:
+    kernel, preparation, rule = stored.model.kernel, stored.model.preparation, stored.model.rule
+    if stored.name not in SVM_TYPES:
+        return f"it has no {stored.class_name}, only SVC, NuSVC, SVR, NuSVR and OneClassSVM"
+    if kernel.kind not in KERNEL_TYPES:
+        return f"it has no {kernel.kind} kernel"
+    if preparation.scaler:
         return "it holds no scaling, and this model has standardize=True"
-    if model._columns is not None and model._columns.categories:
+    if preparation.columns is not None and preparation.columns.categories:
         return "it holds no encoding of text columns"
-    if not hasattr(model, "classes_"):
+    if not isinstance(rule, ClassRule):
         return None
-    if model._layout.scheme != "ovo":
-        return f"it votes one against one, and this model has multi_class={model._layout.scheme!r}"
-    if len(model._layout.present) < len(model.classes_):
+    if not isinstance(rule, OneAgainstOne):
+        return f"it votes one against one, and this model has multi_class={rule.scheme!r}"
+    if not rule.classes.all_present:
         return "it cannot hold a class of zero weight"
     if not all(
         isinstance(label, int | float) and label % 1 == 0 and abs(label) < 2**31
-        for label in model.classes_.tolist()
+        for label in rule.classes.labels.tolist()
     ):
         return "its labels must be whole numbers of 32 bits"
     return None
@@ -58,20 +63,24 @@ def match_pairs(order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     first, second = (order[side] for side in pairs_of(classes))
     low, high = np.minimum(first, second), np.maximum(first, second)
     signs = np.where(first < second, 1.0, -1.0) * (-1 if classes == 2 else 1)
-    return low * (2 * classes - low - 3) // 2 + high - 1, signs
+    return pair_number(low, high, classes), signs
 
 
-def _class_parts(model: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
+def _class_parts(
+    model: FittedModel, rule: OneAgainstOne
+) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
     """The header's lists, the order of the support vectors, and their coefficients."""
-    machines, classes = model._machines, len(model.classes_)
-    order = np.arange(classes) if model._tie_order is None else model._tie_order
+    labels, coefficients = rule.classes.labels, model.coefficients
+    classes = len(labels)
+    order = np.arange(classes) if rule.tie_order is None else rule.tie_order
     ours, signs = match_pairs(order)
-    header = {"rho": -signs * machines.intercepts[ours], "label": model.classes_[order].astype(int)}
-    if model._sigmoids is not None:
-        header.update(probA=-model._sigmoids[ours, 0], probB=-signs * model._sigmoids[ours, 1])
-    header["nr_sv"] = model._support_counts[order]
-    own = order.argsort().repeat(model._support_counts)
-    table = machines.coefficients[:, ours].tocoo()
+    header = {"rho": -signs * coefficients.intercepts[ours], "label": labels[order].astype(int)}
+    if model.calibration is not None:
+        slopes, offsets = model.calibration.sigmoids[ours].T
+        header.update(probA=-slopes, probB=-signs * offsets)
+    own = order.argsort()[model.basis.classes]
+    header["nr_sv"] = np.bincount(own, minlength=classes)
+    table = coefficients.matrix[:, ours].tocoo()
     first, second = pairs_of(classes)
     other = first[table.col] + second[table.col] - own[table.row]
     packed = np.zeros((len(own), classes - 1))
@@ -79,30 +88,30 @@ def _class_parts(model: Any) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
     return header, own.argsort(kind="stable"), packed
 
 
-def write(model: Any, stream: BinaryIO) -> None:
-    if obstacle := _obstacle(model):
+def write(stored: StoredModel, stream: BinaryIO) -> None:
+    if obstacle := _obstacle(stored):
         raise ValueError(
             f"The LIBSVM format cannot hold this model: {obstacle}. Use the native format."
         )
-    machines, kernel = model._machines, model._machines.kernel
-    count = len(machines.support)
-    lists, order, packed = {"rho": -machines.intercepts}, np.arange(count), None
-    if hasattr(model, "classes_"):
-        lists, order, packed = _class_parts(model)
+    model, kernel = stored.model, stored.model.kernel
+    count = len(model.basis.rows)
+    if isinstance(model.rule, OneAgainstOne):
+        lists, order, packed = _class_parts(model, model.rule)
     else:
-        packed = machines.coefficients.toarray()
-    lines = [f"svm_type {SVM_TYPES[model._model]}", f"kernel_type {KERNEL_TYPES[kernel.kind]}"]
-    uses = {"poly": ("degree", "gamma", "coef0"), "rbf": ("gamma",), "sigmoid": ("gamma", "coef0")}
-    lines += [f"{name} {getattr(kernel, name):.17g}" for name in uses.get(kernel.kind, ())]
+        lists, order = {"rho": -model.coefficients.intercepts}, np.arange(count)
+        packed = model.coefficients.matrix.toarray()
+    lines = [f"svm_type {SVM_TYPES[stored.name]}", f"kernel_type {KERNEL_TYPES[kernel.kind]}"]
+    lines += [f"{name} {getattr(kernel, name):.17g}" for name in NAMED_KERNELS[kernel.kind]]
     lines += [f"nr_class {packed.shape[1] + 1}", f"total_sv {count}"]
     lines += [f"{name} {_numbers(values)}" for name, values in lists.items()]
     stream.write("\n".join([*lines, "SV", ""]).encode())
 
-    base = 0 if model._columns is not None and model._columns.zero_based else 1
-    basis = None if machines.basis is None else sp.csr_matrix(machines.basis, dtype=np.float64)
+    columns, vectors = model.preparation.columns, model.basis.vectors
+    base = 0 if columns is not None and columns.zero_based else 1
+    basis = None if vectors is None else sp.csr_matrix(vectors, dtype=np.float64)
     for line, row in enumerate(order):
         if basis is None:
-            entries = {0: machines.support[row] + 1}
+            entries = {0: model.basis.rows[row] + 1}
         else:
             span = slice(basis.indptr[row], basis.indptr[row + 1])
             entries = dict(

@@ -1,25 +1,20 @@
-"""An estimator as a document and arrays, and back. docs/files.md describes the format."""
+"""A stored model as a JSON document and arrays, and back. docs/files.md describes the format."""
 
-import dataclasses
 from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.columns import Columns
-from svmcore._data.scaling import Scaler
-from svmcore._estimators.classifier import Classifier, Layout
 from svmcore._files.atomic import PathLike
-from svmcore._files.models.consistency import check_model
-from svmcore._files.models.container import read_container, write_container
+from svmcore._files.models.consistency import check_stored, refusing_faults, require
+from svmcore._files.models.container import PLAIN_KINDS, read_container, write_container
+from svmcore._files.models.stored import RuleTypes, StoredModel
 from svmcore._files.models.values import decode, encode
-from svmcore._fit import MODELS
-from svmcore._model.kernel import Kernel
-from svmcore._model.machines import Machines
 from svmcore._model.report import FitReport
+from svmcore._model.state import from_state, to_state
 from svmcore._native import VERSION
 
-_MACHINE_ARRAYS = ("support", "values", "outputs", "offsets", "intercepts", "extras")
+_CSR_ARRAYS = ("basis_values", "basis_columns", "basis_offsets")
 
 
 def _encoded(fields: dict[str, Any], *left_out: str) -> dict[str, Any]:
@@ -30,102 +25,62 @@ def _decoded(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: decode(value) for name, value in fields.items()}
 
 
-def write(model: Any, stream: BinaryIO) -> None:
-    machines: Machines = model._machines
-    names = [field.name for field in dataclasses.fields(MODELS[model._model])]
+def write(stored: StoredModel, stream: BinaryIO) -> None:
+    state, report = to_state(stored.model), stored.report
+    columns = state.pop("columns")
     document = {
         "written_by": VERSION,
-        "model": model._model,
-        "parameters": _encoded({name: getattr(model, name) for name in names}, "callback"),
-        "kernel": _encoded(vars(machines.kernel), "function"),
-        "shape": list(model.shape_fit_),
-        "open_width": model._open_width,
-        "feature_names": encode(getattr(model, "feature_names_in_", None)),
-        "columns": model._columns and _encoded(vars(model._columns)),
-        "report": _encoded(vars(model.report_), "history"),
+        "model": stored.name,
+        "parameters": _encoded(stored.parameters, "callback"),
+        "kernel": _encoded(state.pop("kernel"), "function"),
+        "feature_names": encode(state.pop("feature_names")),
+        "columns": columns and _encoded(columns),
+        "report": _encoded(vars(report), "history", "machine_iterations"),
     }
-    arrays = {name: getattr(machines, name) for name in (*_MACHINE_ARRAYS, "weights")}
-    arrays.update(
-        history=model.report_.history, iterations=model._iterations, tie_order=model._tie_order
-    )
-    if machines.scaler:
-        arrays.update(vars(machines.scaler))
-    basis: Any = machines.basis
-    if sp.issparse(basis):
-        arrays.update(
-            basis_values=basis.data, basis_columns=basis.indices, basis_offsets=basis.indptr
-        )
-    else:
-        arrays.update(basis=basis)
-    if isinstance(model, Classifier):
-        layout = model._layout
-        document["scheme"] = layout.scheme
-        if model.classes_.dtype.kind in "biufSUmM":
-            arrays["classes"] = model.classes_
-        else:
-            document["classes"] = encode(model.classes_)
-        arrays.update(
-            present=layout.present,
-            codes=layout.codes,
-            class_weight=model.class_weight_,
-            support_counts=model._support_counts,
-            sigmoids=model._sigmoids,
-        )
-    write_container(
-        stream, document, {name: array for name, array in arrays.items() if array is not None}
-    )
+    arrays = {"history": report.history, "iterations": report.machine_iterations}
+    if sp.issparse(state["basis"]):
+        basis = state.pop("basis")
+        arrays.update(zip(_CSR_ARRAYS, (basis.data, basis.indices, basis.indptr), strict=True))
+    for name, value in state.items():
+        if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
+            arrays[name] = value
+        elif value is not None:
+            document[name] = encode(value)
+    write_container(stream, document, arrays)
 
 
-def read(path: PathLike) -> Any:
+def read(path: PathLike, rule_types: RuleTypes) -> StoredModel:
     document, arrays = read_container(path)
-    try:
-        model = _rebuild(document, arrays)
-        check_model(model)
-    except KeyError as error:
-        raise ValueError(f"the file is inconsistent: {error} is missing or unknown.") from None
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        ArithmeticError,
-        RuntimeError,
-    ) as error:
-        raise ValueError(f"the file is inconsistent: {error}") from None
-    return model
+    with refusing_faults():
+        name = document["model"]
+        model = from_state(_state(document, arrays), rule_types[name][0])
+        require(type(model.rule) in rule_types[name], "the voting rules")
+        require(np.array_equal(model.rule.extras, arrays["extras"]), "the thresholds")
+        report = FitReport(
+            **_decoded(document["report"]),
+            history=arrays["history"],
+            machine_iterations=arrays["iterations"],
+        )
+        stored = StoredModel(name, _decoded(document["parameters"]), model, report)
+        check_stored(stored)
+    return stored
 
 
-def _rebuild(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
-    model: Any = MODELS[document["model"]](**_decoded(document["parameters"]))
+def _state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     rows, features = document["shape"]
-    basis = arrays.get("basis")
+    columns = document["columns"]
+    state = {
+        **arrays,
+        "kernel": {**_decoded(document["kernel"]), "function": None},
+        "shape": (rows, features),
+        "open_width": document["open_width"],
+        "feature_names": document["feature_names"],
+        "columns": None if columns is None else _decoded(columns),
+        "scheme": document.get("scheme"),
+    }
     if "basis_values" in arrays:
-        parts = arrays["basis_values"], arrays["basis_columns"], arrays["basis_offsets"]
-        basis = sp.csr_matrix(parts, shape=(len(arrays["support"]), features))
-    machines = Machines(
-        kernel=Kernel(**_decoded(document["kernel"]), function=None),
-        scaler=Scaler(arrays["mean"], arrays["scale"]) if "mean" in arrays else None,
-        basis=basis,
-        weights=arrays.get("weights"),
-        **{name: arrays[name] for name in _MACHINE_ARRAYS},
-    )
-    model._adopt(machines, (rows, features), arrays["iterations"])
-    model.n_features_in_ = features
-    model.report_ = FitReport(**_decoded(document["report"]), history=arrays["history"])
-    model._open_width, model._tie_order = bool(document["open_width"]), arrays.get("tie_order")
-    if document["feature_names"] is not None:
-        model.feature_names_in_ = np.array(document["feature_names"], dtype=object)
-    if document["columns"] is not None:
-        model._columns = Columns(**_decoded(document["columns"]))
-    if isinstance(model, Classifier):
-        listed = "classes" in document
-        model.classes_ = (
-            np.fromiter(decode(document["classes"]), object) if listed else arrays["classes"]
-        )
-        model.class_weight_, model._support_counts = (
-            arrays["class_weight"],
-            arrays["support_counts"],
-        )
-        model._layout = Layout(document["scheme"], arrays["present"], arrays["codes"])
-        model._sigmoids = arrays.get("sigmoids")
-    return model
+        parts = tuple(arrays[name] for name in _CSR_ARRAYS)
+        state["basis"] = sp.csr_matrix(parts, shape=(len(arrays["support"]), features))
+    if "classes" in document:
+        state["classes"] = np.fromiter(decode(document["classes"]), object)
+    return state

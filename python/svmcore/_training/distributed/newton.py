@@ -84,7 +84,7 @@ class DistributedNewton:
     def run(
         self,
         tol: float,
-        max_iter: int,
+        max_iter: int | None,
         time_limit: float | None,
         observer: Observer | None,
         started: float,
@@ -106,7 +106,7 @@ class DistributedNewton:
                 status = "stopped"
             elif seconds > (time_limit or math.inf):
                 status = "time_limit"
-            elif n_iter >= (_MAX_ITER if max_iter < 0 else max_iter):
+            elif n_iter >= (_MAX_ITER if max_iter is None else max_iter):
                 status = "max_iter"
             elif (
                 n_iter > 4

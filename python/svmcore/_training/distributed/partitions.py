@@ -3,36 +3,27 @@
 from dataclasses import dataclass
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import (
     Matrix,
+    by_rows,
     check_matrix,
     check_weights,
     encode_labels,
     is_dask,
     to_native,
 )
-from svmcore._data.scaling import Scaler
-from svmcore._model.kernel import Kernel, Moments
+from svmcore._data.scaling import Moments, Scaler
+from svmcore._model.codes import ABSENT
+from svmcore._model.kernel import Kernel
 from svmcore._native import core
-from svmcore._training.job import ABSENT
-
-
-def by_rows(X: Any) -> Any:
-    """A Dask array whose blocks hold whole rows."""
-    if hasattr(X, "to_dask_array"):
-        X = X.to_dask_array(lengths=True)
-    if X.ndim != 2:
-        raise ValueError(f"X must have two dimensions; it has {X.ndim}.")
-    return X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
 
 
 def split(X: Any, y: Any, weights: Any) -> list[tuple[Any, Any, Any]]:
     """The delayed blocks of X, y and the weights, for each partition that has rows."""
-    import dask.array as da
-
     X = by_rows(X)
     if np.isnan(X.shape[0]):
         X = X.compute_chunk_sizes()

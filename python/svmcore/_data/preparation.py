@@ -1,0 +1,23 @@
+"""What a model expects of its input, and what it does to it before the kernel sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from svmcore._data.arrays import Matrix
+from svmcore._data.columns import Columns
+from svmcore._data.scaling import Scaler
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """A table is encoded by `columns` into features, which are checked and then scaled."""
+
+    n_features: int | None  # None where the rows are objects for a callable kernel
+    feature_names: np.ndarray | None = None
+    scaler: Scaler | None = None
+    columns: Columns | None = None
+    open_width: bool = False  # further features are accepted: a LIBSVM file states no width
+
+    def scaled(self, X: Matrix) -> Matrix:
+        return self.scaler.transform(X) if self.scaler else X

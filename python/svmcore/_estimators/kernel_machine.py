@@ -1,0 +1,136 @@
+"""The estimators that have a kernel, and their one way from checked rows to a fitted model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix, as_objects, check_gram
+from svmcore._errors import unknown
+from svmcore._estimators.attributes import SupportAttributes
+from svmcore._estimators.base import Estimator
+from svmcore._model.fitted import FittedModel
+from svmcore._model.kernel import KERNEL_RULES, is_python_kernel
+from svmcore._model.rules import DecisionRule
+from svmcore._native import thread_count
+from svmcore._native.settings import Settings
+from svmcore._parameters import DICT, FLAG, NONE, POSITIVE, Rule, one_of, parameter
+from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
+from svmcore._training.watching import watch
+
+_SHARED_PARAMETERS = """
+    Shared parameters
+    -----------------
+    kernel : "linear", "poly", "rbf", "sigmoid", "laplacian", "precomputed", a callable k(A, B),
+        or a kernel from `svmcore.kernels`. `gamma`, `degree` and `coef0` are as in scikit-learn.
+    tol, max_iter, time_limit : when to stop. `max_iter=-1` is the solver's own finite budget.
+    cache_size : the ceiling on stored kernel values, in MB.
+    n_threads : None is every core that the process may use.
+    standardize : scale the features to mean 0 and variance 1 inside the model.
+    verbose, callback : a progress bar; a function of a `Progress` that returns true to stop.
+    warm_start : start from the previous fit.
+
+    After fitting, `report_` says whether the solver converged, and how well.
+"""
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class KernelMachine(SupportAttributes, Estimator):
+    kernel: Any = parameter("rbf", KERNEL_RULES["kernel"])  # noqa: RUF009
+    gamma: float | str = parameter("scale", KERNEL_RULES["gamma"])
+    degree: int = parameter(3, KERNEL_RULES["degree"])
+    coef0: float = parameter(0.0, KERNEL_RULES["coef0"])
+    solver: str = "auto"  # or one of `_solvers`
+    solver_options: Mapping[str, float] | None = parameter(None, DICT | NONE)
+    cache_size: float = parameter(1024, POSITIVE)
+    warm_start: bool = parameter(False, FLAG)
+
+    _solvers: ClassVar[tuple[str, ...]] = ("smo",)
+    _option_rules: ClassVar[dict[str, Rule]] = {}  # for the entries of `solver_options`
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_model" in vars(cls) and cls.__doc__:
+            cls.__doc__ = cls.__doc__.rstrip() + "\n" + _SHARED_PARAMETERS
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        return tags
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.solver is not KernelMachine.solver:
+            one_of("auto", *self._solvers).check("solver", self.solver)
+        for name, value in (self.solver_options or {}).items():
+            if name not in self._option_rules:
+                raise unknown("entry of solver_options", name, self._option_rules)
+            self._option_rules[name].check(name, value)
+
+    def _check_features(self, X: Any, reset: bool) -> Matrix:
+        objects = as_objects(X) if is_python_kernel(self.kernel) else None
+        if objects is not None:
+            return objects
+        X = super()._check_features(X, reset)
+        if reset and self.kernel == "precomputed":
+            X = X.toarray() if sp.issparse(X) else X
+            check_gram(X)
+        return X
+
+    def _threads(self) -> int:
+        # A Python function need not be safe to call from several threads.
+        return 1 if is_python_kernel(self.kernel) else thread_count(self.n_threads)
+
+    def _train(self, rows: Rows) -> tuple[FittedModel, Solution]:
+        control = Control(self._threads(), self.time_limit)
+        trainer = self._trainer(rows, control.n_threads)
+        problem = self._pose(rows, trainer)
+        earlier = self._fitted_model if self.warm_start else None
+        if earlier is not None and earlier.coefficients.n_outputs == len(problem.rule.codes):
+            control.start = earlier
+        return self._solve(problem, trainer, control)
+
+    def _trainer(self, rows: Rows, n_threads: int) -> Trainer:
+        options = KernelOptions(
+            self.kernel, self.gamma, self.degree, self.coef0, self.standardize, self.cache_size
+        )
+        return rows.trainer(options, self._reuses_kernel(rows), n_threads)
+
+    def _reuses_kernel(self, rows: Rows) -> bool:
+        """Whether many machines will each use most of the kernel matrix."""
+        return False
+
+    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+        """States the problem. A model with limits extends this to refuse what is beyond them."""
+        rule = self._decision_rule(rows, trainer)
+        return Problem(rows, rule, self._settings(), self._keeps_linear_basis)
+
+    def _decision_rule(self, rows: Rows, trainer: Trainer) -> DecisionRule:
+        """The rule, which says what machines there are."""
+        return self._rule_types[0]()
+
+    def _settings(self) -> Settings:
+        parameters = {name: getattr(self, name) for name in self._core_parameters}
+        parameters.update(self.solver_options or {})
+        max_iter = None if self.max_iter is None or self.max_iter < 0 else int(self.max_iter)
+        return Settings(self._model, self.solver, parameters, float(self.tol), max_iter)
+
+    def _solve(
+        self, problem: Problem, trainer: Trainer, control: Control
+    ) -> tuple[FittedModel, Solution]:
+        if self.verbose or self.callback is not None:
+            name, machines = type(self).__name__, len(problem.rule.codes)
+            with watch(name, machines, self.tol, self.verbose, self.callback) as control.observer:
+                solution = trainer.train(problem, control)
+        else:
+            solution = trainer.train(problem, control)
+        self._check_solution(problem, solution)
+        preparation = self._preparation(problem.rows, trainer.scaler)
+        model = FittedModel(
+            preparation, trainer.kernel, solution.basis, solution.coefficients, solution.rule
+        )
+        return model, solution
+
+    def _check_solution(self, problem: Problem, solution: Solution) -> None:
+        """Refuses a solution that is no model."""

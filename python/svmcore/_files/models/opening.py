@@ -1,0 +1,23 @@
+"""Reading a model file, in whichever format it has."""
+
+from svmcore._files.atomic import PathLike
+from svmcore._files.models import libsvm_import, native
+from svmcore._files.models.stored import RuleTypes, StoredModel
+
+
+def format_of(path: PathLike) -> str | None:
+    with open(path, "rb") as stream:
+        start = stream.read(64)
+    if start.startswith(b"PK"):
+        return "svmcore"
+    return "libsvm" if b"svm_type" in start.replace(b"\0", b"") else None
+
+
+def read_model(path: PathLike, rule_types: RuleTypes) -> StoredModel:
+    """A model whose parts are known to fit together. Its parameters are yet to be checked."""
+    format = format_of(path)
+    if format is None:
+        raise ValueError(
+            "the file is not an svmcore or LIBSVM model file, or it is truncated or corrupt."
+        )
+    return native.read(path, rule_types) if format == "svmcore" else libsvm_import.read(path)

@@ -1,0 +1,188 @@
+"""The ways in which machines vote for a class."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from svmcore._model.codes import (
+    REST,
+    Codes,
+    all_rows_codes,
+    one_against_rest_codes,
+    own_class_codes,
+    pair_codes,
+    pair_number,
+)
+from svmcore._model.rules import ClassRule
+
+_THRESHOLD_SLACK = 1e-9  # hinge losses put rows exactly on a threshold, and they belong within it
+_LEAST_SQUARED_RADIUS = 1e-6  # of the largest k(x, x), for a class that is a single point
+
+
+def _with_margin(votes: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """Adds a term within ±1/3 that breaks ties by margin and never overturns a vote."""
+    return votes + margins / (3 * (1 + np.abs(margins)))
+
+
+class PairRule(ClassRule):
+    """A machine for each pair of classes."""
+
+    is_pairwise = True
+
+    @property
+    def codes(self) -> Codes:
+        return pair_codes(len(self.classes.present))
+
+
+@dataclass(frozen=True, eq=False)
+class OneAgainstOne(PairRule):
+    """Each pair's machine casts a vote. This is also the rule for two classes."""
+
+    tie_order: np.ndarray | None = None  # of a LIBSVM file, whose first class wins a tie
+
+    scheme = "ovo"
+
+    def _votes(self, values: np.ndarray) -> np.ndarray:
+        # Class c starts with the votes of the c pairs in which it is the second.
+        codes = self.codes
+        return codes.signed((values > 0).astype(np.float64)) + np.arange(codes.n_classes)
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return _with_margin(self._votes(values), self.codes.signed(values))
+
+    def winners(self, values: np.ndarray, break_ties: bool = True) -> np.ndarray:
+        if break_ties or self.classes.are_two:
+            return super().winners(values)
+        order = np.arange(self.codes.n_classes) if self.tie_order is None else self.tie_order
+        return order[self._votes(values)[:, order].argmax(axis=1)]
+
+
+class Elimination(PairRule):
+    """The first and last remaining classes meet until one is left. Each scores its last round."""
+
+    scheme = "dag"
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        classes, rows = self.codes.n_classes, np.arange(len(values))
+        first, last = np.zeros_like(rows), np.full_like(rows, classes - 1)
+        rounds = np.full((len(rows), classes), classes - 1.0)
+        for meeting in range(classes - 1):
+            first_wins = values[rows, pair_number(first, last, classes)] > 0
+            rounds[rows, np.where(first_wins, last, first)] = meeting
+            first, last = first + ~first_wins, last - first_wins
+        return _with_margin(rounds, self.codes.signed(values))
+
+
+class OneAgainstRest(ClassRule):
+    """Each class has a machine, whose value is its score."""
+
+    scheme = "ovr"
+
+    @property
+    def codes(self) -> Codes:
+        return one_against_rest_codes(len(self.classes.present))
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenSplits(ClassRule):
+    """A rule whose codes do not follow from the number of classes, so that files hold them."""
+
+    splits: Codes
+
+    @property
+    def codes(self) -> Codes:
+        return self.splits
+
+
+class NearestCodeWord(ChosenSplits):
+    """Scores minus the distance from each code word to the values, which are clipped to ±1."""
+
+    scheme = "ecoc"
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return self.codes.signed(values.clip(-1, 1)) - len(self.codes)
+
+
+class Tree(ChosenSplits):
+    """Scores the weakest decision on the way to each class. Only the leaf reached is positive."""
+
+    scheme = "tree"
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return self.codes.narrowest_margins(values)
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeWay(ClassRule):
+    """Beyond its threshold a machine votes for a class of its pair; within it, both lose one."""
+
+    thresholds: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    scheme = "three_way"
+
+    @property
+    def codes(self) -> Codes:
+        return pair_codes(len(self.classes.present), REST)
+
+    @property
+    def extras(self) -> np.ndarray:
+        return self.thresholds
+
+    def with_extras(self, extras: np.ndarray) -> Self:
+        return replace(self, thresholds=extras.reshape(self.n_outputs))
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        codes, rest = self.codes, np.abs(values) < self.thresholds + _THRESHOLD_SLACK
+        votes = codes.positive(np.where(rest, -1.0, values > 0))
+        votes += codes.negative(np.where(rest, -1.0, values <= 0))
+        return _with_margin(votes, codes.signed(values))
+
+
+class AllTogether(ClassRule):
+    """One machine has an output for each class, which is its score."""
+
+    scheme = "all_together"
+    has_margins = False
+
+    @property
+    def codes(self) -> Codes:
+        return all_rows_codes(len(self.classes.present))
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.classes.present)
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Spheres(ClassRule):
+    """The least distance²/radius² wins. Its `values` are squared distances to the centres."""
+
+    squared_radii: np.ndarray = field(default_factory=lambda: np.empty(0))
+    diagonals: np.ndarray = field(default_factory=lambda: np.empty(0))  # largest k(x, x) by class
+
+    scheme = "sphere"
+    has_margins = False
+
+    @property
+    def codes(self) -> Codes:
+        return own_class_codes(len(self.classes.present))
+
+    @property
+    def extras(self) -> np.ndarray:
+        return np.column_stack([self.squared_radii, self.diagonals]).ravel()
+
+    def with_extras(self, extras: np.ndarray) -> Self:
+        squared_radii, diagonals = extras.reshape(self.n_outputs, 2).T
+        return replace(self, squared_radii=squared_radii, diagonals=diagonals)
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        floor = _LEAST_SQUARED_RADIUS * np.abs(self.diagonals).max() + 1e-100
+        sizes = self.squared_radii.clip(floor) * self.classes.weights[self.classes.present]
+        return np.ascontiguousarray(-values / sizes)

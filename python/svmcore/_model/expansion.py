@@ -1,0 +1,56 @@
+"""The arrays of a kernel expansion: output o is Σₛ coefficient(s, o) · k(basis[s], x) + bₒ."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix, readable
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The support vectors, which all machines share. A classifier's come class by class."""
+
+    rows: np.ndarray  # their numbers among the training rows
+    vectors: Matrix | None  # unscaled; None for a precomputed kernel, and where weights suffice
+    n_training_rows: int
+    class_counts: np.ndarray | None = None  # how many belong to each class
+
+    @property
+    def classes(self) -> np.ndarray:
+        """The class of each of a classifier's support vectors."""
+        counts: Any = self.class_counts
+        return np.arange(len(counts)).repeat(counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """A CSR matrix of basis rows × outputs, held as bare arrays because SciPy is slow to build."""
+
+    values: np.ndarray
+    outputs: np.ndarray
+    offsets: np.ndarray
+    intercepts: np.ndarray
+    weights: np.ndarray | None = None  # scaled features × outputs: a linear kernel's shortcut
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: sp.csr_matrix, intercepts: np.ndarray, weights: np.ndarray | None
+    ) -> Self:
+        matrix.sort_indices()
+        outputs, offsets = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int64)
+        return cls(matrix.data, outputs, offsets, intercepts, weights)
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.intercepts)
+
+    @property
+    def matrix(self) -> sp.csr_matrix:
+        shape = (len(self.offsets) - 1, self.n_outputs)
+        return sp.csr_matrix((self.values, self.outputs, self.offsets), shape=shape)
+
+    def native(self) -> Any:
+        return readable(self.values), readable(self.outputs), readable(self.offsets), self.n_outputs

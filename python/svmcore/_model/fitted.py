@@ -1,0 +1,168 @@
+"""A fitted model: one immutable value, which predicts from checked rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.exceptions import NotFittedError
+
+from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.preparation import Preparation
+from svmcore._model.calibration import Calibration
+from svmcore._model.class_rules import OneAgainstOne, Spheres
+from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.kernel import Kernel
+from svmcore._model.rules import ClassRule, DecisionRule
+from svmcore._native import core
+
+_ALLOWED_ERROR = 0.5  # of the margin, in an estimate; beyond it, too many rows need a second look
+_FEWEST_ROWS_TO_ESTIMATE = 64  # on fewer, the second look costs more than the estimate saves
+_NO_ERRORS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """Rows pass through the fields in order.
+
+    They are prepared, and compared by the kernel with the basis. The coefficients turn that into a
+    value for each machine, the rule turns those into an answer, and the calibration into
+    probabilities.
+    """
+
+    preparation: Preparation
+    kernel: Kernel
+    basis: Basis
+    coefficients: Coefficients
+    rule: DecisionRule
+    calibration: Calibration | None = None
+
+    @property
+    def class_rule(self) -> ClassRule:
+        """The rule of a model that is known to be a classifier."""
+        if not isinstance(self.rule, ClassRule):
+            raise TypeError("This model is not a classifier.")
+        return self.rule
+
+    @property
+    def training_shape(self) -> tuple[int, ...]:
+        rows, features = self.basis.n_training_rows, self.preparation.n_features
+        return (rows,) if features is None else (rows, features)
+
+    def machine_values(self, X: Matrix, n_threads: int) -> np.ndarray:
+        """Rows × outputs, in float64."""
+        return self._estimate(X, 0, n_threads)[0]
+
+    def scores(self, X: Matrix, n_threads: int) -> np.ndarray:
+        """What the rule makes of the machines' values. Classes without weight have no column."""
+        return self.rule.scores(self._rule_input(X, n_threads))
+
+    def decision_values(self, X: Matrix, n_threads: int) -> np.ndarray:
+        return self.rule.decision_values(self._rule_input(X, n_threads))
+
+    def predict(self, X: Matrix, n_threads: int) -> np.ndarray:
+        """Labels, targets or ±1, as the rule has it."""
+        if isinstance(self.rule, ClassRule):
+            return self.rule.classes.labels[self.winners(X, n_threads)]
+        return self.rule.predict(self._rule_input(X, n_threads))
+
+    def winners(
+        self, X: Matrix, n_threads: int, *, calibrated: bool = True, break_ties: bool = True
+    ) -> np.ndarray:
+        """Each row's class, as a place among all the classes."""
+        if calibrated and self.calibration is not None:
+            return self.probabilities(X, n_threads).argmax(axis=1)
+        rule = self.class_rule
+        if isinstance(rule, OneAgainstOne) and X.shape[0] >= _FEWEST_ROWS_TO_ESTIMATE:
+            winners = self._winners_by_estimate(rule, X, n_threads, break_ties)
+        else:
+            winners = rule.winners(self._rule_input(X, n_threads), break_ties)
+        return rule.classes.present[winners]
+
+    def probabilities(self, X: Matrix, n_threads: int) -> np.ndarray:
+        """Rows × classes."""
+        if self.calibration is None:
+            raise NotFittedError(
+                "predict_proba is not available when fitted with probability=False"
+            )
+        return self.calibration.probabilities(self.class_rule, self._rule_input(X, n_threads))
+
+    def linear_weights(self) -> np.ndarray:
+        """A linear kernel's weights (outputs × features), for unscaled rows."""
+        weights, scaler = self.coefficients.weights, self.preparation.scaler
+        if weights is None:
+            product = self.preparation.scaled(self.basis.vectors).T @ self.coefficients.matrix
+            weights = product.toarray() if sp.issparse(product) else product
+        return weights.T if scaler is None else weights.T / scaler.scale
+
+    def intercepts(self) -> np.ndarray:
+        """The intercepts that users see, which for a linear kernel apply to unscaled rows."""
+        scaler, coefficients = self.preparation.scaler, self.coefficients
+        if scaler is None or not self.kernel.is_linear:
+            return coefficients.intercepts
+        if coefficients.weights is None:
+            return self.machine_values(np.zeros((1, len(scaler.mean))), 1)[0]
+        return coefficients.intercepts - (coefficients.weights.T / scaler.scale) @ scaler.mean
+
+    def _rule_input(self, X: Matrix, n_threads: int) -> np.ndarray:
+        values = self.machine_values(X, n_threads)
+        if not isinstance(self.rule, Spheres):
+            return values
+        # The squared distance to a centre is k(x, x) less the machine's value.
+        if self.kernel.is_precomputed:
+            return self.rule.diagonals[0] - values
+        return self.kernel.diagonal(self.preparation.scaled(X), n_threads)[:, None] - values
+
+    def _winners_by_estimate(
+        self, rule: OneAgainstOne, X: Matrix, n_threads: int, break_ties: bool
+    ) -> np.ndarray:
+        """A class that wins all its pairs by more than float32's error needs no exact values."""
+        values, errors = self._estimate(X, _ALLOWED_ERROR, n_threads)
+        if not len(errors):
+            return rule.winners(values, break_ties)
+        narrowest = rule.codes.narrowest_margins(values)
+        winners = narrowest.argmax(axis=1)
+        doubtful = np.flatnonzero(~(narrowest.max(axis=1) > errors))
+        if len(doubtful):
+            exact = self.machine_values(X[doubtful], n_threads)
+            winners[doubtful] = rule.winners(exact, break_ties)
+        return winners
+
+    def _estimate(
+        self, X: Matrix, allowed_error: float, n_threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The machines' values, and a bound on each row's error; no bounds if they are exact."""
+        X, coefficients, kernel = self.preparation.scaled(X), self.coefficients, self.kernel
+        if coefficients.weights is not None:
+            weights = _widened(coefficients.weights.T, X.shape[1]).T
+            values, errors = core.linear_values(to_native(X), weights, n_threads), _NO_ERRORS
+        else:
+            vectors = self._vectors_like(X)
+            values, errors = core.expansion_values(
+                kernel.native(X, vectors),
+                kernel.rows(vectors),
+                self.basis.rows,
+                coefficients.native(),
+                kernel.rows(X),
+                allowed_error,
+                n_threads,
+            )
+        values += coefficients.intercepts
+        if not core.all_finite(values.T, 1):
+            raise ValueError("The decision values overflow because X is too large; scale it.")
+        return values, errors
+
+    def _vectors_like(self, X: Matrix) -> Matrix:
+        """The support vectors, scaled and as wide as X."""
+        if self.basis.vectors is None:
+            return np.empty((0, 0))
+        vectors = self.preparation.scaled(self.basis.vectors)
+        return _widened(vectors, X.shape[1]) if vectors.ndim == 2 else vectors
+
+
+def _widened(rows: Matrix, width: int) -> Matrix:
+    """With zeros for further features, which a model of open width may be given."""
+    if rows.shape[1] >= width:
+        return rows
+    if sp.issparse(rows):
+        return sp.csr_matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])

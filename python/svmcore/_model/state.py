@@ -1,0 +1,95 @@
+"""A fitted model as plain values and arrays, which is what model files and pickles hold.
+
+docs/files.md describes the entries. They name no class of ours, so the code can move freely.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from svmcore._data.columns import Columns
+from svmcore._data.preparation import Preparation
+from svmcore._data.scaling import Scaler
+from svmcore._model import class_rules
+from svmcore._model.calibration import Calibration
+from svmcore._model.class_rules import ChosenSplits, OneAgainstOne
+from svmcore._model.codes import Codes
+from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.fitted import FittedModel
+from svmcore._model.kernel import Kernel
+from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule, DecisionRule
+
+State = dict[str, Any]
+
+_SCHEMES: dict[str, type[ClassRule]] = {
+    rule.scheme: rule
+    for rule in vars(class_rules).values()
+    if isinstance(rule, type) and hasattr(rule, "scheme")
+}
+
+
+def to_state(model: FittedModel) -> State:
+    preparation, basis, rule = model.preparation, model.basis, model.rule
+    state = {
+        "kernel": dict(vars(model.kernel)),
+        "shape": list(model.training_shape),
+        "open_width": preparation.open_width,
+        "feature_names": preparation.feature_names,
+        "columns": preparation.columns and dict(vars(preparation.columns)),
+        **(vars(preparation.scaler) if preparation.scaler else {}),
+        "support": basis.rows,
+        "basis": basis.vectors,
+        "support_counts": basis.class_counts,
+        **vars(model.coefficients),
+        "extras": rule.extras,
+        "sigmoids": model.calibration and model.calibration.sigmoids,
+    }
+    if isinstance(rule, ClassRule):
+        state.update(
+            scheme=rule.scheme,
+            classes=rule.classes.labels,
+            class_weight=rule.classes.weights,
+            present=rule.classes.present,
+            codes=rule.codes.table() if isinstance(rule, ChosenSplits) else None,
+            tie_order=rule.tie_order if isinstance(rule, OneAgainstOne) else None,
+        )
+    return state
+
+
+def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
+    """`rule_type` is the estimator's kind of rule. Entries that do not apply may be missing."""
+    rows, *features = state["shape"]
+    names, columns, sigmoids = state["feature_names"], state["columns"], state.get("sigmoids")
+    rule = _class_rule(state) if issubclass(rule_type, ClassRule) else rule_type()
+    return FittedModel(
+        Preparation(
+            features[0] if features else None,
+            None if names is None else np.asarray(names, dtype=object),
+            Scaler(state["mean"], state["scale"]) if "mean" in state else None,
+            None if columns is None else Columns(**columns),
+            bool(state["open_width"]),
+        ),
+        Kernel(**state["kernel"]),
+        Basis(state["support"], state.get("basis"), rows, state.get("support_counts")),
+        Coefficients(
+            state["values"],
+            state["outputs"],
+            state["offsets"],
+            state["intercepts"],
+            state.get("weights"),
+        ),
+        rule.with_extras(state["extras"]),
+        None if sigmoids is None else Calibration(sigmoids),
+    )
+
+
+def _class_rule(state: State) -> ClassRule:
+    classes = Classes(state["classes"], state["class_weight"], state["present"])
+    if not 2 <= len(classes.present) <= MAX_CLASSES:  # before any pair is laid out
+        raise ValueError(f"a classifier cannot have {len(classes.present)} classes.")
+    rule_type = _SCHEMES[state["scheme"]]
+    if issubclass(rule_type, ChosenSplits):
+        return rule_type(classes, Codes.from_table(state["codes"]))
+    if issubclass(rule_type, OneAgainstOne):
+        return rule_type(classes, state.get("tie_order"))
+    return rule_type(classes)

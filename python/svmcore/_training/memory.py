@@ -1,0 +1,200 @@
+"""Training on rows in memory: all the machines of a fit go to the core in one call."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.scaling import Moments, occupied_moments
+from svmcore._model.class_rules import AllTogether
+from svmcore._model.codes import ABSENT
+from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.fitted import FittedModel
+from svmcore._model.report import FitReport
+from svmcore._model.rules import ClassRule, DecisionRule
+from svmcore._native import core
+from svmcore._native.settings import outcome_of
+from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
+
+if TYPE_CHECKING:
+    from svmcore._core import Batch
+
+_EMPTY = np.empty(0)
+_cancelled: ContextVar[list[bool] | None] = ContextVar("cancelled", default=None)
+
+
+@contextmanager
+def interruptible_by(flag: list[bool]) -> Iterator[None]:
+    """Ends this thread's fits once the list is not empty. Signals reach only the main thread."""
+    token = _cancelled.set(flag)
+    try:
+        yield
+    finally:
+        _cancelled.reset(token)
+
+
+@dataclass(eq=False)
+class Examples(Rows):
+    """Rows in memory."""
+
+    X: Matrix
+    weights: np.ndarray
+    labels: np.ndarray  # each row's place among the classes; 0 without classes
+    classes: np.ndarray = field(default_factory=lambda: _EMPTY)
+    targets: np.ndarray = field(default_factory=lambda: _EMPTY)  # of a regression
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.X.shape
+
+    @property
+    def is_sparse(self) -> bool:
+        return sp.issparse(self.X)
+
+    def class_totals(self) -> np.ndarray:
+        return np.bincount(self.labels, self.weights, len(self.classes))
+
+    def class_counts(self) -> np.ndarray:
+        return np.bincount(self.labels[self.weights > 0], minlength=len(self.classes))
+
+    def moments(self, n_threads: int, *, skip_empty: bool = False) -> Moments:
+        if skip_empty:
+            return occupied_moments(self.X, self.weights, n_threads)
+        return core.column_moments(to_native(self.X), self.weights, n_threads)
+
+    def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
+        return MemoryTrainer(self, options, much_reused, n_threads)
+
+    def weights_under(self, rule: DecisionRule) -> np.ndarray:
+        """Each row's weight, times that of its class."""
+        if isinstance(rule, ClassRule):
+            return self.weights * rule.classes.weights[self.labels]
+        return self.weights
+
+    def rows_at(self, ranks: list[np.ndarray]) -> np.ndarray:
+        """The rows at these ranks among each class's weighted ones, in ascending order."""
+        weighted = np.flatnonzero(self.weights > 0)
+        labels = self.labels[weighted]
+        chosen = [weighted[labels == label][own] for label, own in enumerate(ranks)]
+        return np.sort(np.concatenate(chosen))
+
+
+def in_memory(rows: Rows) -> Examples:
+    """For the steps that an estimator has ruled out for Dask arrays beforehand."""
+    if not isinstance(rows, Examples):
+        raise TypeError("This needs the rows in memory.")
+    return rows
+
+
+class MemoryTrainer(Trainer):
+    """Holds the kernel values that all fits on these rows share, whatever their weights."""
+
+    def __init__(
+        self, examples: Examples, options: KernelOptions, much_reused: bool, n_threads: int
+    ) -> None:
+        self.scaler, self.kernel = examples.settle(options, n_threads)
+        self._scaled = X = self.scaler.transform(examples.X) if self.scaler else examples.X
+        self._dataset = core.Dataset(
+            self.kernel.rows(X),
+            self.kernel.native(X, X),
+            examples.labels,
+            options.cache_size * 2**20,
+            much_reused,
+        )
+
+    def train(self, problem: Problem, control: Control) -> Solution:
+        batch = self.run(problem, control)
+        outcome = outcome_of(batch, problem.settings)
+        basis, coefficients = self.expansion(problem, batch)
+        report = FitReport(
+            **outcome.figures, seconds=control.seconds(), machine_iterations=batch.iterations()
+        )
+        rule = problem.rule.with_extras(batch.extras())
+        return Solution(
+            basis, coefficients, rule, report, batch, outcome.ran_smo, outcome.without_margin
+        )
+
+    def run(self, problem: Problem, control: Control, held_out: np.ndarray = _EMPTY) -> "Batch":
+        """The call of the core. `held_out` marks rows to leave out, and to evaluate instead."""
+        examples, rule, settings = in_memory(problem.rows), problem.rule, problem.settings
+        if problem.basis_ranks is not None:
+            settings = settings._replace(basis=examples.rows_at(problem.basis_ranks))
+        start = control.start
+        return self._dataset.train(
+            settings.native(),
+            _layout(rule),
+            _targets(examples, rule),
+            examples.weights_under(rule),
+            held_out,
+            self._as_start(start) if isinstance(start, FittedModel) else start,
+            control.observer,
+            _cancelled.get(),
+            control.seconds_left(),
+            control.n_threads,
+        )
+
+    def expansion(self, problem: Problem, batch: "Batch") -> tuple[Basis, Coefficients]:
+        """A batch as arrays, with its support vectors class by class."""
+        examples, kernel = in_memory(problem.rows), self.kernel
+        n_classes, labels = len(examples.classes), examples.labels
+        order = labels.astype(np.min_scalar_type(n_classes)).argsort(kind="stable")  # by radix
+        support, values, outputs, offsets = batch.coefficients(order)
+        intercepts, weights, vectors = batch.intercepts(), None, None
+        if kernel.is_linear:
+            weights = np.ascontiguousarray(batch.weights().reshape(len(intercepts), -1).T)
+        if not kernel.is_precomputed and (weights is None or problem.keeps_linear_basis):
+            vectors = examples.X[support]
+        counts = np.bincount(labels[support], minlength=n_classes) if n_classes else None
+        return (
+            Basis(support, vectors, len(labels), counts),
+            Coefficients(values, outputs, offsets, intercepts, weights),
+        )
+
+    def kernel_block(self, rows: np.ndarray, n_threads: int) -> np.ndarray:
+        """The kernel matrix of some rows."""
+        X = self._scaled
+        if self.kernel.is_precomputed:
+            return X[np.ix_(rows, rows)]
+        return self.kernel.matrix(X[rows], X[rows], n_threads)
+
+    def _as_start(self, model: FittedModel) -> "Batch":
+        """As much of a model as applies to these rows, which need not be those that it saw."""
+        n_rows, features = (
+            self._scaled.shape[0],
+            0 if self.kernel.function else self._scaled.shape[1],
+        )
+        coefficients = model.coefficients
+        entries = coefficients.matrix.tocoo()
+        rows = model.basis.rows[entries.row]
+        kept = rows < n_rows
+        by_output = sp.csr_matrix(
+            (entries.data[kept], (entries.col[kept], rows[kept])),
+            shape=(coefficients.n_outputs, n_rows),
+        )
+        weights = coefficients.weights
+        if weights is None or len(weights) != features:
+            weights = np.empty((0, 0))
+        return core.Batch(to_native(by_output), coefficients.intercepts, weights, features)
+
+
+def _layout(rule: DecisionRule) -> np.ndarray:
+    """The rule's codes as the core takes them, over all classes."""
+    codes = rule.codes.table()
+    if not isinstance(rule, ClassRule) or rule.classes.all_present:
+        return codes
+    whole = np.full((len(codes), len(rule.classes.labels)), ABSENT, np.int8)
+    whole[:, rule.classes.present] = codes
+    return whole
+
+
+def _targets(examples: Examples, rule: DecisionRule) -> np.ndarray:
+    """A regression's targets, or the class numbers that one machine for all classes needs."""
+    if not isinstance(rule, AllTogether):
+        return examples.targets
+    present = rule.classes.present
+    return present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)

@@ -1,0 +1,141 @@
+"""The terms of a fit: rows give a trainer, which turns a problem into a solution.
+
+`memory` and `distributed` are the two kinds of rows.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from svmcore._data.scaling import Moments, Scaler
+from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.fitted import FittedModel
+from svmcore._model.kernel import Kernel, resolve_kernel
+from svmcore._model.report import FitReport
+from svmcore._model.rules import Classes, ClassRule, DecisionRule
+from svmcore._native.settings import Settings
+from svmcore._training.watching import Observer
+
+if TYPE_CHECKING:
+    from svmcore._core import Batch
+
+
+class KernelOptions(NamedTuple):
+    """The parameters that decide the kernel's values. Fits that agree in them can share those."""
+
+    kernel: Any
+    gamma: float | str
+    degree: int
+    coef0: float
+    standardize: bool
+    cache_size: float
+
+
+class Rows(ABC):
+    """Checked training rows, with their targets and weights."""
+
+    classes: np.ndarray  # the sorted labels; empty without classes
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def is_sparse(self) -> bool: ...
+
+    @abstractmethod
+    def class_totals(self) -> np.ndarray:
+        """The weight of each class."""
+
+    @abstractmethod
+    def class_counts(self) -> np.ndarray:
+        """The rows of each class that have weight."""
+
+    @abstractmethod
+    def moments(self, n_threads: int, *, skip_empty: bool = False) -> Moments:
+        """The weighted moments of the columns, where those that are all zero may be skipped."""
+
+    @abstractmethod
+    def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> "Trainer":
+        """`much_reused` says that many machines will each use most of the kernel matrix."""
+
+    def settle(self, options: KernelOptions, n_threads: int) -> tuple[Scaler | None, Kernel]:
+        """The scaling and the kernel that these options mean for these rows."""
+        scaler = None
+        if options.standardize:
+            if options.kernel == "precomputed" or len(self.shape) != 2:
+                raise ValueError(
+                    "standardize=True needs numeric features, not a precomputed kernel or objects."
+                )
+            unscaled = self.moments(n_threads)
+            scaler = Scaler.from_moments(unscaled, centre=not self.is_sparse)
+
+        def moments() -> Moments:
+            if scaler:
+                return scaler.moments_after(unscaled)
+            return self.moments(n_threads, skip_empty=True)
+
+        return scaler, resolve_kernel(
+            options.kernel, options.gamma, options.degree, options.coef0, self.shape[-1], moments
+        )
+
+
+@dataclass(eq=False)
+class Problem:
+    """What to train."""
+
+    rows: Rows
+    rule: DecisionRule  # lays out the machines
+    settings: Settings
+    keeps_linear_basis: bool  # even where the weights make the support vectors needless
+    # For a reduced basis: which of each class's weighted rows belong to it.
+    basis_ranks: list[np.ndarray] | None = None
+
+    @property
+    def classes(self) -> Classes:
+        """Those of a problem that is known to be a classification."""
+        if not isinstance(self.rule, ClassRule):
+            raise TypeError("This problem has no classes.")
+        return self.rule.classes
+
+
+@dataclass(eq=False)
+class Control:
+    """How to run a fit. Its clock starts when this is made."""
+
+    n_threads: int
+    time_limit: float | None
+    start: "Batch | FittedModel | None" = None  # an earlier solution
+    observer: Observer | None = None
+    started: float = field(default_factory=time.perf_counter)
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def seconds_left(self) -> float:
+        return (self.time_limit or math.inf) - self.seconds()
+
+
+class Solution(NamedTuple):
+    basis: Basis
+    coefficients: Coefficients
+    rule: DecisionRule  # with what it learnt
+    report: FitReport
+    batch: "Batch | None" = None  # the core's own form, from which a refit in memory starts
+    ran_smo: bool = False
+    without_margin: int = 0  # machines that had no margin at their ν, and got their C form
+
+
+class Trainer(ABC):
+    """Rows under a scaling and a kernel."""
+
+    scaler: Scaler | None
+    kernel: Kernel
+
+    @abstractmethod
+    def train(self, problem: Problem, control: Control) -> Solution: ...
