@@ -179,12 +179,18 @@ py::dict report_of(const HeldBatch& held) {
   constexpr const char* kStatusNames[] = {"converged", "stalled", "max_iter", "time_limit",
                                           "stopped"};
   const Report report = held.batch.summary();
+  constexpr const char* kMethodNames[] = {
+      "smo",  "newton",  "cg",        "interior_point", "coordinate_descent",
+      "bfgs", "descent", "newton_cg", "lsvm",           "smoothing_newton"};
+  std::string solver;
+  for (const Method method : report.methods)
+    solver += (solver.empty() ? "" : "+") + std::string(kMethodNames[int(method)]);
   RowMatrix history(report.history.size(), 4);
   for (Index k = 0; k < history.rows(); ++k) {
     const Snapshot& s = report.history[k];
     history.row(k) << double(s.n_iter), s.seconds, s.objective, s.violation;
   }
-  return py::dict("status"_a = kStatusNames[int(report.status)], "solver"_a = report.solver,
+  return py::dict("status"_a = kStatusNames[int(report.status)], "solver"_a = solver,
                   "n_iter"_a = report.n_iter, "objective"_a = report.objective,
                   "duality_gap"_a = report.indefinite ? std::nullopt : report.duality_gap,
                   "violation"_a = report.violation, "indefinite"_a = report.indefinite,

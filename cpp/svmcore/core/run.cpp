@@ -2,17 +2,15 @@
 
 namespace svmcore {
 
-void Run::begin(const std::string& solver, Index default_max_iter) {
+void Run::begin(Method solver, Index default_max_iter) {
   mention(solver);
   report.status = Status::stalled;
   earlier_iterations_ = report.n_iter;
-  budget_ = max_iter_ < 0 ? default_max_iter : max_iter_ - earlier_iterations_;
+  budget_ = max_iter_ ? *max_iter_ - earlier_iterations_ : default_max_iter;
 }
 
-void Run::mention(const std::string& method) {
-  if (("+" + report.solver + "+").find("+" + method + "+") != std::string::npos) return;
-  if (!report.solver.empty()) report.solver += '+';
-  report.solver += method;
+void Run::mention(Method method) {
+  if (std::ranges::count(report.methods, method) == 0) report.methods.push_back(method);
 }
 
 bool Run::may_continue() const {
@@ -23,7 +21,7 @@ bool Run::proceed(Index n_iter, double objective, double violation) {
   Monitor& monitor = pool.monitor();
   report.n_iter = earlier_iterations_ + n_iter;
   report.violation = violation;
-  const Snapshot snapshot{report.n_iter, monitor.seconds(), objective, violation};
+  const Snapshot snapshot{report.n_iter, monitor.seconds(), objective, violation / violation_unit};
   remember(snapshot);
   std::optional<Status> reason = monitor.publish(snapshot);
   if (violation <= tol) {
@@ -32,7 +30,7 @@ bool Run::proceed(Index n_iter, double objective, double violation) {
     reason = Status::max_iter;
   }
   report.status = reason.value_or(Status::stalled);
-  return !reason;
+  return !reason && !out_of_work();
 }
 
 // Keeps evenly spaced snapshots and the latest one, so that the history has a bounded length.

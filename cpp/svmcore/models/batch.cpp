@@ -115,7 +115,8 @@ Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const 
   OnceMap shared;
   pool.for_each(count, [&](Index turn) {
     const Index k = order[turn].second;
-    Run run(pool, settings.tol, settings.max_iter);
+    Run run(pool, settings.tol,
+            settings.max_iter < 0 ? std::nullopt : std::optional(settings.max_iter));
     run.polish = data.size() <= kPolishedRows && layout.held_out.empty();
     Task task{data, settings, run, shared, shares_rows};
     picker.fill(k, task);
@@ -144,7 +145,7 @@ Report Batch::summary() const {
     total.status = std::max(total.status, report.status);
     if (!report.duality_gap) total.duality_gap.reset();
     if (total.duality_gap) *total.duality_gap += *report.duality_gap;
-    if (report.solver.size() > total.solver.size()) total.solver = report.solver;
+    if (report.methods.size() > total.methods.size()) total.methods = report.methods;
   }
   return total;
 }

@@ -119,7 +119,7 @@ std::optional<Machine> keep_if_still_optimal(const Task& task, DualProblem probl
   const Eigen::ArrayXd grown = (1 + 1e-9) * growth * beta;
   if (!(grown <= problem.upper.array() && grown >= problem.lower.array()).all()) return {};
   Report& report = task.run.report;
-  report.solver = task.start_report->solver, report.indefinite = task.start_report->indefinite;
+  report.methods = task.start_report->methods, report.indefinite = task.start_report->indefinite;
   task.run.proceed(0, task.start_report->objective, task.start_report->violation);
   fill_defaults(problem);
   assess(problem, {beta, earlier.values, {earlier.intercepts[0], 0}}, report);

@@ -32,7 +32,8 @@ Vector solve_as_complementarity(const Task& task, const DualProblem& dual) {
   } else if (task.solver_is("lsvm")) {
     u = solve_by_lsvm(problem, u, task.run);
   } else if (task.solver_is("newton") || task.solver_is("cg")) {
-    u = solve_by_implicit_newton(problem, u, task.settings.solver, task.run);
+    u = solve_by_implicit_newton(problem, u, task.solver_is("cg") ? Method::cg : Method::newton,
+                                 task.run);
   } else {
     refuse_solver(task);
   }

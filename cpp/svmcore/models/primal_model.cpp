@@ -18,7 +18,7 @@ std::unique_ptr<PrimalSpace> make_space(const Task& task, bool in_weights) {
   const double bytes =
       16.0 * double(task.size()) * double(task.size()) * task.number("concurrency", 1);
   const bool store = task.solver_is("newton") || bytes <= task.data.row_cache_bytes;
-  if (!store && !bfgs) task.run.mention("cg");
+  if (!store && !bfgs) task.run.mention(Method::cg);
   return make_row_space(make_system(task, false, store ? Algebra::factored : Algebra::matrix_free));
 }
 

@@ -56,7 +56,7 @@ class InverseHessian {
 }  // namespace
 
 void minimise_by_bfgs(PrimalPoint& point, Run& run) {
-  run.begin("bfgs", 20'000);
+  run.begin(Method::bfgs, 20'000);
   const auto differentiate = [&] {
     point.differentiate();
     return (Element(point.z.size(), 2) << point.gradient, point.lowered_gradient).finished();

@@ -43,8 +43,8 @@ class ComplementarityJudge {
 // Mangasarian and Musicant's iteration u ← Q⁻¹(target + (q − au)₊), with one factorisation.
 Vector solve_by_lsvm(const Complementarity& problem, Vector start, Run& run);
 // Finite Newton on the implicit Lagrangian, under the name of the way that H solves its systems.
-Vector solve_by_implicit_newton(const Complementarity& problem, Vector start,
-                                const std::string& name, Run& run);
+Vector solve_by_implicit_newton(const Complementarity& problem, Vector start, Method name,
+                                Run& run);
 // Descent on the Fischer–Burmeister merit function. H must be iterative, for products only.
 Vector solve_by_descent(const Complementarity& problem, Vector start, Run& run);
 

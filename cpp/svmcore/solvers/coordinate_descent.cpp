@@ -158,7 +158,7 @@ class CoordinateDescent {
 
 DualSolution solve_by_coordinates(const DualProblem& problem, Vector start, const Rows& X,
                                   bool penalised_bias, Run& run) {
-  run.begin("coordinate_descent", kMaxEpochs + 1);
+  run.begin(Method::coordinate_descent, kMaxEpochs + 1);
   if (start.size() == 0) start.setZero(problem.size());
   CoordinateDescent descent(problem, start.cwiseMax(problem.lower).cwiseMin(problem.upper), X,
                             penalised_bias, run.pool);

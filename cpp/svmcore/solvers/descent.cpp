@@ -12,7 +12,7 @@ FischerBurmeister::FischerBurmeister(const Vector& a, const Vector& b) {
 }
 
 Vector solve_by_descent(const Complementarity& problem, Vector u, Run& run) {
-  run.begin("descent", 5000);
+  run.begin(Method::descent, 5000);
   const Vector diagonal = problem.diagonal();
   if (u.size() == 0) u = diagonal.cwiseInverse().cwiseMin(1e-3);
   Vector q = problem.slack(u);
@@ -39,7 +39,7 @@ Vector solve_by_descent(const Complementarity& problem, Vector u, Run& run) {
     };
     bool moved = false;
     if (slow_steps >= 3) {  // Newton's direction for φ = 0 still needs only products
-      run.mention("newton_cg");
+      run.mention(Method::newton_cg);
       const Eigen::ArrayXd divisor = phi.by_b.min(-1e-10);
       problem.H.factor((problem.ridge.array() + diagonal.array() * phi.by_a / divisor).inverse());
       const double accuracy = std::clamp(judge.violation(), 1e-4, 1e-2);

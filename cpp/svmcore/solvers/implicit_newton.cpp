@@ -15,8 +15,7 @@ double penalty(const Eigen::ArrayXd& u, const Eigen::ArrayXd& q, double nu) {
 
 }  // namespace
 
-Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, const std::string& name,
-                                Run& run) {
+Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method name, Run& run) {
   run.begin(name, 2000);
   const double nu = 1.1 * (problem.H.diagonal().sum() + problem.ridge.maxCoeff());
   if (u.size() == 0) u.setZero(problem.target.size());

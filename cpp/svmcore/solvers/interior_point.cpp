@@ -137,7 +137,7 @@ class Mehrotra {
 }  // namespace
 
 Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
-  run.begin("interior_point", 300);
+  run.begin(Method::interior_point, 300);
   if (program.cost.size() == 0 || program.totals.size() == 0)
     throw std::invalid_argument("the programme is empty");
   Mehrotra method(program);

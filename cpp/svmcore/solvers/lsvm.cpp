@@ -4,7 +4,7 @@
 namespace svmcore {
 
 Vector solve_by_lsvm(const Complementarity& problem, Vector u, Run& run) {
-  run.begin("lsvm", 100'000);
+  run.begin(Method::lsvm, 100'000);
   problem.H.factor(problem.ridge.cwiseInverse());
   if (u.size() == 0) u = problem.H.solve(problem.target, 1e-6);
   ComplementarityJudge judge(problem, run);

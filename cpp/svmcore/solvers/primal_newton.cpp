@@ -6,7 +6,7 @@
 namespace svmcore {
 
 void minimise_by_newton(const PrimalProblem& problem, PrimalPoint& point, Run& run) {
-  run.begin("newton", 2000);
+  run.begin(Method::newton, 2000);
   const double stiffness = problem.loss.costs.mean() * problem.space.mean_squared_norm() /
                            (problem.loss.shape == RowLoss::Shape::huber ? problem.loss.width : 1);
   if (point.z.isZero(0) && stiffness > 100) point.scale = 1 / stiffness;

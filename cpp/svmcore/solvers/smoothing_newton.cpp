@@ -91,7 +91,7 @@ class SmoothedSystem {
 MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, const Vector& start,
                                         const SmoothingOptions& options, Run& run) {
   constexpr double kTheta = 0.5, kSigma = 0.25;
-  run.begin("smoothing_newton", 1000);
+  run.begin(Method::smoothing_newton, 1000);
   const SmoothedSystem system(problem, options);
   const Index size = problem.signs.size();
   Unknowns z{1, 0, start.size() ? start : Vector::Ones(size), Vector::Ones(size), {}};
