@@ -1,6 +1,5 @@
 // A dataset, the training of a batch of machines on it, and the batch as arrays.
-#include "bindings/common.hpp"
-#include "svmcore/models/batch.hpp"
+#include "bindings/fitting.hpp"
 #include "svmcore/solvers/sigmoid_fit.hpp"
 
 namespace svmcore::bindings {
@@ -29,80 +28,106 @@ struct HeldBatch {
   Index rows, features;
 };
 
-Settings settings_from(const py::dict& given, Index rows) {
-  Settings settings{given["model"].cast<std::string>(),
-                    given["solver"].cast<std::string>(),
-                    given["numbers"].cast<std::map<std::string, double>>(),
-                    given["words"].cast<std::map<std::string, std::string>>(),
-                    checked_indices(given["basis"].cast<Array<Index>>(), rows),
-                    given["tol"].cast<double>(),
-                    given["max_iter"].cast<Index>()};
-  require(std::ranges::is_sorted(settings.basis), "the basis must ascend");
-  require(settings.tol > 0, "tol must be positive");
-  for (const auto& [name, value] : settings.numbers) {
-    const bool positive =
-        name.starts_with('C') || name.starts_with("nu") || name == "mu" || name == "alpha";
-    const bool finite = name != "alpha" && name != "C";
-    require(value >= 0 && (value > 0 || !positive) && (value < kInfinity || !finite),
-            "a parameter is out of range");
-  }
-  return settings;
+void check_targets(const Array<double>& targets, const Settings& settings, const Dataset& data,
+                   Index machines) {
+  const Targets wanted = settings.model->targets;
+  if (wanted == Targets::codes) return require(targets.size() == 0, "this model takes no targets");
+  const bool by_machine = targets.ndim() == 2 && targets.shape(1) == machines;
+  require(targets.ndim() > 0 && targets.shape(0) == data.size() &&
+              (by_machine || targets.size() == data.size()),
+          "the targets must have a row for each row, and one column or one for each machine");
+  const auto values = Vector::Map(targets.data(), targets.size());
+  require(values.allFinite(), "the targets must be finite");
+  require(
+      wanted != Targets::classes ||
+          (values.minCoeff() >= 0 && values.maxCoeff() <= double(std::ranges::max(data.classes))),
+      "the targets must be class numbers");
 }
 
-// `observer(n_iter, objective, violation, seconds, machines_done)` may be None.
-// The fit is interrupted once `cancelled` is true, which serves threads that receive no signals.
-HeldBatch train(HeldDataset& held, const py::dict& given, const Array<std::int8_t>& codes,
+// The settings are copied, as another thread may change Python's while the fit runs.
+HeldBatch train(HeldDataset& held, const Settings settings, const Layout& layout,
                 const Array<double>& targets, const Array<double>& weights,
                 const Array<bool>& held_out, const HeldBatch* start, const py::object& observer,
                 const py::object& cancelled, double time_limit, int n_threads) {
   Dataset& data = held.data;
-  const Settings settings = settings_from(given, data.size());
-  require(
-      codes.ndim() == 2 && codes.shape(0) > 0 && codes.shape(1) > std::ranges::max(data.classes),
-      "every class needs a code");
-  const Layout layout{Layout::Codes::Map(codes.data(), codes.shape(0), codes.shape(1)),
-                      span_of(targets), span_of(weights), span_of(held_out)};
-  require(layout.codes.minCoeff() >= -1 && layout.codes.maxCoeff() <= Layout::kAbsent,
-          "a code is out of range");
-  require(weights.size() == data.size() && (targets.size() == 0 || targets.size() == data.size()) &&
-              (held_out.size() == 0 || held_out.size() == data.size()),
-          "targets and weights must have one entry for each row");
-  require(Vector::Map(weights.data(), weights.size()).allFinite() &&
-              Vector::Map(targets.data(), targets.size()).allFinite(),
-          "targets and weights must be finite");
-  const bool by_class = settings.model == "all_together_svc";
-  require(!by_class || (targets.size() > 0 && std::ranges::min(layout.targets) >= 0 &&
-                        std::ranges::max(layout.targets) < double(codes.shape(1))),
-          "the targets must be class numbers");
-  require(targets.size() == 0 || by_class || settings.model.ends_with("svr"),
-          "this model takes no targets");
-  require(!start || (std::ssize(start->batch.machines) == codes.shape(0) &&
+  settings.check();
+  require(settings.basis.empty() ||
+              (settings.basis.front() >= 0 && settings.basis.back() < data.size()),
+          "a basis row is out of range");
+  check_targets(targets, settings, data, layout.machines());
+  require(weights.size() == data.size() && (held_out.size() == 0 || held_out.size() == data.size()),
+          "weights must have one entry for each row");
+  require(Vector::Map(weights.data(), weights.size()).allFinite(), "the weights must be finite");
+  require(!start || (std::ssize(start->batch.machines) == layout.machines() &&
                      start->rows == data.size() && start->features == data.X.cols()),
           "the warm start is for other data");
-  Monitor::Hooks hooks;
-  hooks.check_interrupt = [&cancelled] {
-    check_signals();
-    py::gil_scoped_acquire acquired;
-    if (py::bool_(cancelled)) throw std::runtime_error("the fit was cancelled");
-  };
-  if (!observer.is_none()) {
-    hooks.observe = [&observer](const Snapshot& now, Index done) {
-      py::gil_scoped_acquire acquired;
-      return observer(now.n_iter, now.objective, now.violation, now.seconds, done).cast<bool>();
-    };
-  }
+  const Examples examples{span_of(targets), span_of(weights), span_of(held_out)};
   const auto work = [&](ThreadPool& pool) {
-    return train_batch(data, settings, layout, start ? &start->batch : nullptr, pool);
+    return train_batch(data, settings, layout, examples, start ? &start->batch : nullptr, pool);
   };
-  return {run_released(n_threads, work, hooks, time_limit), data.size(), data.X.cols()};
+  return {run_released(n_threads, work, hooks_for(observer, cancelled), time_limit), data.size(),
+          data.X.cols()};
 }
+
+// SHIM begin
+HeldBatch train_by_names(HeldDataset& held, const py::dict& given, const Array<std::int8_t>& codes,
+                         const Array<double>& targets, const Array<double>& weights,
+                         const Array<bool>& held_out, const HeldBatch* start,
+                         const py::object& observer, const py::object& cancelled, double time_limit,
+                         int n_threads) {
+  const py::object core = py::module_::import(
+      py::str(py::type::of<Settings>().attr("__module__")).cast<std::string>().c_str());
+  py::object typed = core.attr("Settings")(given["model"]);
+  for (const auto& [key, value] : given["numbers"].cast<py::dict>()) {
+    const auto name = key.cast<std::string>();
+    typed.attr(name == "start_scale" ? "cost_growth" : name.c_str()) = value;
+  }
+  const std::map<std::string, const char*> enums = {{"loss", "Loss"},
+                                                    {"penalty", "Penalty"},
+                                                    {"smoothing", "Smoothing"},
+                                                    {"kernel_form", "KernelForm"}};
+  for (const auto& [key, value] : given["words"].cast<py::dict>()) {
+    typed.attr(key) = core.attr(enums.at(key.cast<std::string>())).attr(value);
+  }
+  if (given["solver"].cast<std::string>() != "auto")
+    typed.attr("solver") = core.attr("Method").attr(given["solver"]);
+  Settings settings = typed.cast<Settings>();
+  settings.basis = checked_indices(given["basis"].cast<Array<Index>>(), held.data.size());
+  settings.tol = given["tol"].cast<double>(), settings.keep_weights = true;
+  if (given["max_iter"].cast<Index>() >= 0) settings.max_iter = given["max_iter"].cast<Index>();
+  Layout layout{{0}, {}, {}, {}};
+  for (Index k = 0; k < codes.shape(0); ++k) {
+    for (Index c = 0; c < codes.shape(1); ++c) {
+      const Code code = codes.data()[k * codes.shape(1) + c];
+      if (code != 2) layout.classes.push_back(c), layout.codes.push_back(code);
+    }
+    layout.offsets.push_back(std::ssize(layout.classes));
+  }
+  require(!layout.classes.empty(), "a machine has no classes");
+  return train(held, settings, layout, targets, weights, held_out, start, observer, cancelled,
+               time_limit, n_threads);
+}
+
+py::dict report_of(const HeldBatch& held) {
+  using namespace py::literals;
+  const py::object report = py::cast(summarise(held.batch.reports));
+  py::list names;
+  for (const auto method : report.attr("methods")) names.append(method.attr("name"));
+  py::dict out("status"_a = report.attr("status").attr("name"),
+               "solver"_a = py::str("+").attr("join")(names));
+  for (const char* name :
+       {"n_iter", "objective", "duality_gap", "violation", "indefinite", "history"})
+    out[name] = report.attr(name);
+  return out;
+}
+// SHIM end
 
 // A start from a fitted model: `coefficients` has a sparse row for each machine, over the rows of
 // the data, and `weights` a column for each, or none.
 HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts,
                      const Matrix& weights, Index features) {
   const HeldRows coefficients(coefficient_matrix);
-  require(intercepts.size() == coefficients.rows.rows() &&
+  require(intercepts.size() > 0 && intercepts.size() == coefficients.rows.rows() &&
               (weights.size() == 0 ||
                (weights.cols() == intercepts.size() && weights.rows() == features)),
           "the model to start from is inconsistent");
@@ -121,7 +146,7 @@ HeldBatch make_start(const py::object& coefficient_matrix, const Vector& interce
     require(machine.coefficients.allFinite() && machine.intercepts.allFinite() &&
                 machine.weights.allFinite(),
             "the model to start from is not finite");
-    start.batch.reports.emplace_back(), start.batch.held_out.emplace_back();
+    start.batch.reports.emplace_back();
   }
   return start;
 }
@@ -173,28 +198,26 @@ py::array joined(const HeldBatch& held, Member Machine::* member) {
   return all;
 }
 
-py::dict report_of(const HeldBatch& held) {
-  using namespace py::literals;
-  require(!held.batch.reports.empty(), "the batch is empty");
-  constexpr const char* kStatusNames[] = {"converged", "stalled", "max_iter", "time_limit",
-                                          "stopped"};
-  const Report report = held.batch.summary();
-  constexpr const char* kMethodNames[] = {
-      "smo",  "newton",  "cg",        "interior_point", "coordinate_descent",
-      "bfgs", "descent", "newton_cg", "lsvm",           "smoothing_newton"};
-  std::string solver;
-  for (const Method method : report.methods)
-    solver += (solver.empty() ? "" : "+") + std::string(kMethodNames[int(method)]);
-  RowMatrix history(report.history.size(), 4);
-  for (Index k = 0; k < history.rows(); ++k) {
-    const Snapshot& s = report.history[k];
-    history.row(k) << double(s.n_iter), s.seconds, s.objective, s.violation;
+// Features × outputs, or None.
+py::object weight_matrix(const HeldBatch& held) {
+  const std::vector<Machine>& machines = held.batch.machines;
+  if (machines.front().weights.size() == 0) return py::none();
+  Index outputs = 0;
+  for (const Machine& machine : machines) outputs += machine.weights.cols();
+  py::array_t<double> all({held.features, outputs});
+  auto matrix = RowMatrix::Map(all.mutable_data(), held.features, outputs);
+  // A band of features at a time, so that the rows being written stay in the cache.
+  constexpr Index kBand = 64;
+  for (Index first = 0; first < held.features; first += kBand) {
+    const Index size = std::min(kBand, held.features - first);
+    Index output = 0;
+    for (const Machine& machine : machines) {
+      for (Index o = 0; o < machine.weights.cols(); ++o, ++output) {
+        for (Index k = first; k < first + size; ++k) matrix(k, output) = machine.weights(k, o);
+      }
+    }
   }
-  return py::dict("status"_a = kStatusNames[int(report.status)], "solver"_a = solver,
-                  "n_iter"_a = report.n_iter, "objective"_a = report.objective,
-                  "duality_gap"_a = report.indefinite ? std::nullopt : report.duality_gap,
-                  "violation"_a = report.violation, "indefinite"_a = report.indefinite,
-                  "history"_a = history);
+  return all;
 }
 
 // Each machine's held-out rows, and its values there, for all machines end to end.
@@ -232,9 +255,11 @@ Sigmoids fit_sigmoids(const Array<Index>& groups, Index count, const Vector& val
 }  // namespace
 
 void bind_training(py::module_& module) {
+  bind_settings(module);
   py::class_<HeldDataset>(module, "Dataset", py::module_local())
       .def(py::init<const py::object&, const py::dict&, const Array<Index>&, double, bool>())
-      .def("train", train);
+      .def("train", train)
+      .def("train", train_by_names);
   py::class_<HeldBatch>(module, "Batch", py::module_local())
       .def(py::init(&make_start))
       .def("coefficients", sparse_coefficients)
@@ -248,6 +273,8 @@ void bind_training(py::module_& module) {
              return py::array(std::ssize(counts), counts.data());
            })
       .def("report", report_of)
+      .def("linear_weights", weight_matrix)
+      .def("summary", [](const HeldBatch& held) { return summarise(held.batch.reports); })
       .def("held_out_values", held_out_values);
   module.def("fit_sigmoids", fit_sigmoids);
 }

@@ -4,6 +4,8 @@
 
 namespace svmcore {
 
+using Method = SolverMethod;
+
 // What a solver needs besides its problem: threads, the stopping rule and the report to fill.
 class Run {
  public:

@@ -12,6 +12,10 @@ void add_rank_update(Eigen::Ref<Matrix> matrix, const Eigen::Ref<const Matrix>& 
 // interruptible. Returns false, leaving the matrix spoilt, if it is not positive definite.
 bool factor_cholesky(Eigen::Ref<Matrix> matrix, ThreadPool& pool);
 
+// A kernel matrix that needs a larger relative shift than this is indefinite, and not just rounded
+// to float32.
+inline constexpr double kSemidefiniteShift = 1e-5;
+
 // Factors a matrix that is semi-definite up to rounding: fill(matrix) writes its lower triangle,
 // and the diagonal grows by the least relative shift that works, up to `max_shift`.
 bool factor_shifted(Matrix& matrix, const std::function<void(Matrix&)>& fill, double max_shift,

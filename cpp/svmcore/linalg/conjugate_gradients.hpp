@@ -17,21 +17,28 @@ struct Indefinite : std::invalid_argument {
             "has them") {}
 };
 
+// Ends a solve that rounding keeps from converging.
+inline constexpr Index kMaxConjugateSteps = 5000;
+
 // Solves Ax = b with a diagonal preconditioner, until the preconditioned residual has fallen by
 // the factor `accuracy`. A time limit or a callback ends it early, with a descent direction.
 inline Vector conjugate_gradients(const std::function<Vector(const Vector&)>& multiply,
                                   const Vector& diagonal, Vector residual, double accuracy,
-                                  Monitor& monitor) {
+                                  Monitor& monitor, Index max_steps = kMaxConjugateSteps) {
+  // Exact arithmetic needs a step for each unknown, and rounding several times that.
+  constexpr Index kStepsPerUnknown = 10, kSpareSteps = 100;
+  // Curvature further below zero than this share of the diagonal's is not rounding.
+  constexpr double kCurvatureRounding = 1e-6;
   Vector x = Vector::Zero(residual.size());
   Vector scaled = residual.cwiseQuotient(diagonal), direction = scaled;
   double energy = residual.dot(scaled);
   const double goal = accuracy * scaled.norm();
-  const Index max_steps = std::min<Index>(100 + 10 * x.size(), 5000);
+  max_steps = std::min(max_steps, kSpareSteps + kStepsPerUnknown * x.size());
   for (Index k = 0; k < max_steps && energy > 0 && scaled.norm() > goal; ++k) {
     monitor.heartbeat();
     const Vector response = multiply(direction);
     const double curvature = direction.dot(response);
-    if (curvature < -1e-6 * direction.cwiseAbs2().dot(diagonal)) throw Indefinite();
+    if (curvature < -kCurvatureRounding * direction.cwiseAbs2().dot(diagonal)) throw Indefinite();
     if (!(curvature > 0)) break;
     x += energy / curvature * direction;
     residual -= energy / curvature * response;

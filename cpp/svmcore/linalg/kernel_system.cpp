@@ -54,7 +54,7 @@ class DenseSystem final : public KernelSystem {
         }
       });
     };
-    if (!factor_shifted(factor_, fill, 1e-5, pool_)) throw Indefinite();
+    if (!factor_shifted(factor_, fill, kSemidefiniteShift, pool_)) throw Indefinite();
   }
 
   Vector solve(const Vector& b, double) const override {

@@ -9,6 +9,9 @@ class ReducedMatrix {
  public:
   ReducedMatrix(const Features& G, ThreadPool& pool);
 
+  // Throws if matrices of this order cannot fit in memory.
+  static void require_room(Index width);
+
   // Updates the product for the rows whose weight has changed by more than the share `slack`,
   // or rebuilds it where that is cheaper or more accurate.
   void set_weights(const Vector& weights, double slack);

@@ -38,9 +38,13 @@ inline void add_row(const View& view, Index row, double weight, double* w) {
   view.for_each(row, [&](Index k, double value) { w[k] += weight * value; });
 }
 
-// Rows enough to be worth a task.
+// Partial sums enough to keep many threads busy.
+inline constexpr Index kMostParts = 32;
+
+// Rows enough to be worth a task, which takes some tens of microseconds.
 inline Index rows_per_task(const Rows& X) {
-  return 1 + 100'000 * X.rows() / (1 + X.stored() + X.rows());
+  constexpr Index kEntriesPerTask = 100'000;
+  return 1 + kEntriesPerTask * X.rows() / (1 + X.stored() + X.rows());
 }
 
 // Σ add(begin, end, total) over blocks of [0, count), where each call adds to a zeroed copy of
@@ -63,9 +67,10 @@ Total sum_blocks(Index count, Index block, Index parts, const Total& zero, Threa
 
 // How many partial sums of X's width a pass over `count` rows can pay for.
 inline Index affordable_parts(const Rows& X, Index count) {
+  constexpr double kEntriesPerWeight = 4;  // keeps clearing and adding the parts below the pass
   const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
-  return Index(
-      std::bit_floor(std::size_t(std::clamp(entries / (4.0 * double(X.cols() + 1)), 1.0, 32.0))));
+  return Index(std::bit_floor(std::size_t(
+      std::clamp(entries / (kEntriesPerWeight * double(X.cols() + 1)), 1.0, double(kMostParts)))));
 }
 
 // X[rows] · w

@@ -1,86 +1,49 @@
 #include "svmcore/models/batch.hpp"
 
-#include "svmcore/core/memory.hpp"
+#include <utility>
+
 #include "svmcore/linalg/row_products.hpp"
-#include "svmcore/models/models.hpp"
 #include "svmcore/solvers/smo.hpp"
 
 namespace svmcore {
 namespace {
 
+// Polishing data this small costs microseconds.
 constexpr Index kPolishedRows = 200;
+// Weights of up to 8 MB are kept whatever the size of the data.
+constexpr double kFewWeights = 1 << 20;
+// A thread takes machines in groups of about this many rows, so that taking costs nothing.
+constexpr Index kRowsPerTurn = 512;
 
-class RowPicker {
- public:
-  RowPicker(const Dataset& data, const Layout& layout)
-      : classes_(data.classes), layout_(layout), members_(layout.codes.cols()) {
-    for (Index row = 0; layout.codes.cols() > 2 && row < data.size(); ++row) {
-      members_[classes_[row]].push_back(row);
-    }
-  }
+// Past this size, prediction through the support vectors is also the faster way.
+bool weights_are_affordable(const Rows& X, Index machines, Index coefficients) {
+  return double(machines) * double(X.cols()) <=
+         std::max({kFewWeights, 2 * double(X.stored()), double(coefficients), double(X.cols())});
+}
 
-  Index size(Index machine) const {
-    Index total = 0;
-    for (const Index c : classes_of(machine)) total += std::ssize(members_[c]);
-    return total;
-  }
-
-  void fill(Index machine, Task& task) const {
-    const IndexList used = classes_of(machine);
-    if (used.size() == 2 && layout_.codes.cols() > 2) {
-      task.rows.resize(members_[used[0]].size() + members_[used[1]].size());
-      std::ranges::merge(members_[used[0]], members_[used[1]], task.rows.begin());
-    } else {
-      task.rows = index_range(std::ssize(classes_));
-    }
-    const auto code = [&](Index row) { return layout_.codes(machine, classes_[row]); };
-    std::erase_if(task.rows, [&](Index row) {
-      if (code(row) == Layout::kAbsent || !(layout_.weights[row] > 0)) return true;
-      const bool held = !layout_.held_out.empty() && layout_.held_out[row];
-      if (held) task.held_out.push_back(row);
-      return held;
-    });
-    task.targets.resize(task.size()), task.weights.resize(task.size());
-    for (Index i = 0; i < task.size(); ++i) {
-      const Index row = task.rows[i];
-      task.targets[i] = layout_.targets.empty() ? code(row) : layout_.targets[row];
-      task.weights[i] = layout_.weights[row];
-    }
-    if (task.rows.empty()) throw std::invalid_argument("a machine has no rows of positive weight");
-  }
-
- private:
-  IndexList classes_of(Index machine) const {
-    IndexList used;
-    for (Index c = 0; c < layout_.codes.cols(); ++c) {
-      if (layout_.codes(machine, c) != Layout::kAbsent) used.push_back(c);
-    }
-    return used;
-  }
-
-  const IndexList& classes_;
-  const Layout& layout_;
-  std::vector<IndexList> members_;
-};
-
-Machine train_and_complete(const Task& task) {
-  Dataset& data = task.data;
-  ThreadPool& pool = task.run.pool;
-  Machine machine;
+Machine train_or_explain(const Task& task) {
   try {
-    machine = trainer_named(task.settings.model)(task);
+    return task.settings.model->train(task);
   } catch (const Unbounded&) {
     throw std::invalid_argument(
-        task.run.report.indefinite || data.looks_indefinite(task.rows, pool)
+        task.run.report.indefinite || task.data.looks_indefinite(task.rows, task.run.pool)
             ? "the kernel is indefinite, and this model's dual is then unbounded; use a finite C "
               "with a hinge or Huber loss, a smaller C, or a positive semi-definite kernel"
             : "no hard margin exists, because the classes overlap or no tube holds every row; use "
               "a finite C");
   }
-  if (data.linear()) machine.weights = linear_weights(machine, data.X, pool);
+}
+
+// Adds what the solver left out, and drops what nobody will read.
+void complete(const Task& task, Machine& machine, bool keep_weights) {
+  Dataset& data = task.data;
+  ThreadPool& pool = task.run.pool;
+  if (keep_weights && machine.weights.size() == 0) {
+    machine.weights = linear_weights(machine, data.X, pool);
+  }
   if (machine.held_out_values.size() != std::ssize(task.held_out)) {
     machine.held_out_values =
-        data.linear()
+        machine.weights.size() > 0
             ? row_dots(data.X, task.held_out, machine.weights.col(0), pool)
             : data.product(task.held_out, machine.rows, machine.coefficients.col(0), pool);
   }
@@ -89,63 +52,92 @@ Machine train_and_complete(const Task& task) {
     throw std::invalid_argument(
         "the coefficients overflow; scale the features (standardize=True) and targets, or lower C");
   }
-  return machine;
+  if (!keep_weights) machine.weights = {};
+  if (!task.settings.refits) machine.values = {};
 }
+
+// The history of the machine that took the most iterations; of equals, the first machine's.
+class LongestHistory {
+ public:
+  // Takes the history out of the report.
+  void offer(Index machine, Report& report) {
+    std::vector<Snapshot> offered = std::exchange(report.history, {});
+    if (report.n_iter < n_iter_) return;
+    std::lock_guard lock(mutex_);
+    if (report.n_iter < n_iter_ || (report.n_iter == n_iter_ && machine > machine_)) return;
+    n_iter_ = report.n_iter, machine_ = machine, history_ = std::move(offered);
+  }
+  void give_back(std::vector<Report>& reports) { reports[machine_].history = std::move(history_); }
+
+ private:
+  std::vector<Snapshot> history_;
+  std::mutex mutex_;
+  std::atomic<Index> n_iter_ = -1;
+  Index machine_ = 0;
+};
 
 }  // namespace
 
-Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const Batch* start,
-                  ThreadPool& pool) {
-  const Index count = layout.codes.rows();
-  if (data.linear()) {
-    require_memory(16.0 * double(count) * double(data.X.cols()), "a weight vector for each machine",
-                   "use multi_class='ovr' or fewer features");
-  }
-  settings.numbers["concurrency"] = double(std::min<Index>(count, pool.size()));
-  const auto absent = (layout.codes.array() == Layout::kAbsent).eval();
-  const bool shares_rows = count > 1 && (absent.colwise().all() == absent.colwise().any()).all();
-  const RowPicker picker(data, layout);
+Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
+                  const Examples& examples, const Batch* start, ThreadPool& pool) {
+  const Index count = layout.machines();
+  const RowPicker picker(data, layout, examples);
+  Siblings siblings{count, std::min<Index>(count, pool.size()), picker.same_rows(),
+                    Allowance(data.row_cache_bytes)};
+  IndexList sizes(count), order = index_range(count);
+  for (Index k = 0; k < count; ++k) sizes[k] = picker.size(k);
+  const Index all_rows = std::reduce(sizes.begin(), sizes.end());
+  const Index turn = 1 + kRowsPerTurn / (1 + std::ranges::max(sizes));
   // The largest go first, so that no thread is left alone with a large one at the end.
-  std::vector<std::pair<Index, Index>> order;
-  for (Index k = 0; k < count; ++k) order.emplace_back(-picker.size(k), k);
-  std::ranges::sort(order);
+  if (turn == 1) std::ranges::stable_sort(order, {}, [&](Index k) { return -sizes[k]; });
+  const bool keep_weights =
+      data.linear() && (settings.keep_weights || weights_are_affordable(data.X, count, all_rows));
 
   Batch batch{std::vector<Machine>(count), std::vector<Report>(count),
-              std::vector<IndexList>(count)};
-  OnceMap shared;
-  pool.for_each(count, [&](Index turn) {
-    const Index k = order[turn].second;
-    Run run(pool, settings.tol,
-            settings.max_iter < 0 ? std::nullopt : std::optional(settings.max_iter));
-    run.polish = data.size() <= kPolishedRows && layout.held_out.empty();
-    Task task{data, settings, run, shared, shares_rows};
-    picker.fill(k, task);
+              std::vector<IndexList>(examples.held_out.empty() ? 0 : count)};
+  LongestHistory longest;
+  const auto train = [&](Index k) {
+    Run run(pool, settings.tol, settings.max_iter);
+    run.polish = data.size() <= kPolishedRows && examples.held_out.empty();
+    Task task{data, settings, run, siblings, k};
+    picker.fill(task);
     if (start) task.start = &start->machines[k], task.start_report = &start->reports[k];
-    batch.machines[k] = train_and_complete(task);
+    batch.machines[k] = train_or_explain(task);
+    complete(task, batch.machines[k], keep_weights);
+    longest.offer(k, run.report);
     batch.reports[k] = std::move(run.report);
-    batch.held_out[k] = std::move(task.held_out);
+    if (!batch.held_out.empty()) batch.held_out[k] = std::move(task.held_out);
     pool.monitor().machine_done();
+  };
+  pool.for_blocks(count, turn, [&](Index begin, Index end) {
+    for (Index place = begin; place < end; ++place) train(order[place]);
   });
+  longest.give_back(batch.reports);
+
   if (!data.kernel.surely_semidefinite() && !batch.reports[0].indefinite) {
     IndexList rows = index_range(data.size());
-    std::erase_if(rows, [&](Index row) { return !(layout.weights[row] > 0); });
+    std::erase_if(rows, [&](Index row) { return !(examples.weights[row] > 0); });
     batch.reports[0].indefinite = data.looks_indefinite(rows, pool);
   }
   return batch;
 }
 
-Report Batch::summary() const {
-  Report total = *std::ranges::max_element(reports, {}, &Report::n_iter);
-  total.n_iter = 0, total.objective = 0, total.duality_gap = 0;
+Report summarise(std::span<const Report> reports) {
+  Report total;
+  total.status = Status::converged, total.duality_gap = 0, total.violation = -kInfinity;
+  total.history = std::ranges::max_element(reports, {}, &Report::n_iter)->history;
   for (const Report& report : reports) {
     total.n_iter += report.n_iter;
     total.objective += report.objective;
     total.violation = std::max(total.violation, report.violation);
     total.indefinite |= report.indefinite;
+    total.without_margin += report.without_margin;
     total.status = std::max(total.status, report.status);
-    if (!report.duality_gap) total.duality_gap.reset();
+    if (!report.duality_gap || report.indefinite) total.duality_gap.reset();
     if (total.duality_gap) *total.duality_gap += *report.duality_gap;
-    if (report.methods.size() > total.methods.size()) total.methods = report.methods;
+    for (const Method method : report.methods) {
+      if (std::ranges::count(total.methods, method) == 0) total.methods.push_back(method);
+    }
   }
   return total;
 }

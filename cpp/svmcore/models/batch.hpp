@@ -1,32 +1,22 @@
 // All the machines of one fit, trained together so that they share data, cache and threads.
 #pragma once
 
-#include "svmcore/models/task.hpp"
+#include "svmcore/models/layout.hpp"
 
 namespace svmcore {
 
-// Which rows each machine sees, and as what.
-struct Layout {
-  using Codes = Eigen::Matrix<std::int8_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-  static constexpr std::int8_t kAbsent = 2;
-
-  Codes codes;                      // machines × classes: a class's target, or kAbsent
-  std::span<const double> targets;  // by row; where given, they replace the codes' values
-  std::span<const double> weights;  // by row
-  std::span<const bool> held_out;   // by row, or empty: left out, and evaluated afterwards
-};
-
 struct Batch {
   std::vector<Machine> machines;
-  std::vector<Report> reports;
-  std::vector<IndexList> held_out;  // each machine's held-out rows
-
-  // Sums and worst cases over the machines, with the history of the one that ran longest.
-  Report summary() const;
+  std::vector<Report> reports;      // only the longest run keeps its history
+  std::vector<IndexList> held_out;  // each machine's held-out rows; empty if the fit has none
 };
 
-// `start` may be null. The setting "start_scale" says by what factor C has grown since.
-Batch train_batch(Dataset& data, Settings settings, const Layout& layout, const Batch* start,
-                  ThreadPool& pool);
+// Sums and worst cases over some machines' reports, with the longest run's history.
+Report summarise(std::span<const Report> reports);
+
+// `start` may be null. With a linear kernel the machines have their weights, unless these would
+// dwarf both the data and the coefficients; then none has.
+Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
+                  const Examples& examples, const Batch* start, ThreadPool& pool);
 
 }  // namespace svmcore

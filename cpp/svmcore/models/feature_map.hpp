@@ -10,6 +10,6 @@ Matrix basis_factor(Dataset& data, Indices basis, ThreadPool& pool);
 
 // Trains on the explicit features that `kernel_form` and the basis ask for, as a linear model, or
 // on the task itself where they ask for the exact kernel model.
-Machine train_with_feature_map(const Task& task, Machine (*train)(const Task&));
+Machine train_with_feature_map(const Task& task, Formulation::Trainer train);
 
 }  // namespace svmcore

@@ -5,26 +5,11 @@
 
 namespace svmcore {
 
-bool has_few_features(const Task& task) {
-  const Rows& X = task.data.X;
-  const double n = double(X.cols()), m = double(task.size());
-  if (!task.data.linear() || n > std::max(m, 32.0)) return false;
-  const double entries = m * double(X.stored()) / double(X.rows());
-  return X.sparse() ? n * n * n < std::max(1e9, 300 * entries) : n <= 8000;
-}
-
-bool is_large_both_ways(const Task& task) {
-  return task.data.linear() && !has_few_features(task) && task.size() > 1000;
-}
-
-bool has_low_rank(const Task& task) {
-  return has_few_features(task) && task.size() > std::max<Index>(300, 4 * task.data.X.cols());
-}
-
 Matrix kernel_rows(const Task& task, Indices places) {
-  require_memory(8.0 * double(task.size()) * double(places.size()) * task.number("concurrency", 1),
-                 "a linear programme over " + std::to_string(task.size()) + " rows",
-                 "use fewer rows or penalty='l2'");
+  require_memory(
+      8.0 * double(task.size()) * double(places.size()) * double(task.siblings.concurrent),
+      "a linear programme over " + std::to_string(task.size()) + " rows",
+      "use fewer rows or penalty='l2'");
   IndexList rows;
   for (const Index i : places) rows.push_back(task.rows[i]);
   return task.data.block(rows, task.rows, task.run.pool);
@@ -34,22 +19,23 @@ std::shared_ptr<const Matrix> kernel_matrix(const Task& task, double copies) {
   ThreadPool& pool = task.run.pool;
   const std::string size = std::to_string(task.size());
   require_memory(8.0 * double(task.size()) * double(task.size()) *
-                     (1 + copies * task.number("concurrency", 1)),
+                     (1 + copies * double(task.siblings.concurrent)),
                  "a solver that factors the " + size + " x " + size + " kernel matrix",
                  "use fewer rows or, where the model has them, solver='smo' or n_basis");
   const auto compute = [&] {
     return std::make_shared<const Matrix>(task.data.block(task.rows, task.rows, pool));
   };
-  return task.shares_rows ? task.shared.get<std::shared_ptr<const Matrix>>("matrix", pool, compute)
-                          : compute();
+  return task.siblings.same_rows
+             ? task.siblings.shared.get<std::shared_ptr<const Matrix>>("matrix", pool, compute)
+             : compute();
 }
 
-std::unique_ptr<KernelSystem> make_system(const Task& task, bool penalised_bias, Algebra algebra) {
+std::unique_ptr<KernelSystem> make_system(const Task& task, double constant, Algebra algebra) {
   ThreadPool& pool = task.run.pool;
-  const double constant = penalised_bias;
-  if (algebra == Algebra::factored && !is_large_both_ways(task)) {
-    if (has_few_features(task))
-      return make_woodbury_system({task.data.X, task.rows, constant}, pool);
+  if (algebra == Algebra::factored_features) {
+    return make_woodbury_system({task.data.X, task.rows, std::sqrt(constant)}, pool);
+  }
+  if (algebra == Algebra::factored_rows) {
     return make_dense_system(kernel_matrix(task, 1), constant, pool);
   }
   const auto product = [&task, &pool, constant](const IndexList& places,
@@ -60,6 +46,17 @@ std::unique_ptr<KernelSystem> make_system(const Task& task, bool penalised_bias,
   };
   return make_iterative_system(product, task.data.diagonal(task.rows, pool).array() + constant,
                                pool);
+}
+
+HingeSolution solve_hinge_program(const Task& task, const HingeProgram& program, Algebra algebra) {
+  if (algebra == Algebra::factored_features) {
+    return solve_feature_program(program, task.data.X, task.rows, task.run);
+  }
+  require_semidefinite(task);
+  HingeSolution solution =
+      solve_quadratic_program(program, *make_system(task, 0, algebra), task.run);
+  if (!is_factored(algebra)) task.run.mention(Method::cg);
+  return solution;
 }
 
 void require_semidefinite(const Task& task) {

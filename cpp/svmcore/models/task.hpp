@@ -1,23 +1,10 @@
 #pragma once
 
-#include <map>
-#include <string>
-
 #include "svmcore/core/run.hpp"
 #include "svmcore/kernels/dataset.hpp"
+#include "svmcore/models/settings.hpp"
 
 namespace svmcore {
-
-// What all the machines of one fit have in common.
-struct Settings {
-  std::string model;
-  std::string solver = "auto";
-  std::map<std::string, double> numbers = {};     // C, epsilon, ..., and the solver's options
-  std::map<std::string, std::string> words = {};  // loss, smoothing, kernel_form, ...
-  IndexList basis = {};                           // rows of a reduced feature map; empty for none
-  double tol = 1e-3;
-  Index max_iter = -1;
-};
 
 // A trained machine: output o is  Σᵢ coefficients(i, o) k(x[rows[i]], x) + intercepts[o].
 struct Machine {
@@ -34,13 +21,22 @@ struct Machine {
   void rescale(double factor);
 };
 
+// How the machines of one batch relate to each other.
+struct Siblings {
+  Index count = 1;
+  Index concurrent = 1;    // how many are trained at once
+  bool same_rows = false;  // whether there are several, and all see the same rows
+  Allowance matrices;      // the cache's ceiling on the matrices that a plan chooses to store
+  OnceMap shared = {};     // what only one of them needs to compute
+};
+
 // One machine to train.
 struct Task {
   Dataset& data;
   const Settings& settings;
   Run& run;
-  OnceMap& shared;          // with the other machines of this call
-  bool shares_rows;         // whether they all have the same rows
+  Siblings& siblings;
+  Index number = 0;         // among its siblings
   IndexList rows = {};      // those of positive weight, ascending
   Vector targets = {};      // per row: ±1, 0 on a rest row, the class, or the regression target
   Vector weights = {};      // per row: sample weight times class weight
@@ -50,23 +46,20 @@ struct Task {
   const Report* start_report = nullptr;
 
   Index size() const { return std::ssize(rows); }
-  bool solver_is(const char* name) const { return settings.solver == name; }
-  double number(const std::string& name) const;
-  double number(const std::string& name, double fallback) const;
-  std::string word(const std::string& name, const std::string& fallback = "") const;
 
-  // weights · C, with C_rest on rest rows where the model has one.
-  Vector costs() const;
-  // The start's coefficients at this task's rows; empty if there is no start.
-  Vector start_coefficients() const;
+  // weights · C
+  Vector costs() const { return settings.C * weights; }
+  // The same, but with C_rest on the rest rows.
+  Vector three_way_costs() const;
 };
 
 // The entries of `values`, which belong to the rows `from`, at the rows `to`. Both ascend.
 Vector gather(Indices from, const Vector& values, Indices to, double missing);
 
+// A machine's coefficients at these rows; empty if there is no machine.
+Vector coefficients_at(const Machine* machine, Indices rows);
+
 // A machine's weights on the features of X, for a linear kernel.
 Matrix linear_weights(const Machine& machine, const Rows& X, ThreadPool& pool);
-
-[[noreturn]] void refuse_solver(const Task& task);
 
 }  // namespace svmcore

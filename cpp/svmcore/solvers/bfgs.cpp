@@ -7,6 +7,14 @@
 namespace svmcore {
 namespace {
 
+constexpr Index kMaxBfgsSteps = 20'000;
+// The updates may hold this many numbers in each of their vectors, 64 MB in all, but are never
+// fewer than limited-memory BFGS commonly keeps.
+constexpr Index kUpdateEntries = 2'000'000, kLeastUpdates = 10;
+// Steps that gain less than this share are rounding; so many without a new least violation stall.
+constexpr double kBfgsFlat = 1e-14;
+constexpr int kBfgsPatience = 200;
+
 // Coordinates beside their lowered form, so that an inner product needs no kernel product.
 using Element = Eigen::MatrixX2d;
 double inner(const Element& a, const Element& b) { return a.col(0).dot(b.col(1)); }
@@ -15,7 +23,8 @@ double inner(const Element& a, const Element& b) { return a.col(0).dot(b.col(1))
 class InverseHessian {
  public:
   explicit InverseHessian(Index dimension)
-      : capacity_(std::clamp<Index>(2'000'000 / dimension, 10, 20 + 2 * dimension)) {}
+      : capacity_(std::clamp<Index>(kUpdateEntries / dimension, kLeastUpdates,
+                                    2 * (kLeastUpdates + dimension))) {}
 
   void update(Element step, Element change) {
     const double curvature = inner(step, change);
@@ -56,14 +65,14 @@ class InverseHessian {
 }  // namespace
 
 void minimise_by_bfgs(PrimalPoint& point, Run& run) {
-  run.begin(Method::bfgs, 20'000);
+  run.begin(Method::bfgs, kMaxBfgsSteps);
   const auto differentiate = [&] {
     point.differentiate();
     return (Element(point.z.size(), 2) << point.gradient, point.lowered_gradient).finished();
   };
   InverseHessian inverse(point.z.size());
   Element gradient = differentiate();
-  StallWatch watch(200);
+  StallWatch watch(kBfgsPatience);
   for (Index k = 0; run.proceed(k, point.objective(), point.violation()); ++k) {
     const double before = point.objective();
     const Element direction = inverse.times(-gradient);
@@ -71,8 +80,9 @@ void minimise_by_bfgs(PrimalPoint& point, Run& run) {
     if (step == 0 && !inverse.forget()) break;
     const Element previous = std::exchange(gradient, differentiate());
     inverse.update(step * direction, gradient - previous);
-    if (before - point.objective() < 1e-14 * before && watch.stalled(point.violation())) break;
+    if (before - point.objective() < kBfgsFlat * before && watch.stalled(point.violation())) break;
   }
+  run.report.objective = point.objective(), run.report.duality_gap = point.gap;
 }
 
 }  // namespace svmcore

@@ -5,12 +5,24 @@
 #include "svmcore/core/memory.hpp"
 #include "svmcore/core/simd.hpp"
 #include "svmcore/linalg/row_products.hpp"
+#include "svmcore/linalg/work.hpp"
 
 namespace svmcore {
 namespace {
 
+// A problem that needs more epochs is too ill-conditioned for this method.
 constexpr Index kMaxEpochs = 400;
-constexpr Index kHugeWeights = 1 << 19;  // a buffer this long gets huge pages, for scattered access
+// The bias moves as if its column had this share of a typical row's squared norm.
+constexpr double kBiasShare = 0.05;
+// A slope that one step removes, against SMO's violation: twice for the two ends of a pair, and
+// twice more for the steps that follow it.
+constexpr double kSlopeToViolation = 4;
+constexpr Index kStepsPerHeartbeat = 1024;
+// Steps ahead at which a variable, its row's offsets, its entries and its weights are prefetched.
+constexpr Index kVariableLead = 12, kOffsetLead = 8, kEntryLead = 3, kWeightLead = 1;
+// Weights too many for the address cache go into a buffer long enough to get huge pages.
+constexpr Index kManyWeights = 100'000;
+constexpr Index kHugeWeights = 1 << 19;
 
 // All that a step reads about its variable, in one cache line.
 struct alignas(64) Coordinate {
@@ -29,11 +41,11 @@ class CoordinateDescent {
                     bool penalised_bias, ThreadPool& pool)
       : X_(X),
         pool_(pool),
-        w_(X.cols() > 100'000 ? std::max(X.cols(), kHugeWeights) : X.cols()),
+        w_(X.cols() > kManyWeights ? std::max(X.cols(), kHugeWeights) : X.cols()),
         order_(problem.size()) {
     const Vector norms = squared_norms(X, problem.rows, pool);
     // A full-size bias column would couple every pair of rows, so b moves in proximal steps.
-    bias_weight_ = 0.05 * norms.mean() + 1e-300;
+    bias_weight_ = kBiasShare * norms.mean() + std::numeric_limits<double>::min();
     if (penalised_bias) bias_weight_ = std::min(bias_weight_, 1.0), memory_ = 1 - bias_weight_;
     for (Index i = 0; i < problem.size(); ++i) {
       coordinates_.push_back({problem.rows[i], start[i], problem.target[i], problem.ridge[i],
@@ -48,6 +60,7 @@ class CoordinateDescent {
   }
 
   void wake() { active_ = std::ssize(order_); }
+  Index active() const { return active_; }
   double bias() const { return multiplier_ + bias_weight_ * total_; }
   void update_multiplier() { multiplier_ = memory_ * bias(); }
 
@@ -58,7 +71,7 @@ class CoordinateDescent {
     Index kept = 0;
     X_.visit([&](const auto& view) {
       for (Index k = 0; k < active_; ++k) {
-        if (k % 1024 == 0) pool_.monitor().heartbeat();
+        if (k % kStepsPerHeartbeat == 0) pool_.monitor().heartbeat();
         prefetch(view, k);
         if (step(view, coordinates_[order_[k]], rest, epoch)) std::swap(order_[kept++], order_[k]);
       }
@@ -70,7 +83,7 @@ class CoordinateDescent {
   // The duality gap at the current point, where the bias is penalised and every ridge positive.
   double gap() const {
     return 0.5 * std::pow(bias() - total_, 2) +
-           sum_blocks(std::ssize(coordinates_), rows_per_task(X_), 32, 0.0, pool_,
+           sum_blocks(std::ssize(coordinates_), rows_per_task(X_), kMostParts, 0.0, pool_,
                       [&](Index begin, Index end, double& total) {
                         X_.visit([&](const auto& view) {
                           for (Index i = begin; i < end; ++i) {
@@ -130,16 +143,16 @@ class CoordinateDescent {
   // Rows come in random order, so each link of the chain is requested a few steps ahead.
   template <class View>
   void prefetch(const View& view, Index k) const {
-    if (k + 12 >= active_) return;
-    simd::prefetch(&coordinates_[order_[k + 12]]);
+    if (k + kVariableLead >= active_) return;
+    simd::prefetch(&coordinates_[order_[k + kVariableLead]]);
     if constexpr (View::kSparse) {
-      simd::prefetch(view.offsets + coordinates_[order_[k + 8]].row);
-      const auto* later = view.offsets + coordinates_[order_[k + 3]].row;
+      simd::prefetch(view.offsets + coordinates_[order_[k + kOffsetLead]].row);
+      const auto* later = view.offsets + coordinates_[order_[k + kEntryLead]].row;
       for (auto p = later[0]; p < later[1]; p += 16) {
         simd::prefetch(view.columns + p), simd::prefetch(view.values + p);
         simd::prefetch(view.values + p + 8);
       }
-      const auto* next = view.offsets + coordinates_[order_[k + 1]].row;
+      const auto* next = view.offsets + coordinates_[order_[k + kWeightLead]].row;
       for (auto p = next[0]; p < next[1]; ++p) simd::prefetch<2>(w_.data() + view.columns[p]);
     }
   }
@@ -162,14 +175,15 @@ DualSolution solve_by_coordinates(const DualProblem& problem, Vector start, cons
   if (start.size() == 0) start.setZero(problem.size());
   CoordinateDescent descent(problem, start.cwiseMax(problem.lower).cwiseMin(problem.upper), X,
                             penalised_bias, run.pool);
-  double rest = 1e100;
+  double rest = std::numeric_limits<float>::max();
   for (Index k = 1; k <= std::min(kMaxEpochs, run.budget()); ++k) {
     descent.update_multiplier();
+    run.work += 2 * pass_work(X, descent.active()) + kStreamedWork * double(X.cols());
     const Epoch epoch = descent.sweep(rest);
     rest = epoch.steepest;
     const double objective = descent.objective();
     const auto relative = [&](double gap) { return std::sqrt(std::abs(gap / objective)); };
-    double violation = penalised_bias ? relative(epoch.gap) : 4 * epoch.steepest;
+    double violation = penalised_bias ? relative(epoch.gap) : kSlopeToViolation * epoch.steepest;
     if (violation <= run.tol) {
       descent.wake();
       if (penalised_bias) violation = relative(descent.gap());

@@ -21,27 +21,31 @@ struct HingeProgram {
   Index size() const { return terms.size(); }
   // Eᵀ
   auto coupling() const { return Matrix::Map(couplings.data(), offset_costs.size(), size()); }
+  // Eᵀ · alpha
+  Vector offset_totals(const Vector& alpha) const;
+  // E · offsets
+  Vector offset_shifts(const Vector& offsets) const;
+  // The size of the shortfalls, given a typical k(x, x): that of the margins, or without any, what
+  // one term can add to g, up to 1.
+  double slope_size(double diagonal) const;
   // The objective without the penalty, given g at the rows. Constraints are taken as met.
-  double loss(const Vector& values, const Vector& offsets) const {
-    const Vector shortfall = Vector::Map(margins.data(), size()) - terms.from_rows(values) -
-                             coupling().transpose() * offsets;
-    double total = offset_costs.dot(offsets);
-    for (Index j = 0; j < size(); ++j) {
-      if (costs[j] < kInfinity) total += costs[j] * std::max(0.0, shortfall[j]);
-    }
-    return total;
-  }
+  double loss(const Vector& values, const Vector& offsets) const;
 
   SignedRows terms;
   std::vector<double> margins, costs, couplings;
   Vector offset_costs;
+  Vector intercept;  // the change of θ that acts as adding 1 to g; empty if there is none
 };
 
 struct HingeSolution {
   Vector coefficients, offsets;
+  Vector weights = {};  // of the features, where the solver works with them
 };
 
 // g = Kβ with the penalty ½βᵀKβ. The coefficients are β, and the report gets the objective and gap.
 HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run);
+// The same for the linear kernel on some rows of X, with the weights.
+HingeSolution solve_feature_program(const HingeProgram& program, const Rows& X, Indices rows,
+                                    Run& run);
 
 }  // namespace svmcore

@@ -118,11 +118,11 @@ class LinearDual final : public BoxProgram {
     const Vector offsets = -at.y.tail(offsets_);
     const double objective =
         penalty_.prices.dot(v.cwiseAbs()) + program_.loss(values_of(v), offsets);
-    return {{v, offsets}, objective, std::abs(objective + cost.dot(at.x))};
+    return {{v, offsets}, objective, objective + cost.dot(at.x)};
   }
   double certify(const Iterate& at) const override {
     const Answer answer = read(at, true);
-    return answer.gap / answer.objective;
+    return std::abs(answer.gap) / answer.objective;
   }
 
  private:

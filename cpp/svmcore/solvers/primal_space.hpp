@@ -2,6 +2,7 @@
 // The last coordinate is b. Inner products are those of (w, b) in either case.
 #pragma once
 
+#include "svmcore/core/run.hpp"
 #include "svmcore/linalg/kernel_system.hpp"
 
 namespace svmcore {
@@ -11,6 +12,8 @@ class PrimalSpace {
   virtual ~PrimalSpace() = default;
 
   virtual Index dimension() const = 0;
+  // Whether Newton systems are solved exactly.
+  virtual bool is_factored() const = 0;
   // The mean of ‖(φ, 1)‖² over the rows.
   virtual double mean_squared_norm() const = 0;
   // f at each row.
@@ -30,8 +33,8 @@ class PrimalSpace {
 };
 
 // `factored` chooses Cholesky over conjugate gradients.
-std::unique_ptr<PrimalSpace> make_weight_space(const Features& G, bool factored, ThreadPool& pool);
+std::unique_ptr<PrimalSpace> make_weight_space(const Features& G, bool factored, Run& run);
 // The system's matrix is the kernel matrix without a constant.
-std::unique_ptr<PrimalSpace> make_row_space(std::unique_ptr<KernelSystem> system);
+std::unique_ptr<PrimalSpace> make_row_space(std::unique_ptr<KernelSystem> system, bool factored);
 
 }  // namespace svmcore

@@ -14,15 +14,16 @@ class QuadraticDual final : public BoxProgram {
     cost = -Vector::Map(program.margins.data(), program.size());
     upper = Vector::Map(program.costs.data(), program.size());
     totals = program.offset_costs;
-    // A proximal term this small leaves the solution alone, and keeps the systems solvable.
-    least_shift_ = 1e-13 * K.diagonal().cwiseAbs().mean();
+    const double diagonal = K.diagonal().cwiseAbs().mean();
+    least_shift_ = kProximalShare * diagonal;
+    slope_size = program.slope_size(diagonal);
   }
 
   bool is_linear() const override { return false; }
   Vector hessian_times(const Vector& x) const override { return H_->multiply(x); }
-  Vector constraints_times(const Vector& x) const override { return program_.coupling() * x; }
+  Vector constraints_times(const Vector& x) const override { return program_.offset_totals(x); }
   Vector constraints_transpose_times(const Vector& y) const override {
-    return program_.coupling().transpose() * y;
+    return program_.offset_shifts(y);
   }
 
   void factor(const Vector& weights) override {
@@ -46,26 +47,24 @@ class QuadraticDual final : public BoxProgram {
     HingeSolution solution;
     double objective, gap;
   };
-  // With `sparse`, a variable whose bound's multiplier outweighs it goes to that bound.
+  // With `sparse`, variables that are nearly at a bound go to it.
   Answer read(const Iterate& at, bool sparse) const {
-    Vector alpha = at.x;
-    const double ratio = 1e-3 * at.x.maxCoeff() / std::max(at.low.maxCoeff(), at.high.maxCoeff());
-    for (Index j = 0; sparse && j < alpha.size(); ++j) {
-      if (at.x[j] < ratio * at.low[j]) alpha[j] = 0;
-      if (at.room[j] < ratio * at.high[j]) alpha[j] = upper[j];
-    }
+    const Vector alpha = sparse ? snapped(at) : at.x;
     const Vector beta = program_.terms.to_rows(alpha, K_.size()), values = K_.multiply(beta);
     const double penalty = 0.5 * beta.dot(values);
     const double objective = penalty + program_.loss(values, -at.y);
-    return {{beta, -at.y}, objective, std::abs(objective + penalty + cost.dot(alpha))};
+    return {{beta, -at.y}, objective, objective + penalty + cost.dot(alpha)};
   }
   double certify(const Iterate& at) const override {
     const Answer answer = read(at, true);
-    return answer.gap / (std::abs(answer.objective) + 1e-9 * at.x.sum());
+    return relative_gap(answer.gap, answer.objective, at.x);
   }
 
  private:
+  // Of an iterative solve: below the default tolerance, which the steps could not reach otherwise.
   static constexpr double kAccuracy = 1e-8;
+  // A proximal term this small leaves the solution alone, and keeps the systems solvable.
+  static constexpr double kProximalShare = 1e-13;
 
   const HingeProgram& program_;
   KernelSystem& K_;
@@ -80,8 +79,8 @@ class QuadraticDual final : public BoxProgram {
 HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run) {
   QuadraticDual dual(program, K, run.pool);
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
-  const auto answer =
-      dual.read(end, run.report.violation < 1e-4 || run.report.status == Status::converged);
+  const auto answer = dual.read(end, run.report.violation < BoxProgram::kNearOptimum ||
+                                         run.report.status == Status::converged);
   run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
   return answer.solution;
 }

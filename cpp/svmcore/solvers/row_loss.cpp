@@ -5,7 +5,10 @@
 namespace svmcore {
 namespace {
 
+// Rows enough to be worth a task.
 constexpr Index kLossBlock = 8192;
+// Past this, exp(−|u|) is lost beside 1.
+constexpr double kSoftplusRange = 40;
 
 struct Taylor {
   double value, slope, curvature;
@@ -13,7 +16,7 @@ struct Taylor {
 
 // Smoothings of u₊ at unit width.
 Taylor softplus(double u) {
-  if (std::abs(u) > 40) return {std::max(u, 0.0), double(u > 0), 0};
+  if (std::abs(u) > kSoftplusRange) return {std::max(u, 0.0), double(u > 0), 0};
   const double small = std::exp(-std::abs(u)), large = 1 / (1 + small);
   return {std::max(u, 0.0) + std::log1p(small), u > 0 ? large : small * large,
           small * large * large};
@@ -61,20 +64,11 @@ void with_loss(RowLoss::Shape shape, double width, Use use) {
 
 }  // namespace
 
-RowLoss::Shape RowLoss::shape_named(const std::string& name) {
-  if (name == "squared_hinge") return Shape::squared_hinge;
-  if (name == "softplus") return Shape::softplus;
-  if (name == "quadratic") return Shape::quadratic;
-  if (name == "quartic") return Shape::quartic;
-  if (name == "huber") return Shape::huber;
-  throw std::invalid_argument("unknown loss " + name);
-}
-
 double RowLoss::derivatives(const Vector& values, Vector& slopes, Vector& curvatures,
                             ThreadPool& pool) const {
   slopes.resize(values.size()), curvatures.resize(values.size());
   return sum_blocks(
-      values.size(), kLossBlock, 32, 0.0, pool, [&](Index begin, Index end, double& total) {
+      values.size(), kLossBlock, kMostParts, 0.0, pool, [&](Index begin, Index end, double& total) {
         with_loss(shape, width, [&](auto loss) {
           double sum = 0;
           for (Index i = begin; i < end; ++i) {
@@ -91,7 +85,8 @@ Eigen::Vector2d RowLoss::along(const Vector& values, const Vector& direction, do
                                ThreadPool& pool) const {
   using Pair = Eigen::Vector2d;
   return sum_blocks<Pair>(
-      values.size(), kLossBlock, 32, Pair::Zero(), pool, [&](Index begin, Index end, Pair& total) {
+      values.size(), kLossBlock, kMostParts, Pair::Zero(), pool,
+      [&](Index begin, Index end, Pair& total) {
         with_loss(shape, width, [&](auto loss) {
           double sum = 0, slope = 0;
           for (Index i = begin; i < end; ++i) {

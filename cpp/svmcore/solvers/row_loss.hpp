@@ -1,7 +1,5 @@
 #pragma once
 
-#include <string>
-
 #include "svmcore/core/thread_pool.hpp"
 
 namespace svmcore {
@@ -15,7 +13,6 @@ struct RowLoss {
     quartic,
     huber  // of f − y, quadratic within ±width
   };
-  static Shape shape_named(const std::string& name);
 
   Shape shape;
   double width;

@@ -2,30 +2,16 @@
 //   (1 + g − b₁)₊ on class −1,   (1 − g + b₁)₊ + (1 + g − b₂)₊ on the rest,   (1 − g + b₂)₊ on +1.
 // "l2" adds ½‖w‖². "l1" takes g = Σ vᵢk(xᵢ, ·) with vᵢ of its class's sign, and adds Σ|vᵢ| / (the
 // weight of i's group). The machine is g − (b₁ + b₂)/2, and its extra is (b₂ − b₁)/2.
-#include "svmcore/models/models.hpp"
-#include "svmcore/models/systems.hpp"
-#include "svmcore/solvers/linear_program.hpp"
+#include "svmcore/models/solve.hpp"
 
 namespace svmcore {
 namespace {
-
-HingeSolution solve_with_sparse_penalty(const Task& task, const HingeProgram& program,
-                                        const SparsePenalty& penalty) {
-  if (!has_low_rank(task)) {
-    return solve_linear_program(program, *kernel_matrix(task, 2), penalty, task.run).primal;
-  }
-  const ImplicitFeatures K{
-      [&](const IndexList& places) { return kernel_rows(task, places); },
-      [&](const Vector& v) { return task.data.product(task.rows, task.rows, v, task.run.pool); }};
-  return solve_by_column_generation(program, K, penalty, task.run);
-}
-
-}  // namespace
 
 Machine train_triclass_svc(const Task& task) {
   const Vector costs = task.costs(), first = Vector::Unit(2, 0), second = Vector::Unit(2, 1);
   const Vector& y = task.targets;
   HingeProgram program(2);
+  program.intercept = -(first + second);
   Eigen::Vector3d group_weight = Eigen::Vector3d::Zero();
   for (Index i = 0; i < task.size(); ++i) {
     if (y[i] <= 0) program.add_term(i, -1, 1, costs[i], y[i] < 0 ? first : second);
@@ -35,20 +21,25 @@ Machine train_triclass_svc(const Task& task) {
   program.add_constraint(second - first);
 
   HingeSolution solution;
-  if (task.word("penalty") == "l2") {
-    require_semidefinite(task);
-    solution =
-        solve_quadratic_program(program, *make_system(task, false, Algebra::factored), task.run);
+  if (task.settings.penalty == Penalty::l2) {
+    solution = solve(task, program);
   } else {
+    const KernelFeatures kernel_itself{
+        [](Matrix kernel_rows, const IndexList&) { return kernel_rows; },
+        [&](const Vector& v) { return task.data.product(task.rows, task.rows, v, task.run.pool); }};
     const Vector prices =
         y.unaryExpr([&](double label) { return 1 / group_weight[Index(label) + 1]; });
-    solution = solve_with_sparse_penalty(task, program, {prices, y});
+    solution = solve(task, program, kernel_itself, {prices, y});
   }
   const Vector& b = solution.offsets;
   return {.rows = task.rows,
           .coefficients = solution.coefficients,
           .intercepts = Vector::Constant(1, -b.mean()),
+          .weights = solution.weights,
           .extras = Vector::Constant(1, std::max(0.0, 0.5 * (b[1] - b[0])))};
 }
 
+const Formulation kTriclassSvc{"triclass_svc", train_triclass_svc};
+
+}  // namespace
 }  // namespace svmcore

@@ -1,16 +1,18 @@
 // minimise ½‖w‖² + Σ Cᵢ (|f(xᵢ) − yᵢ| − ε)₊
-#include "svmcore/models/dual_model.hpp"
-#include "svmcore/models/models.hpp"
+#include "svmcore/models/solve.hpp"
 
 namespace svmcore {
+namespace {
 
 Machine train_svr(const Task& task) {
   const Vector costs = task.costs();
-  return train_piecewise_linear(task,
-                                {.target = task.targets,
-                                 .epsilon = Vector::Constant(task.size(), task.number("epsilon")),
+  return solve(task, DualProblem{.target = task.targets,
+                                 .epsilon = Vector::Constant(task.size(), task.settings.epsilon),
                                  .lower = -costs,
                                  .upper = costs});
 }
 
+const Formulation kSvr{"svr", train_svr, Targets::real};
+
+}  // namespace
 }  // namespace svmcore

@@ -1,11 +1,14 @@
 // minimise ½‖w‖² + Σ Cᵢ (1 − yᵢf(xᵢ))₊.  An infinite C is the hard margin.
-#include "svmcore/models/dual_model.hpp"
-#include "svmcore/models/models.hpp"
+#include "svmcore/models/solve.hpp"
 
 namespace svmcore {
+namespace {
 
 Machine train_svc(const Task& task) {
-  return train_piecewise_linear(task, margin_problem(task.targets, task.costs()));
+  return solve(task, margin_problem(task.targets, task.costs()));
 }
 
+const Formulation kSvc{"svc", train_svc};
+
+}  // namespace
 }  // namespace svmcore

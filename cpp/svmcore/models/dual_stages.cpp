@@ -1,0 +1,188 @@
+#include "svmcore/models/dual_stages.hpp"
+
+#include "svmcore/models/tolerance.hpp"
+#include "svmcore/solvers/coordinate_descent.hpp"
+#include "svmcore/solvers/smo.hpp"
+
+namespace svmcore {
+namespace {
+
+// The unit moves a little as the solution improves, so a further pass aims this far below it.
+constexpr double kUnitAllowance = 0.8;
+// A coefficient within this share of its bound may be at it.
+constexpr double kBoundRounding = 1e-9;
+
+// Appends variables that are fixed at zero.
+void append_variables(DualProblem& problem, Indices rows) {
+  if (rows.empty()) return;
+  const Index size = problem.size() + std::ssize(rows);
+  problem.rows.insert(problem.rows.end(), rows.begin(), rows.end());
+  for (Vector* vector :
+       {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
+    vector->conservativeResizeLike(Vector::Zero(size));
+  }
+}
+
+// Its variables are the problem's, then the held-out rows.
+DualStart start_of(const Task& task, const DualProblem& problem, const Machine& earlier) {
+  const Index held = std::ssize(task.held_out);
+  const auto spread = [&](const Vector& known, double missing) {
+    const Vector by_place = gather(earlier.rows, known, task.rows, missing);
+    Vector out(problem.size() + held);
+    for (Index i = 0; i < problem.size(); ++i) {
+      out[i] = problem.rows[i] == DualProblem::kNoRow ? 0 : by_place[problem.rows[i]];
+    }
+    out.tail(held) = gather(earlier.rows, known, task.held_out, missing);
+    return out;
+  };
+  DualStart start{spread(earlier.coefficients.col(0), 0)};
+  // A row with a variable in each group gives its coefficient to the one of that sign.
+  const bool shares_rows = problem.size() == 2 * task.size() && problem.groups() == 2;
+  for (Index i = 0; i < problem.size(); ++i) {
+    if (problem.rows[i] == DualProblem::kNoRow) start.beta[i] = -start.beta.sum();
+    if (shares_rows && (start.beta[i] > 0) != (problem.upper[i] > 0)) start.beta[i] = 0;
+  }
+  // Values that come from primal weights are not quite Kβ.
+  const bool same_function = &earlier == task.start || earlier.weights.size() == 0;
+  if (same_function && earlier.values.size() == task.size() + held) {
+    start.values = spread(earlier.values, std::nan(""));
+  }
+  if (!start.values.allFinite()) start.values = {};
+  // When C has grown, β grows with it if that lowers the objective, as it does if most are bounded.
+  const double growth = &earlier == task.start ? task.settings.cost_growth : 1;
+  if (growth != 1 && start.values.size() > 0 && held == 0) {
+    const double quadratic = start.beta.dot(start.values + problem.ridge.cwiseProduct(start.beta));
+    const double linear =
+        start.beta.dot(problem.target) - problem.epsilon.dot(start.beta.cwiseAbs());
+    if (problem.groups() == 2 || (growth + 1) * quadratic < 2 * linear)
+      start.beta *= growth, start.values *= growth;
+  }
+  return start;
+}
+
+// The problem as SMO takes it: over rows of the data, with the held-out ones fixed at zero.
+DualProblem over_data_rows(const Task& task, DualProblem problem) {
+  for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
+  append_variables(problem, task.held_out);
+  return problem;
+}
+
+}  // namespace
+
+void fill_defaults(DualProblem& problem) {
+  if (problem.rows.empty()) problem.rows = index_range(problem.size());
+  if (problem.ridge.size() == 0) problem.ridge.setZero(problem.size());
+  if (problem.epsilon.size() == 0) problem.epsilon.setZero(problem.size());
+}
+
+DualProblem with_penalised_bias(DualProblem problem) {
+  append_variables(problem, Indices(&DualProblem::kNoRow, 1));
+  problem.ridge.tail(1).fill(1);
+  problem.lower.tail(1).fill(-kInfinity), problem.upper.tail(1).fill(kInfinity);
+  return problem;
+}
+
+Machine machine_of(const Task& task, const DualProblem& problem, const DualSolution& solution) {
+  const double first = solution.offsets[0], last = solution.offsets[problem.groups() - 1];
+  Machine machine{task.rows, Vector::Zero(task.size()), Vector::Constant(1, 0.5 * (first + last))};
+  if (problem.groups() == 2) machine.extras = Vector::Constant(1, 0.5 * (last - first));
+  const bool has_values = solution.values.size() > 0;
+  if (has_values) machine.values.resize(task.size());
+  for (Index i = 0; i < problem.size(); ++i) {
+    const Index place = problem.rows[i];
+    if (place == DualProblem::kNoRow) continue;
+    machine.coefficients(place, 0) += solution.beta[i];
+    if (has_values) machine.values[place] = solution.values[i];
+  }
+  return machine;
+}
+
+// Each variable adds to the gap what its loss exceeds the dual's estimate of it by.
+void assess(const DualProblem& problem, const DualSolution& solution, Report& report) {
+  const double penalty = 0.5 * solution.beta.dot(solution.values);
+  double objective = penalty, gap = 0, shortfall = 0;
+  for (int g = 0; g < problem.groups(); ++g) {
+    objective += solution.offsets[g] * problem.totals[g];
+    for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
+      const double error = problem.target[i] - solution.values[i] - solution.offsets[g];
+      const double excess =
+          std::copysign(std::max(std::abs(error) - problem.epsilon[i], 0.0), error);
+      double best = excess == 0
+                        ? 0
+                        : std::clamp(excess / problem.ridge[i], problem.lower[i], problem.upper[i]);
+      if (std::isinf(best)) shortfall = std::max(shortfall, std::abs(excess)), best = 0;
+      const auto gain = [&](double beta) {
+        return beta * (error - 0.5 * problem.ridge[i] * beta) - problem.epsilon[i] * std::abs(beta);
+      };
+      objective += gain(best);
+      gap += gain(best) - gain(solution.beta[i]);
+    }
+  }
+  report.objective = objective;
+  // A hard margin that is missed by a little is met by a slightly longer w.
+  report.duality_gap = gap + penalty * (1 / ((1 - shortfall) * (1 - shortfall)) - 1);
+  if (shortfall >= 1) report.duality_gap.reset();
+}
+
+// The unit is known only at the solution, so a pass that proves too loose is followed by another.
+Machine run_smo(const Task& task, const DualProblem& problem, const Machine* start,
+                Yardstick yardstick) {
+  Run& run = task.run;
+  Report& report = run.report;
+  const DualProblem whole = over_data_rows(task, problem);
+  // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
+  const SmoOptions options{.shrinking = task.settings.shrinking,
+                           .refits = task.settings.refits,
+                           .confirm = task.held_out.empty()};
+  const ViolationUnit units(task, problem, yardstick);
+  const double tol = run.tol;
+  DualStart from = start ? start_of(task, problem, *start) : DualStart{};
+  for (double aim = units.guess();;) {
+    run.tol = tol * aim, run.violation_unit = aim;
+    DualSolution solution = solve_by_smo(whole, from, task.data, options, run);
+    run.tol = tol, run.violation_unit = 1;
+    Machine machine = machine_of(task, problem, solution);
+    if (run.out_of_work() && report.status == Status::stalled) {
+      machine.values = {};  // those of shrunk variables are stale
+      return machine;
+    }
+    const double unit = units.at(machine, report.violation);
+    report.violation /= unit;
+    if (report.status == Status::converged && report.violation > tol &&
+        kUnitAllowance * unit < aim) {
+      aim = kUnitAllowance * unit;
+      from = {std::move(solution.beta), std::move(solution.values)};
+      continue;
+    }
+    if (report.violation <= tol && report.status != Status::stopped) {
+      report.status = Status::converged;
+    }
+    assess(whole, solution, report);
+    machine.held_out_values = solution.values.tail(task.held_out.size());
+    return machine;
+  }
+}
+
+DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,
+                                    Bias bias) {
+  problem.rows = task.rows;
+  return solve_by_coordinates(problem, coefficients_at(start, task.rows), task.data.X,
+                              bias == Bias::penalised, task.run);
+}
+
+std::optional<Machine> start_if_still_optimal(const Task& task, const DualProblem& problem) {
+  const double growth = task.settings.cost_growth;
+  if (!task.start || growth <= 1 || task.start_report->status != Status::converged) return {};
+  const Machine& earlier = *task.start;
+  if (earlier.rows != task.rows || earlier.values.size() != task.size()) return {};
+  const Vector beta = earlier.coefficients.col(0);
+  const Eigen::ArrayXd grown = (1 + kBoundRounding) * growth * beta;
+  if (!(grown <= problem.upper.array() && grown >= problem.lower.array()).all()) return {};
+  Report& report = task.run.report;
+  report.methods = task.start_report->methods, report.indefinite = task.start_report->indefinite;
+  task.run.proceed(0, task.start_report->objective, task.start_report->violation);
+  assess(problem, {beta, earlier.values, {earlier.intercepts[0], 0}}, report);
+  return earlier;
+}
+
+}  // namespace svmcore

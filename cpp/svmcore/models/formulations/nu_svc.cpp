@@ -1,0 +1,82 @@
+// minimise ½‖w‖² + Σ weightᵢ [(ρ − yᵢf(xᵢ))₊ − νρ]  over ρ as well. Each class is a group with a
+// fixed total. As in LIBSVM, f is then divided by ρ, and the objective by ρ².
+#include "svmcore/models/solve.hpp"
+#include "svmcore/models/tolerance.hpp"
+
+namespace svmcore {
+namespace {
+
+// C times a typical k(x, x), where the C form stands in: large, as the least feasible ν would ask.
+constexpr double kStandInCost = 1e3;
+// A stand-in is not the model that was asked for, so it is not worth a tighter tolerance than this.
+constexpr double kStandInTol = 1e-3;
+
+DualProblem margin_by_class(const Task& task, double total) {
+  IndexList places = index_range(task.size());
+  const auto negatives =
+      std::ranges::stable_partition(places, [&](Index i) { return task.targets[i] > 0; });
+  DualProblem problem = margin_problem(task.targets(places), task.weights(places));
+  problem.second_group = negatives.begin() - places.begin();
+  problem.rows = places;
+  problem.target.setZero();
+  problem.totals[0] = total, problem.totals[1] = -total;
+  return problem;
+}
+
+// Primal weights prove a margin by an objective below that of w = 0.
+bool has_margin(const Task& task, const Machine& machine, double total) {
+  const Report& report = task.run.report;
+  if (machine.weights.size() > 0) return report.objective < 0 && report.violation < 1;
+  return machine.extras[0] > least_margin(task, total) &&
+         (report.violation < 1 || !task.run.may_continue());
+}
+
+// Without a margin the optimum is w = 0. A large C gives the nearest useful model.
+Machine train_stand_in(Task task) {
+  const double diagonal = task.data.diagonal(task.rows, task.run.pool).cwiseAbs().mean();
+  const double cost = kStandInCost / (diagonal > 0 ? diagonal : 1) / task.weights.mean();
+  task.start = nullptr;
+  task.run.tol = std::max(task.run.tol, kStandInTol);
+  Machine machine = solve(task, margin_problem(task.targets, cost * task.weights));
+  report_no_margin(task.run);
+  return machine;
+}
+
+// An earlier machine was divided by its ρ, so it is scaled back to the totals.
+Machine solve_margin_problem(Task task, double total) {
+  Machine start;
+  if (task.start && !task.start->coefficients.isZero(0)) {
+    start = *task.start;
+    start.rescale(2 * total / start.coefficients.lpNorm<1>());
+  }
+  task.start = start.rows.empty() ? nullptr : &start;
+  return solve(task, margin_by_class(task, total), Yardstick::margin);
+}
+
+Machine train_nu_svc(const Task& task) {
+  const double positive = (task.targets.array() > 0).select(task.weights, 0).sum();
+  const double whole = task.weights.sum();
+  const double wanted = 0.5 * task.settings.nu * whole;
+  const double total = std::min({wanted, positive, whole - positive});
+  if (!(total > 0)) throw std::invalid_argument("nu_svc needs weight on both classes");
+
+  Machine machine = solve_margin_problem(task, total);
+  const bool margin = has_margin(task, machine, total);
+  double rho = machine.extras[0];
+  machine.extras = {};
+  if (!margin) return task.run.may_continue() ? train_stand_in(task) : machine;
+  // At the largest feasible ν, the lighter class's margin may lie any further out. Where weights
+  // ask for more, it moves out in proportion, so that they keep their effect.
+  machine.intercepts.array() += std::copysign(rho * (wanted / total - 1), 2 * positive - whole);
+  rho *= wanted / total;
+  machine.rescale(1 / rho);
+  Report& report = task.run.report;
+  report.objective /= rho * rho;
+  if (report.duality_gap) *report.duality_gap /= rho * rho;
+  return machine;
+}
+
+const Formulation kNuSvc{"nu_svc", train_nu_svc};
+
+}  // namespace
+}  // namespace svmcore

@@ -1,0 +1,58 @@
+// The one place where solvers are chosen.
+#pragma once
+
+#include "svmcore/models/task.hpp"
+
+namespace svmcore {
+
+// All that the planner needs to know of a problem.
+enum class Form {
+  bounded_dual,     // piecewise linear losses, with one equality whose total is zero
+  nu_dual,          // the same with totals that are not zero
+  hard_dual,        // a variable has no bound: the hard margin
+  quadratic_loss,   // piecewise quadratic losses and a free bias; both primal and dual are known
+  lagrangian_loss,  // the same with a penalised bias, so that the dual has no equality
+  smoothed_loss,    // only the primal is known
+  hinge_program,    // a quadratic programme with several offsets
+  contest_program,  // the same over a function for each class
+  sparse_program    // a linear programme
+};
+
+enum class Algorithm {
+  smo,
+  coordinate_descent,
+  interior_point,
+  column_generation,
+  primal_newton,
+  bfgs,
+  implicit_newton,
+  lsvm,
+  descent,
+  smoothing_newton
+};
+
+// How an algorithm solves its linear systems: over the n features of a linear kernel or over the m
+// rows, and by Cholesky's factorisation or with nothing but products.
+enum class Algebra { factored_features, factored_rows, iterative_features, iterative_rows };
+
+inline bool is_factored(Algebra algebra) {
+  return algebra == Algebra::factored_features || algebra == Algebra::factored_rows;
+}
+
+inline bool is_over_features(Algebra algebra) {
+  return algebra == Algebra::factored_features || algebra == Algebra::iterative_features;
+}
+
+struct Stage {
+  Algorithm algorithm;
+  Algebra algebra = Algebra::iterative_rows;
+  std::optional<double> work_limit = {};  // see Run::work
+};
+
+// The stages run in turn until one has converged, each starting from the last one's answer.
+using Plan = std::vector<Stage>;
+
+// Throws if the settings name a solver that the form does not have.
+Plan make_plan(Form form, const Task& task);
+
+}  // namespace svmcore

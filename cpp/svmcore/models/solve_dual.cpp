@@ -1,0 +1,127 @@
+// Follows the plan for a problem with piecewise linear losses.
+#include <utility>
+
+#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/models/dual_stages.hpp"
+#include "svmcore/models/systems.hpp"
+#include "svmcore/models/tolerance.hpp"
+
+namespace svmcore {
+namespace {
+
+// A relative gap in this range shows which variables are at their bounds, and float64 can reach it.
+constexpr double kLeastInteriorGap = 1e-11, kLargestInteriorGap = 1e-7;
+// Values are trusted if their rounding is below this share of the violation to be judged.
+constexpr double kTrustedRounding = 0.1;
+
+Form form_of(const DualProblem& problem) {
+  if (!(problem.upper - problem.lower).allFinite()) return Form::hard_dual;
+  return problem.groups() == 1 && problem.totals[0] == 0 ? Form::bounded_dual : Form::nu_dual;
+}
+
+// Each side of a variable's range is a term, and each group has an offset. The targets are moved by
+// `centre`, which moves only the offsets.
+HingeProgram as_hinge_program(const DualProblem& problem, double centre) {
+  HingeProgram program(problem.groups());
+  program.intercept.setOnes(problem.groups());
+  for (int g = 0; g < problem.groups(); ++g) {
+    program.offset_costs[g] = problem.totals[g];
+    const Vector plus = Vector::Unit(problem.groups(), g), minus = -plus;
+    for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
+      const Index row = problem.rows[i];
+      const double target = problem.target[i] - centre, epsilon = problem.epsilon[i];
+      if (problem.upper[i] > 0) program.add_term(row, 1, target - epsilon, problem.upper[i], plus);
+      if (problem.lower[i] < 0)
+        program.add_term(row, -1, -target - epsilon, -problem.lower[i], minus);
+    }
+  }
+  return program;
+}
+
+// The violation that it reports is √(gap / objective), as for the primal methods.
+Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra algebra) {
+  Run& run = task.run;
+  const double centre = 0.5 * (problem.target.maxCoeff() + problem.target.minCoeff());
+  const double tol = run.tol;
+  run.tol = std::clamp(tol * tol, kLeastInteriorGap, kLargestInteriorGap);
+  HingeSolution solution = solve_hinge_program(task, as_hinge_program(problem, centre), algebra);
+  run.tol = tol;
+
+  const double first = solution.offsets[0], last = solution.offsets[problem.groups() - 1];
+  Machine machine{task.rows, solution.coefficients,
+                  Vector::Constant(1, 0.5 * (first + last) + centre), solution.weights};
+  if (problem.groups() == 2) machine.extras = Vector::Constant(1, 0.5 * (last - first));
+  if (solution.weights.size() > 0) {
+    machine.values = row_dots(task.data.X, task.rows, solution.weights, run.pool);
+  }
+  Report& report = run.report;
+  report.objective += centre * (problem.totals[0] + problem.totals[1]);
+  const double gap = std::abs(*report.duality_gap);
+  report.violation = gap == 0 ? 0 : std::sqrt(gap / std::abs(report.objective));
+  if (run.may_continue()) {
+    report.status = report.violation <= tol ? Status::converged : Status::stalled;
+  }
+  return machine;
+}
+
+// With a huge column, Xᵀβ cancels, and only primal weights give usable values.
+bool coefficients_resolve(const Task& task, const Machine& machine, double violation) {
+  const double size = machine.values.size() > 0 ? machine.values.lpNorm<Eigen::Infinity>() : 0;
+  const double unit = machine.extras.size() > 0 ? std::max(machine.extras[0], 1e-3 * size) : size;
+  return rounding_of_values(task, machine) <= kTrustedRounding * violation * std::max(1.0, unit);
+}
+
+}  // namespace
+
+Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
+  fill_defaults(problem);
+  const Form form = form_of(problem);
+  if (form != Form::nu_dual) {
+    if (auto kept = start_if_still_optimal(task, problem)) return std::move(*kept);
+  }
+  Run& run = task.run;
+  const Plan plan = make_plan(form, task);
+  Machine machine;
+  const Machine* start = task.start;
+  for (const Stage& stage : plan) {
+    // SMO has the last word, also after an early stop, because it makes the answer feasible.
+    const bool last = &stage == &plan.back();
+    if (!run.may_continue() && !last) continue;
+    run.work = 0, run.work_limit = stage.work_limit;
+    if (stage.algorithm == Algorithm::smo) {
+      machine = run_smo(task, problem, start, yardstick);
+      if (last || !run.may_continue()) break;
+      if (run.report.status == Status::converged && coefficients_resolve(task, machine, run.tol))
+        break;
+    } else if (stage.algorithm == Algorithm::coordinate_descent) {
+      machine = machine_of(task, problem, run_coordinate_descent(task, problem, start, Bias::free));
+    } else {
+      machine = run_interior_point(task, problem, stage.algebra);
+      const double reached = std::clamp(run.report.violation, run.tol, std::max(1.0, run.tol));
+      if (machine.weights.size() > 0 && !coefficients_resolve(task, machine, reached)) break;
+    }
+    start = &machine;
+  }
+  return machine;
+}
+
+DualProblem margin_problem(const Vector& labels, const Vector& bounds) {
+  return {.target = labels,
+          .lower = (labels.array() > 0).select(0, -bounds),
+          .upper = (labels.array() < 0).select(0, bounds)};
+}
+
+DualProblem margin_and_tube_problem(const Vector& labels, const Vector& bounds, double epsilon) {
+  DualProblem problem = margin_problem(labels, bounds);
+  problem.epsilon = epsilon * (labels.array() == 0).cast<double>();
+  return problem;
+}
+
+void report_no_margin(Run& run) {
+  if (run.may_continue()) run.report.status = Status::stalled;
+  run.report.violation = std::max(1.0, run.report.violation);
+  run.report.duality_gap.reset();
+  run.report.without_margin = 1;
+}
+
+}  // namespace svmcore

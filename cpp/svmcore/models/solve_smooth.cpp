@@ -1,0 +1,200 @@
+// Follows the plan for a problem with differentiable losses.
+#include "svmcore/linalg/recentring.hpp"
+#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/models/dual_stages.hpp"
+#include "svmcore/models/systems.hpp"
+#include "svmcore/solvers/complementarity.hpp"
+#include "svmcore/solvers/primal_problem.hpp"
+#include "svmcore/solvers/smoothing_newton.hpp"
+
+namespace svmcore {
+namespace {
+
+// Of the squared hinge or Huber's loss, with one variable a row and a free bias.
+DualProblem dual_of(const RowLoss& loss) {
+  DualProblem dual;
+  if (loss.shape == RowLoss::Shape::huber) {
+    dual = {.target = loss.targets,
+            .ridge = loss.width * loss.costs.cwiseInverse(),
+            .lower = -loss.costs,
+            .upper = loss.costs};
+  } else {
+    dual = margin_and_tube_problem(loss.targets, Vector::Constant(loss.costs.size(), kInfinity),
+                                   loss.width);
+    dual.ridge = loss.costs.cwiseInverse();
+  }
+  fill_defaults(dual);
+  return dual;
+}
+
+// The machine for a dual solver's β, with the report's objective and gap.
+Machine adopt(const Task& task, const DualProblem& dual, Bias bias, const Vector& beta,
+              double intercept) {
+  Machine machine{task.rows, beta, Vector::Constant(1, intercept)};
+  machine.values = task.data.product(task.rows, task.rows, beta, task.run.pool);
+  DualSolution solution{beta, machine.values, {intercept, 0}};
+  if (bias == Bias::penalised) {
+    solution.beta.conservativeResizeLike(Vector::Constant(task.size() + 1, -beta.sum()));
+    solution.values.conservativeResizeLike(Vector::Zero(task.size() + 1));
+  }
+  assess(bias == Bias::penalised ? with_penalised_bias(dual) : dual, solution, task.run.report);
+  return machine;
+}
+
+// Minimises from `start`, which may be empty, and returns the point: (w, b) or (β, b).
+PrimalPoint minimise(const PrimalProblem& problem, Algorithm algorithm, Vector start, Run& run) {
+  PrimalPoint point(problem, std::move(start), run.pool);
+  if (algorithm == Algorithm::bfgs) {
+    minimise_by_bfgs(point, run);
+  } else {
+    minimise_by_newton(point, run);
+    if (!problem.space.is_factored()) run.mention(Method::cg);
+  }
+  return point;
+}
+
+Vector with_last(const Vector& head, double last) {
+  return (Vector(head.size() + 1) << head, last).finished();
+}
+
+Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
+                           const Machine* start) {
+  require_semidefinite(task);
+  const bool factored = is_factored(stage.algebra);
+  const double m = double(task.size());
+  const Allowance::Lease lease(task.siblings.matrices,
+                               factored && !task.settings.solver ? 2 * sizeof(double) * m * m : 0,
+                               task.run.pool);
+  const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
+  Vector z;
+  if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
+  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm, z, task.run).z;
+  return {task.rows, z.head(task.size()), z.tail(1)};
+}
+
+Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
+                               const Machine* start) {
+  const Rows& X = task.data.X;
+  ThreadPool& pool = task.run.pool;
+  const Index n = X.cols();
+  Vector z = Vector::Zero(n + 1), slopes;
+  if (start && start->weights.size() > 0) {
+    z << start->weights.col(0), start->intercepts[0];
+  } else if (start) {
+    z << combine_rows(X, task.rows, as_span(coefficients_at(start, task.rows)), pool),
+        start->intercepts[0];
+  }
+  const auto minimise_over = [&](const Features& G, const Vector& from) {
+    const auto space = make_weight_space(G, is_factored(stage.algebra), task.run);
+    PrimalPoint point = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm,
+                                 start ? from : Vector(), task.run);
+    slopes = std::move(point.slopes);
+    return point.z;
+  };
+  const Vector offsets = large_offsets(X, task.rows);
+  if (offsets.size() == 0) {
+    z = minimise_over({X, task.rows}, z);
+  } else if (bias == Bias::free) {
+    const RowMatrix centred = centred_rows(X, task.rows, offsets, pool);
+    z[n] += offsets.dot(z.head(n));
+    z = minimise_over({Rows(centred), index_range(task.size())}, z);
+    z[n] -= offsets.dot(z.head(n));
+  } else {
+    const OffsetReflection reflect(offsets);
+    const RowMatrix reflected = reflect.rows(X, task.rows, pool);
+    z = reflect(
+        minimise_over({Rows(reflected), index_range(task.size()), 0}, with_last(reflect(z), 0))
+            .head(n + 1));
+  }
+  return {task.rows, -slopes, z.tail(1), z.head(n)};
+}
+
+// For a penalised bias. There is a variable for each side of the margin or the tube that a row can
+// cross.
+Machine run_complementarity(const Task& task, const DualProblem& dual, const Stage& stage,
+                            const Machine* start) {
+  Run& run = task.run;
+  SignedRows sides;
+  for (Index i = 0; i < task.size(); ++i) {
+    if (dual.upper[i] > 0) sides.add(i, 1);
+    if (dual.lower[i] < 0) sides.add(i, -1);
+  }
+  const auto kernel = make_system(task, 1, stage.algebra);
+  const auto signed_kernel = make_signed_system(sides, *kernel);
+  const Complementarity problem{*signed_kernel, dual.ridge(sides.rows),
+                                sides.from_rows(dual.target) - dual.epsilon(sides.rows)};
+  Vector u;
+  if (start) u = sides.from_rows(coefficients_at(start, task.rows)).cwiseMax(0);
+  if (stage.algorithm == Algorithm::descent) {
+    u = solve_by_descent(problem, u, run);
+  } else {
+    u = stage.algorithm == Algorithm::lsvm
+            ? solve_by_lsvm(problem, u, run)
+            : solve_by_implicit_newton(problem, u, task.settings.solver.value(), run);
+    if (!is_factored(stage.algebra)) run.mention(Method::cg);
+  }
+  const Vector beta = sides.to_rows(u, task.size());
+  return adopt(task, dual, Bias::penalised, beta, beta.sum());
+}
+
+// For two classes and a free bias.
+Machine run_smoothing_newton(const Task& task, const DualProblem& dual, Algebra algebra,
+                             const Machine* start) {
+  const Vector& y = dual.target;
+  const auto kernel = make_system(task, 0, algebra);
+  const SignedRows signs{index_range(task.size()), {y.begin(), y.end()}};
+  const auto signed_kernel = make_signed_system(signs, *kernel);
+  const auto [x, gamma] = solve_by_smoothing_newton(
+      {*signed_kernel, dual.ridge, y}, coefficients_at(start, task.rows).cwiseAbs(),
+      {task.settings.kappa, task.settings.p, task.settings.eta}, task.run);
+  if (!is_factored(algebra)) task.run.mention(Method::cg);
+  return adopt(task, dual, Bias::free, x.cwiseProduct(y), -gamma);
+}
+
+Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
+                  const Machine* start) {
+  if (stage.algorithm == Algorithm::primal_newton || stage.algorithm == Algorithm::bfgs) {
+    return (is_over_features(stage.algebra) ? run_primal_on_features : run_primal_on_rows)(
+        task, loss, bias, stage, start);
+  }
+  const DualProblem dual = dual_of(loss);
+  if (stage.algorithm == Algorithm::smo) {
+    return run_smo(task, bias == Bias::penalised ? with_penalised_bias(dual) : dual, start,
+                   Yardstick::values);
+  }
+  if (stage.algorithm == Algorithm::coordinate_descent) {
+    const DualSolution solution = run_coordinate_descent(task, dual, start, bias);
+    return adopt(task, dual, bias, solution.beta, solution.offsets[0]);
+  }
+  if (stage.algorithm == Algorithm::smoothing_newton) {
+    return run_smoothing_newton(task, dual, stage.algebra, start);
+  }
+  return run_complementarity(task, dual, stage, start);
+}
+
+Machine follow_plan(Form form, const Task& task, const RowLoss& loss, Bias bias) {
+  Run& run = task.run;
+  Machine machine;
+  const Machine* start = task.start;
+  for (const Stage& stage : make_plan(form, task)) {
+    run.work = 0, run.work_limit = stage.work_limit;
+    machine = run_stage(task, loss, bias, stage, start);
+    if (run.report.status != Status::stalled) break;
+    // An unfinished dual point gives a primal one that is far worse than none.
+    if (machine.weights.size() > 0 || run.report.violation < 1) start = &machine;
+  }
+  return machine;
+}
+
+}  // namespace
+
+Machine solve(const Task& task, const RowLoss& loss, Bias bias) {
+  return follow_plan(bias == Bias::penalised ? Form::lagrangian_loss : Form::quadratic_loss, task,
+                     loss, bias);
+}
+
+Machine solve_smoothed(const Task& task, const RowLoss& loss) {
+  return follow_plan(Form::smoothed_loss, task, loss, Bias::penalised);
+}
+
+}  // namespace svmcore

@@ -1,0 +1,75 @@
+#include "svmcore/models/tolerance.hpp"
+
+namespace svmcore {
+namespace {
+
+// A sum of thousands of float64 terms is good to about this share of its size.
+constexpr double kResolution = 1e-12;
+// A margin below this share of the largest possible value is taken for zero.
+constexpr double kInvisibleMargin = 1e-11;
+
+// Twice the weighted mean distance from the weighted mean, which for labels ±1 is at most 2.
+double spread_of(const Vector& targets, const Vector& weights) {
+  const Eigen::ArrayXd shares = weights / weights.sum(), shifted = targets.array() - targets[0];
+  return 2 * (shares * (shifted - (shares * shifted).sum()).abs()).sum();
+}
+
+Vector diagonal_sizes(const Task& task) {
+  return task.data.diagonal(task.rows, task.run.pool).cwiseAbs();
+}
+
+}  // namespace
+
+ViolationUnit::ViolationUnit(const Task& task, const DualProblem& problem, Yardstick yardstick)
+    : task_(task),
+      problem_(problem),
+      yardstick_(yardstick),
+      tol_(task.run.tol),
+      ceiling_(1),
+      largest_target_(problem.target.lpNorm<Eigen::Infinity>()) {
+  if (task.settings.model->targets != Targets::real) return;
+  const double spread = spread_of(task.targets, task.weights);
+  if (spread > 0) ceiling_ = std::min(1.0, spread);
+}
+
+double ViolationUnit::resolvable(double scale, double largest_value) const {
+  return std::max(scale, std::min(1.0, kResolution / tol_) * (largest_target_ + largest_value));
+}
+
+double ViolationUnit::guess() const {
+  if (largest_target_ > 0) return resolvable(ceiling_, 0);
+  const double reach = std::abs(problem_.totals[0]) * diagonal_sizes(task_).mean();
+  return reach > 0 ? resolvable(std::min(ceiling_, reach), reach) : ceiling_;
+}
+
+double ViolationUnit::at(const Machine& machine, double violation) const {
+  const double highest = machine.values.maxCoeff(), lowest = machine.values.minCoeff();
+  const double largest_value = std::max(highest, -lowest);
+  if (yardstick_ == Yardstick::margin) {
+    // A margin below the violation may be anything up to it.
+    const double least = least_margin(task_, problem_.totals[0]);
+    return resolvable(std::max({machine.extras[0], violation, least}), largest_value);
+  }
+  double size = highest - lowest;
+  // Terms may cancel to nothing at the optimum, so the largest of them is a floor.
+  if (size < ceiling_) {
+    size = std::max(
+        size,
+        machine.coefficients.col(0).cwiseAbs().cwiseProduct(diagonal_sizes(task_)).maxCoeff());
+  }
+  return resolvable(size > 0 ? std::min(ceiling_, size) : ceiling_, largest_value);
+}
+
+double least_margin(const Task& task, double total) {
+  const double diagonal = diagonal_sizes(task).mean();
+  return kInvisibleMargin * total * (diagonal > 0 ? diagonal : 1);
+}
+
+// Xᵀβ is a sum of terms βᵢxᵢ whose errors are independent, and a value multiplies it by a row.
+double rounding_of_values(const Task& task, const Machine& machine) {
+  const Vector squared_norms = diagonal_sizes(task);
+  return std::numeric_limits<double>::epsilon() * std::sqrt(squared_norms.maxCoeff()) *
+         std::sqrt(machine.coefficients.col(0).cwiseAbs2().dot(squared_norms));
+}
+
+}  // namespace svmcore

@@ -1,0 +1,35 @@
+// The violation of a dual's optimality conditions is in the units of the function's values. LIBSVM
+// compares it with `tol` as it is, which is too loose where those values are small, and beyond
+// float64 where they are huge. So it is first divided by a unit that follows the problem's scale.
+#pragma once
+
+#include "svmcore/models/solve.hpp"
+
+namespace svmcore {
+
+class ViolationUnit {
+ public:
+  ViolationUnit(const Task& task, const DualProblem& problem, Yardstick yardstick);
+
+  // Before solving: the unit if the function's values were as large as the bounds allow.
+  double guess() const;
+  // The unit at a machine with values, whose violation is given.
+  double at(const Machine& machine, double violation) const;
+
+ private:
+  // `scale`, unless float64 cannot resolve `tol` times that beside values of this size.
+  double resolvable(double scale, double largest_value) const;
+
+  const Task& task_;
+  const DualProblem& problem_;
+  Yardstick yardstick_;
+  double tol_, ceiling_, largest_target_;
+};
+
+// The least margin that rounding leaves visible, for coefficients of this total in each class.
+double least_margin(const Task& task, double total);
+
+// How far rounding may move the values of a linear machine, if they come from its coefficients.
+double rounding_of_values(const Task& task, const Machine& machine);
+
+}  // namespace svmcore

@@ -1,0 +1,36 @@
+#include "svmcore/solvers/hinge_program.hpp"
+
+namespace svmcore {
+
+// There are very few offsets, so these products go one offset at a time.
+Vector HingeProgram::offset_totals(const Vector& alpha) const {
+  if (offset_costs.size() == 1)
+    return Vector::Constant(1, alpha.dot(Vector::Map(couplings.data(), size())));
+  return Vector::NullaryExpr(offset_costs.size(),
+                             [&](Index k) { return coupling().row(k).dot(alpha); });
+}
+
+Vector HingeProgram::offset_shifts(const Vector& offsets) const {
+  if (offsets.size() == 1) return offsets[0] * Vector::Map(couplings.data(), size());
+  Vector shifts = Vector::Zero(size());
+  for (Index k = 0; k < offsets.size(); ++k) shifts += offsets[k] * coupling().row(k).transpose();
+  return shifts;
+}
+
+double HingeProgram::slope_size(double diagonal) const {
+  const double margin = Vector::Map(margins.data(), size()).cwiseAbs().mean();
+  const double term = diagonal * std::ranges::min(costs);
+  return margin > 0 ? margin : term > 0 ? std::min(1.0, term) : 1;
+}
+
+double HingeProgram::loss(const Vector& values, const Vector& offsets) const {
+  const Vector shortfall =
+      Vector::Map(margins.data(), size()) - terms.from_rows(values) - offset_shifts(offsets);
+  double total = offset_costs.dot(offsets);
+  for (Index j = 0; j < size(); ++j) {
+    if (costs[j] < kInfinity) total += costs[j] * std::max(0.0, shortfall[j]);
+  }
+  return total;
+}
+
+}  // namespace svmcore
