@@ -97,7 +97,8 @@ Machine machine_of(const Task& task, const DualProblem& problem, const DualSolut
   return machine;
 }
 
-// Each variable adds to the gap what its loss exceeds the dual's estimate of it by.
+// Each variable adds to the gap what its loss exceeds the dual's estimate of it by. The terms
+// are arranged so that none cancels.
 void assess(const DualProblem& problem, const DualSolution& solution, Report& report) {
   const double penalty = 0.5 * solution.beta.dot(solution.values);
   double objective = penalty, gap = 0, shortfall = 0;
@@ -105,17 +106,19 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
     objective += solution.offsets[g] * problem.totals[g];
     for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
       const double error = problem.target[i] - solution.values[i] - solution.offsets[g];
-      const double excess =
-          std::copysign(std::max(std::abs(error) - problem.epsilon[i], 0.0), error);
-      double best = excess == 0
-                        ? 0
-                        : std::clamp(excess / problem.ridge[i], problem.lower[i], problem.upper[i]);
-      if (std::isinf(best)) shortfall = std::max(shortfall, std::abs(excess)), best = 0;
-      const auto gain = [&](double beta) {
-        return beta * (error - 0.5 * problem.ridge[i] * beta) - problem.epsilon[i] * std::abs(beta);
-      };
-      objective += gain(best);
-      gap += gain(best) - gain(solution.beta[i]);
+      const double beta = solution.beta[i], ridge = problem.ridge[i], epsilon = problem.epsilon[i];
+      const double forgiven = std::clamp(error, -epsilon, epsilon), excess = error - forgiven;
+      const double unbounded = excess == 0 ? 0 : excess / ridge;
+      const double best = std::clamp(unbounded, problem.lower[i], problem.upper[i]);
+      if (std::isinf(best)) {
+        shortfall = std::max(shortfall, std::abs(excess));
+        gap -= beta * excess;
+        continue;
+      }
+      const double pressure = best == unbounded ? 0 : excess - ridge * best;
+      objective += best * (excess - 0.5 * ridge * best);
+      gap += (best - beta) * (pressure + 0.5 * ridge * (best - beta)) +
+             std::abs(beta) * (epsilon - (beta < 0 ? -forgiven : forgiven));
     }
   }
   report.objective = objective;

@@ -140,7 +140,7 @@ HingeSolution solve_centred(const HingeProgram& program, const Rows& X, Indices 
     FeatureDual::Answer sparse = dual.cross_over(end, allowed);
     if (sparse.relative_gap <= allowed) answer = std::move(sparse);
   }
-  run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
+  run.report.objective = answer.objective, run.report.duality_gap = std::abs(answer.gap);
   HingeSolution solution{program.terms.to_rows(answer.alpha, std::ssize(rows)),
                          -answer.y.tail(program.offset_costs.size()), -answer.y.head(X.cols())};
   if (offsets.size() > 0) solution.offsets -= offsets.dot(solution.weights) * program.intercept;

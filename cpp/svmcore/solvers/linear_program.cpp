@@ -177,7 +177,7 @@ LinearSolution solve_linear_program(const HingeProgram& program, const Matrix& t
   LinearDual dual(program, transposed, penalty, run.pool);
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
   const auto answer = dual.read(end, run.report.status == Status::converged);
-  run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
+  run.report.objective = answer.objective, run.report.duality_gap = std::abs(answer.gap);
   return {answer.solution, end.x.head(program.size())};
 }
 

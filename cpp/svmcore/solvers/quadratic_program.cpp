@@ -81,7 +81,7 @@ HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem&
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
   const auto answer = dual.read(end, run.report.violation < BoxProgram::kNearOptimum ||
                                          run.report.status == Status::converged);
-  run.report.objective = answer.objective, run.report.duality_gap = answer.gap;
+  run.report.objective = answer.objective, run.report.duality_gap = std::abs(answer.gap);
   return answer.solution;
 }
 
