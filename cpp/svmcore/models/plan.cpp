@@ -43,7 +43,7 @@ class CostModel {
         room_(std::max(task.data.row_cache_bytes, sizeof(double) * m_ * entries_)) {}
 
   Option smo() const {
-    const double entry = sparse_ ? std::min(n_, kIndexedWork * entries_ / 8) : n_;
+    const double entry = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
     return {{Algorithm::smo}, m_ * (std::min(m_, kSmoColumns) * entry / 2 + kSmoWorkPerRow)};
   }
   Option coordinate_descent() const {
