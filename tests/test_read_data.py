@@ -10,6 +10,8 @@ import svmcore
 CSV = "length,größe,colour,kind\n1.5,2,red,café\n-3.25,40,blue,tea\n0.001,6,red,tea\n"
 SVMLIGHT = "1 1:0.5 3:-2\n-1\n2 2:7\n"
 
+pytestmark = pytest.mark.filterwarnings("ignore:Line . is not UTF-8")
+
 
 @pytest.fixture
 def read(tmp_path):
@@ -105,31 +107,33 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
 @pytest.mark.parametrize(
     ("content", "name", "where"),
     [
-        (CSV.replace("40", ""), "data.csv", r"line 3, column 2 \(größe\).*missing"),
-        (CSV.replace("40", "NA"), "data.csv", "line 3, column 2.*missing"),
-        (CSV.replace("40", "4O"), "data.csv", "line 3, column 2.*not a number"),
-        (CSV.replace("40", "1e999"), "data.csv", "line 3, column 2.*not a number"),
-        (CSV.replace("blue", ""), "data.csv", "line 3, column 3.*missing"),
-        (CSV.replace(",tea\n", "\n", 1), "data.csv", "line 3, column 4.*missing"),
-        (CSV.replace("blue", "blue,7"), "data.csv", "line 3, column 5.*longer"),
+        (CSV.replace("40", "4O"), "data.csv", "line 3, column 'größe'.*'4O' is not a number"),
+        (CSV.replace("40", "1e999"), "data.csv", "line 3, column 'größe'.*not a number"),
+        (CSV.replace(",tea\n", "\n", 1), "data.csv", "line 3.*shorter than 4"),
+        (CSV.replace("blue", "blue,7"), "data.csv", "line 3.*longer than 4"),
         (CSV.replace("blue", '"blue'), "data.csv", "line 3.*quotation"),
+        (CSV.replace("red", '"red'), "data.csv", "line 2.*quotation"),
         (CSV + CSV, "data.csv", "line 5.*header is repeated"),
-        ("x,y\n5%,0\n7%,1\n", "data.csv", "line 2, column 1.*not a number"),
-        ("x;y\n1,234;0\n2,345;1\n", "data.csv", "line 2, column 1.*decimal mark"),
-        ("1,oops,0\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*not a number"),
-        ("1\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 2.*missing"),
-        ("?,red,yes\n1,blue,no\n2,red,yes\n", "data.csv", "line 1, column 1.*missing"),
-        ("2019,2020,2021,y\n1,2,3,a\n4,5,6,b\n", "data.csv", "line 1.*whether there is a header"),
-        ("x,y\n1,yes\n2,NA\n3,no\n", "data.csv", "line 3, column 2.*missing"),
-        ("x,y\n<0.5,0\n<0.5,1\n0.7,1\n", "data.csv", "line 2, column 1.*not a number"),
+        ("x;y\n1,234;0\n2,345;1\n", "data.csv", "line 2, column 'x'.*decimal mark"),
+        ('x,z,y\n1.234,"2,5",0\n2.345,"3,5",1\n', "data.csv", "line 2, column 'x'.*decimal mark"),
+        ("x,y\n5 kg,0\n6 kg,1\n7 s,1\n", "data.csv", "line 4.*'7 s' is not a number of kg"),
+        ("1,oops,0\n3,4,1\n5,6,1\n", "data.csv", "line 1, column 1.*not a number"),
+        ("1,2,0\n3,4O,1\n5,6,1\n", "data.csv", "line 2, column_1.*not a number"),
+        ("1\n3,4,1\n5,6,1\n", "data.csv", "line 1.*shorter than 3"),
+        ("1 2 3\n4 5 6\n7 9\n1 1 1\n", "data.txt", "line 3.*shorter than 3"),
+        ("0,1,2\n1,2,3\n0,0,1\n", "data.csv", "line 1.*whether there is a header"),
         ("x,x,y\n1,2,3\n", "data.csv", "'x' 2 times"),
+        ("x,y\n", "data.csv", "header, but no rows"),
         ("", "data.csv", "no rows"),
+        (CSV.encode().replace(b"blue", b"bl\xfce"), "data.csv", "line 3 is not utf-8"),
+        (CSV.replace("blue", "blue\0"), "data.csv", "line 3 holds binary"),
         (gzip.compress(CSV.encode(), mtime=0)[:-9], "data.csv", "truncated"),
-        (SVMLIGHT + "1 2:x\n", "data", "line 4, column 2.*not a finite number"),
-        (SVMLIGHT + "1 2:nan\n", "data", "line 4, column 2"),
-        (SVMLIGHT + "1 2:1 2:3\n", "data", "line 4, column 3.*repeated"),
-        (SVMLIGHT + "2:1\n", "data", "line 4, column 1"),
-        (SVMLIGHT + "1 99999999999:1\n", "data", "line 4, column 2.*outside"),
+        ('{"x": 1, "y": 0}\n\n{"x": 2,\n', "data", "line 3.*not valid JSON"),
+        (SVMLIGHT + "1 2:x\n", "data", "line 4: 'x' is not a finite number"),
+        (SVMLIGHT + "1 2:nan\n", "data", "line 4: 'nan'"),
+        (SVMLIGHT + "1 2:1 2:3\n", "data", "line 4: the index 2 is repeated"),
+        (SVMLIGHT + "2:1\n", "data", "line 4: '2:1'"),
+        (SVMLIGHT + "1 99999999999:1\n", "data", "line 4: '99999999999:1'.*outside"),
     ],
 )
 def test_a_fault_is_located(read, content, name, where):
@@ -138,7 +142,7 @@ def test_a_fault_is_located(read, content, name, where):
 
 
 def test_indices_beyond_the_stated_width_are_not_dropped(read):
-    with pytest.raises(ValueError, match="line 1, column 3.*outside 1 to 2"):
+    with pytest.raises(ValueError, match="line 1: '3:-2'.*outside 1 to 2"):
         read(SVMLIGHT, "data", n_features=2)
 
 
@@ -164,7 +168,7 @@ def test_fuzzed_files_give_a_clean_error_or_matching_arrays(read, text, name):
             b".",
         ],
     )
-    for _ in range(1500):
+    for _ in range(300):
         content = text.encode()
         for place in random.integers(0, len(content), random.integers(1, 4)):
             content = (

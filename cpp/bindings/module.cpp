@@ -1,6 +1,10 @@
 #include "bindings/common.hpp"
 #include "svmcore/core/memory.hpp"
 
+namespace svmcore::bindings {
+void bind_reading(py::module_& module);
+}
+
 PYBIND11_MODULE(SVMCORE_MODULE, module) {
   using namespace svmcore::bindings;
   py::register_local_exception_translator([](std::exception_ptr error) {
@@ -13,6 +17,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
   bind_evaluation(module);
   bind_training(module);
   bind_partitions(module);
+  bind_reading(module);
   py::module_ parts =
       module.def_submodule("parts", "Pieces of the solvers, for tests and benchmarks.");
   bind_parts(parts);

@@ -19,7 +19,7 @@ from svmcore.kernels import kernel_matrix
 if TYPE_CHECKING:
     from svmcore import plot
     from svmcore._estimators.loading import load
-    from svmcore._files.data.reading import read_data
+    from svmcore._files.readers.read_data import read_data
     from svmcore._search.genetic import GeneticSearch
     from svmcore._search.grid import GridSearch
     from svmcore._search.tune import tune
@@ -63,7 +63,7 @@ _old_pickles.install(_classes)
 # Imported on first use, which keeps `import svmcore` quick.
 _LAZY = {
     "load": "_estimators.loading",
-    "read_data": "_files.data.reading",
+    "read_data": "_files.readers.read_data",
     "GeneticSearch": "_search.genetic",
     "GridSearch": "_search.grid",
     "tune": "_search.tune",

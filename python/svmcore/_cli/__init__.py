@@ -1,34 +1,33 @@
 """The command line."""
 
-import os
+import io
 import sys
 import warnings
 from collections.abc import Sequence
 
 from svmcore._cli.arguments import build_parser
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"svmcore: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+from svmcore._cli.console import Console, complain
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 for success, 1 for an error and 130 for Ctrl-C. Wrong usage exits with 2."""
     options = build_parser().parse_args(argv)
+    console = Console(options.json)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may be beyond the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            options.run(options)
-            sys.stdout.flush()
+            warnings.filterwarnings("always", category=UserWarning, module="svmcore")
+            warnings.showwarning = console.warn
+            options.run(options, console)
+            console.finish()
     except KeyboardInterrupt:
-        _say("stopped", "interrupted; nothing was written")
+        complain("stopped", "interrupted")
         return 130
-    except BrokenPipeError:  # the reader, such as head, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 1
     except (ValueError, MemoryError, ImportError) as error:
-        _say("error", str(error) or "out of memory")
+        complain("error", str(error) or "out of memory")
         return 1
     return 0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from svmcore._data.arrays import Matrix
-from svmcore._data.columns import Columns
 from svmcore._data.scaling import Scaler
+from svmcore._data.tables import TablePreparation
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Preparation:
     n_features: int | None  # None where the rows are objects for a callable kernel
     feature_names: np.ndarray | None = None
     scaler: Scaler | None = None
-    columns: Columns | None = None
+    columns: TablePreparation | None = None
     open_width: bool = False  # further features are accepted: a LIBSVM file states no width
 
     def scaled(self, X: Matrix) -> Matrix:

@@ -33,6 +33,10 @@ class Scaler:
         scale[scale <= 4e-16 * np.abs(mean)] = 1  # constant, up to rounding
         return cls(mean if centre else np.zeros_like(mean), scale)
 
+    def sparing(self, features: np.ndarray) -> "Scaler":
+        """The same, but it leaves the marked features as they are."""
+        return Scaler(np.where(features, 0, self.mean), np.where(features, 1, self.scale))
+
     def moments_after(self, moments: Moments) -> Moments:
         return (moments[0] - self.mean) / self.scale, moments[1] / self.scale**2
 

@@ -16,6 +16,7 @@ from svmcore import _old_pickles
 from svmcore._data.arrays import Matrix, check_matrix, check_weights, is_dask
 from svmcore._data.preparation import Preparation
 from svmcore._data.scaling import Scaler
+from svmcore._data.tables import Table
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import FittedAttributes, adopt, fitted_model
 from svmcore._files.models.saving import write_model
@@ -153,14 +154,20 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         )
 
     def _check_examples(self, X: Any, y: Any, sample_weight: Any) -> Examples:
+        columns = None
+        if isinstance(X, Table):
+            columns = X.learn(check_weights(sample_weight, len(X)))
+            X = columns.apply(X)
         X = self._check_features(X, reset=True)
-        return self._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+        examples = self._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+        examples.columns = columns
+        return examples
 
     def _check_features(self, X: Any, reset: bool) -> Matrix:
         """With `reset`, notes the features' number and names; otherwise compares with those."""
         preparation = None if reset else fitted_model(self).preparation
-        if preparation and preparation.columns is not None:
-            X = preparation.columns.encode_if_raw(X)
+        if preparation and preparation.columns and preparation.columns.accepts(X):
+            return check_matrix(preparation.columns.apply(X), "X", self.n_threads)
         # scikit-learn's check is slow, and a plain array of the right width does not need it.
         plain = type(X) is np.ndarray and "feature_names_in_" not in vars(self)
         named = not plain and hasattr(X, "columns")
@@ -184,7 +191,10 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
 
     def _preparation(self, rows: Rows, scaler: Scaler | None) -> Preparation:
         n_features = rows.shape[1] if len(rows.shape) == 2 else None
-        return Preparation(n_features, vars(self).get("feature_names_in_"), scaler)
+        names = vars(self).get("feature_names_in_")
+        if rows.columns is not None:
+            names = np.array(rows.columns.feature_names(), dtype=object)
+        return Preparation(n_features, names, scaler, rows.columns)
 
     def _threads(self) -> int:
         return thread_count(self.n_threads)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from svmcore._data.columns import Columns
 from svmcore._data.preparation import Preparation
 from svmcore._data.scaling import Scaler
+from svmcore._data.tables import TablePreparation
 from svmcore._model import class_rules
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import ChosenSplits, OneAgainstOne
@@ -35,7 +35,7 @@ def to_state(model: FittedModel) -> State:
         "shape": list(model.training_shape),
         "open_width": preparation.open_width,
         "feature_names": preparation.feature_names,
-        "columns": preparation.columns and dict(vars(preparation.columns)),
+        "columns": preparation.columns and preparation.columns.to_document(),
         **(vars(preparation.scaler) if preparation.scaler else {}),
         "support": basis.rows,
         "basis": basis.vectors,
@@ -66,7 +66,7 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
             features[0] if features else None,
             None if names is None else np.asarray(names, dtype=object),
             Scaler(state["mean"], state["scale"]) if "mean" in state else None,
-            None if columns is None else Columns(**columns),
+            None if columns is None else TablePreparation.from_document(columns),
             bool(state["open_width"]),
         ),
         Kernel(**state["kernel"]),

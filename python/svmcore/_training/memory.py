@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from svmcore._data.arrays import Matrix, to_native
 from svmcore._data.scaling import Moments, occupied_moments
+from svmcore._data.tables import TablePreparation
 from svmcore._model.class_rules import AllTogether
 from svmcore._model.codes import ABSENT
 from svmcore._model.expansion import Basis, Coefficients
@@ -47,6 +48,7 @@ class Examples(Rows):
     labels: np.ndarray  # each row's place among the classes; 0 without classes
     classes: np.ndarray = field(default_factory=lambda: _EMPTY)
     targets: np.ndarray = field(default_factory=lambda: _EMPTY)  # of a regression
+    columns: TablePreparation | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

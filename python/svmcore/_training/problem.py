@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from svmcore._data.scaling import Moments, Scaler
+from svmcore._data.tables import TablePreparation
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import Kernel, resolve_kernel
@@ -39,6 +40,7 @@ class Rows(ABC):
     """Checked training rows, with their targets and weights."""
 
     classes: np.ndarray  # the sorted labels; empty without classes
+    columns: TablePreparation | None = None  # how the features were made from a table
 
     @property
     @abstractmethod
@@ -74,6 +76,8 @@ class Rows(ABC):
                 )
             unscaled = self.moments(n_threads)
             scaler = Scaler.from_moments(unscaled, centre=not self.is_sparse)
+            if self.columns is not None:
+                scaler = scaler.sparing(self.columns.indicators())
 
         def moments() -> Moments:
             if scaler:

@@ -37,7 +37,7 @@ def _obstacle(stored: StoredModel) -> str | None:
         return f"it has no {kernel.kind} kernel"
     if preparation.scaler:
         return "it holds no scaling, and this model has standardize=True"
-    if preparation.columns is not None and preparation.columns.categories:
+    if preparation.columns is not None and preparation.columns.indicators().any():
         return "it holds no encoding of text columns"
     if not isinstance(rule, ClassRule):
         return None

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.columns import Columns
 from svmcore._data.preparation import Preparation
+from svmcore._data.tables import TablePreparation
 from svmcore._files.atomic import PathLike
-from svmcore._files.data.svmlight import parse_lines
-from svmcore._files.data.text import read_text
 from svmcore._files.models.consistency import check_stored
 from svmcore._files.models.libsvm_export import KERNEL_TYPES, SVM_TYPES, match_pairs
 from svmcore._files.models.stored import StoredModel
+from svmcore._files.readers.svmlight import parse_lines
+from svmcore._files.readers.text import read_text
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import OneAgainstOne
 from svmcore._model.codes import pairs_of
@@ -158,7 +158,7 @@ def _model(kernel: Kernel, rows: Any, machines: _Machines) -> FittedModel:
         if 4 * vectors.nnz >= math.prod(vectors.shape):
             vectors = vectors.toarray()
     return FittedModel(
-        Preparation(width, columns=Columns(zero_based=zero_based), open_width=True),
+        Preparation(width, columns=TablePreparation(zero_based=zero_based), open_width=True),
         kernel,
         Basis(support, vectors, len(support), machines.class_counts),
         Coefficients.from_matrix(table, machines.intercepts, weights),

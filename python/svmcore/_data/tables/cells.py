@@ -1,0 +1,128 @@
+"""The cells of one column: numbers, dates or times in a NumPy array, or else `Words`."""
+
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+# These mean "no value" wherever they stand. "None" and "-" may well be categories.
+TEXT_GAPS = frozenset(["", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"])
+# Among numbers and dates, so do these, in any letter case.
+NUMBER_GAPS = frozenset(marker.lower() for marker in TEXT_GAPS) | {
+    *("-", "--", "–", "—", ".", "..", "none", "nat", "n.a.", "missing", "\\n"),
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+}
+
+
+def clean(cell: str) -> str:
+    """The cell without surrounding or invisible spaces, and with one encoding of each accent."""
+    if cell.isascii():
+        return cell.strip()
+    visible = cell.replace("\u200b", "").replace("\ufeff", "").replace("\xa0", " ")
+    return unicodedata.normalize("NFC", visible).strip()
+
+
+def is_number_gap(cell: str) -> bool:
+    return cell.lower() in NUMBER_GAPS
+
+
+def spell(value: Any) -> str:
+    """A value as text. A whole number has no ".0", which only a gap in its column would give it."""
+    if isinstance(value, str):
+        return clean(value)
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(value).removesuffix(".0")
+    if isinstance(value, bytes):
+        return clean(value.decode(errors="replace"))
+    return "" if value is None else str(value)
+
+
+def spell_all(values: Sequence[Any]) -> list[str]:
+    """As `spell`, and ten times as fast for a long column of ASCII text."""
+    is_ascii = set(map(type, values)) == {str} and all(map(str.isascii, values))
+    return list(map(str.strip if is_ascii else spell, values))
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """A column of text. Each distinct spelling is held, and therefore parsed, only once."""
+
+    spellings: list[str]  # a gap is ""
+    codes: np.ndarray  # of each row, the place of its spelling
+
+    @classmethod
+    def from_codes(cls, spellings: Sequence[str], codes: np.ndarray) -> "Words":
+        """Merges equal spellings."""
+        places: dict[str, int] = {}
+        merged = [places.setdefault(word, len(places)) for word in spellings]
+        return cls(list(places), np.array(merged, np.int32)[codes])
+
+    @classmethod
+    def of(cls, values: "Cells | Sequence[Any]") -> "Words":
+        """Any values, as text."""
+        if isinstance(values, Words):
+            return values
+        if isinstance(values, np.ndarray) and values.dtype != object:
+            distinct, codes = np.unique(values, return_inverse=True)
+            return cls.from_codes([spell(value) for value in distinct], codes)
+        return cls.from_codes(spell_all(list(values)), np.arange(len(values)))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> "Words":
+        return Words(self.spellings, self.codes[rows])
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """The rows that have each spelling."""
+        return np.bincount(self.codes, minlength=len(self.spellings))
+
+    @property
+    def joined(self) -> str:
+        """All spellings, each after a NUL, for searching them at once."""
+        return "\0" + "\0".join(self.spellings)
+
+    def present(self) -> dict[str, int]:
+        """The number of rows of each spelling that occurs, apart from gaps."""
+        pairs = zip(self.spellings, self.counts.tolist(), strict=True)
+        return {word: count for word, count in pairs if word and count}
+
+    def among(self, words: Collection[str]) -> np.ndarray:
+        """Which rows hold one of the words."""
+        return np.fromiter(map(set(words).__contains__, self.spellings), bool)[self.codes]
+
+    def without(self, markers: Collection[str]) -> "Words":
+        """The column with a gap in place of each marker."""
+        if (set(markers) - {""}).isdisjoint(self.spellings):
+            return self
+        spellings = ["" if word in markers else word for word in self.spellings]
+        return Words.from_codes(spellings, self.codes)
+
+    def to_array(self) -> np.ndarray:
+        """The strings, with None for gaps."""
+        return np.array([word or None for word in self.spellings], object)[self.codes]
+
+
+# An array holds numbers, datetime64 for dates, or timedelta64 for times. Its gaps are NaN or NaT.
+Cells: TypeAlias = np.ndarray | Words
+
+
+def gaps_in(cells: Cells) -> np.ndarray:
+    """Which rows have no value."""
+    return cells.among([""]) if isinstance(cells, Words) else np.isnan(cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """A column's values. A cell that could not be read has a gap there, and is `unreadable`."""
+
+    values: np.ndarray
+    unreadable: np.ndarray
+    unit: str = ""
+    decimal: str | None = None  # the mark that the column was found to use
+    day_first: bool | None = None  # the order that its dates were found to have
+    doubt: str | None = None  # a cell that could have been read in another way

@@ -1,0 +1,101 @@
+"""What `svmcore.fit`, `svmcore.tune` and the command line train on."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from svmcore._data.tables.cells import TEXT_GAPS, Words
+from svmcore._data.tables.frames import categorical_names, columns_of, holds_only_numbers, names_of
+from svmcore._data.tables.hints import Hints
+from svmcore._data.tables.identifiers import why_numbers_identify
+from svmcore._data.tables.inference import infer_kind, infer_table
+from svmcore._data.tables.names import find_column, mention
+from svmcore._data.tables.targets import are_measurements, as_whole, has_target, parse_target
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    X: Any  # a `Table`, or anything else that an estimator takes
+    y: Any
+    sample_weight: Any = None
+    groups: Any = None
+    # How far the defaults should make up for units. A raw table has its features and target scaled.
+    # Numbers, from a frame or an svmlight file, have at most their target scaled. A matrix is
+    # taken as it is, as an estimator would take it.
+    source: Literal["matrix", "numbers", "raw table"] = "matrix"
+
+    def with_targets_only(self) -> "TrainingSet":
+        """Without the rows that have no target."""
+        if self.y is None:
+            return self
+        y = np.asarray(self.y, dtype=object if isinstance(self.y, list) else None)
+        kept = has_target(y)
+        if kept.all() or kept.shape != self.X.shape[:1]:  # the estimator explains a wrong shape
+            return self
+        if not kept.any():
+            raise ValueError("no row has a value for the target.")
+
+        def select(values: Any) -> Any:
+            return np.asarray(values)[kept] if np.shape(values) == kept.shape else values
+
+        y = y[kept]
+        if y.dtype == object and not any(isinstance(label, str) for label in y.flat):
+            y = np.array(y.tolist())
+        return replace(
+            self,
+            X=self.X.filter(kept) if hasattr(self.X, "iter_columns") else self.X[kept],  # Polars
+            y=as_whole(y),  # only the gaps made it fractional
+            sample_weight=select(self.sample_weight),
+            groups=select(self.groups),
+        )
+
+
+def from_frame(frame: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> TrainingSet:
+    """Parses a frame with text, dates, gaps or ids. `y` may name one of its columns."""
+    if isinstance(y, str):
+        names = names_of(frame)
+        target = frame.columns[names.index(find_column(names, y))]
+        frame, y = frame[[name for name in frame.columns if name != target]], frame[target]
+    X, is_raw = frame, not holds_only_numbers(frame)
+    if is_raw or _has_ids(frame):
+        X, set_aside = infer_table(columns_of(frame), Hints(text=categorical_names(frame)))
+        if set_aside:
+            reasons = "; ".join(f"{mention(name)} ({why})" for name, why in set_aside.items())
+            warnings.warn(f"These are not used as features: {reasons}.", stacklevel=3)
+    if is_raw and np.ndim(y) == 1:
+        y = _parsed_if_text(y)
+    data = TrainingSet(X, y, sample_weight, groups, "raw table" if is_raw else "numbers")
+    data = data.with_targets_only()
+    if left_out := len(frame) - len(data.X):
+        warnings.warn(f"{left_out:,} rows without a target are left out.", stacklevel=3)
+    return data
+
+
+def _has_ids(frame: Any) -> bool:
+    """Whether a frame of numbers has ids beside other columns. One without names is a matrix."""
+    if not all(isinstance(name, str) for name in frame.columns):
+        return False
+    ids = [
+        why_numbers_identify(name, cells, is_first=place == 0)
+        for place, (name, cells) in enumerate(columns_of(frame).items())
+        if isinstance(cells, np.ndarray)
+    ]
+    return 0 < len(list(filter(None, ids))) < frame.shape[1]
+
+
+def _parsed_if_text(y: Any) -> Any:
+    """Labels stay as they are, apart from gaps such as "?". Prices such as "$1,200" are parsed."""
+    labels = np.array(y, dtype=object)
+    present = has_target(labels)
+    if not all(isinstance(label, str) for label in labels[present]):
+        return y
+    words = Words.of(np.where(present, labels, ""))
+    if infer_kind("y", words, Hints()) == "number":
+        numbers = parse_target("y", words, Hints())
+        if are_measurements(numbers[has_target(numbers)]):
+            return numbers
+    gaps = words.among(TEXT_GAPS)
+    labels[gaps] = None
+    return labels if gaps.any() else y

@@ -1,1 +1,0 @@
-"""Data files: svmlight and delimited tables."""

@@ -1,0 +1,183 @@
+"""Parsing the rows of delimited text with pandas.
+
+Recent versions of pandas use every core, but only on a file that they open by name. So a long file
+is named to pandas where that is possible. To show progress, or where the text is not a plain file,
+pandas is given it in pieces.
+"""
+
+import io
+import os
+import tempfile
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from svmcore._data.tables.cells import NUMBER_GAPS, TEXT_GAPS, Cells, Words, gaps_in
+from svmcore._data.tables.frames import cells_of
+from svmcore._errors import import_extra
+from svmcore._files.readers.progress import watched
+from svmcore._files.readers.records import WHITESPACE
+from svmcore._files.readers.text import line_blocks
+from svmcore._files.readers.unpacking import head_of, size_of
+
+GAPS = TEXT_GAPS | NUMBER_GAPS
+_PIECE_BYTES = 2**25  # about a quarter of a second's work
+_PARALLEL_BYTES = 2**23  # pandas parses less than about this on one thread anyway
+
+Fields = dict[int, Cells | None]  # None where numbers were expected and not found
+
+
+class Irregular(Exception):
+    """Some row has too few or too many fields. pandas would pad it, or not say which it is."""
+
+
+class _Piece(NamedTuple):
+    """Whole rows, for one call of pandas."""
+
+    source: str | IO[bytes]
+    n_delimiters: int
+    skipped_lines: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The rows of data in a file."""
+
+    text: IO[bytes]
+    offset: int
+    delimiter: str
+    n_fields: int  # in each row, which may end in empty ones
+    decimal: str
+    show_progress: bool
+    padded: bool = False  # whether spaces come before quoted cells; skipping them takes 60% longer
+    checked: bool = False  # whether every row is known to have its fields
+
+    def parse(self, as_text: Collection[int]) -> list[Cells]:
+        """Each field as numbers, unless it is wanted as text or proves to hold some."""
+        parts = [self._parse_piece(piece, as_text) for piece in self._pieces()]
+        fields = range(self.n_fields)
+        surprises = [field for field in fields if any(part[field] is None for part in parts)]
+        again = self.parse_text(surprises) if surprises else {}
+        return [again[field] if field in again else _join(parts, field) for field in fields]
+
+    def parse_text(self, fields: Collection[int]) -> dict[int, Words]:
+        frames = (self._read_csv(piece, fields, list(fields)) for piece in self._pieces())
+        parts: list[Fields] = [{k: cells_of(frame[k]) for k in fields} for frame in frames]
+        return {field: Words.of(_join(parts, field)) for field in fields}
+
+    def _pieces(self) -> Iterator[_Piece]:
+        name, size = getattr(self.text, "name", None), size_of(self.text)
+        lines_above = head_of(self.text, self.offset).count(b"\n")
+        is_plain_file = isinstance(name, str) and os.path.isfile(name) and lines_above <= 1
+        with watched(self.text, self.show_progress, self.offset) as stream:
+            if size < _PARALLEL_BYTES:
+                text = stream.read()
+                yield _Piece(io.BytesIO(text), _count(text, self.delimiter))
+            elif is_plain_file and not self.show_progress:
+                n_delimiters = sum(_count(text, self.delimiter) for text in line_blocks(stream))
+                yield _Piece(os.path.realpath(str(name)), n_delimiters, lines_above)
+            else:
+                yield from self._temporary_pieces(line_blocks(stream))
+
+    def _temporary_pieces(self, blocks: Iterator[bytes]) -> Iterator[_Piece]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "piece")
+            while True:
+                with path.open("wb") as piece:
+                    n_delimiters = self._fill(piece, blocks)
+                if not path.stat().st_size:
+                    return
+                yield _Piece(str(path), n_delimiters)
+
+    def _fill(self, piece: IO[bytes], blocks: Iterable[bytes]) -> int:
+        """Writes blocks up to a line end outside quotation marks, and counts their delimiters."""
+        n_delimiters = n_quotes = 0
+        for text in blocks:
+            if n_quotes % 2 or not text.isspace():
+                piece.write(text)
+                n_delimiters += _count(text, self.delimiter)
+                n_quotes += _count(text, '"')
+            if piece.tell() >= _PIECE_BYTES and n_quotes % 2 == 0:
+                break
+        return n_delimiters
+
+    def _parse_piece(self, piece: _Piece, as_text: Collection[int]) -> Fields:
+        try:
+            frame = self._read_csv(piece, as_text)
+        except ValueError as error:
+            raise (error if self.checked else Irregular) from None
+        fields: Fields = {
+            field: _take_cells(series) if field in as_text or series.dtype.kind in "iuf" else None
+            for field, series in frame.items()
+        }
+        if not (self.checked or self._is_regular(fields, len(frame), piece.n_delimiters)):
+            raise Irregular
+        return fields
+
+    def _read_csv(
+        self, piece: _Piece, as_text: Collection[int], only: list[int] | None = None
+    ) -> Any:
+        pandas = import_extra("pandas", "csv")
+        loses_digits = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
+        textual = dict.fromkeys(as_text, str)
+        with warnings.catch_warnings(action="ignore", category=pandas.errors.DtypeWarning):
+            return pandas.read_csv(
+                piece.source,
+                sep=r"\s+" if self.delimiter == WHITESPACE else self.delimiter,
+                header=None,
+                skiprows=piece.skipped_lines,
+                usecols=only,
+                dtype=textual,
+                keep_default_na=False,
+                na_values={field: GAPS for field in range(self.n_fields) if field not in textual},
+                decimal=self.decimal,
+                compression=None,
+                skipinitialspace=self.padded,
+                **({"float_precision": "round_trip"} if loses_digits else {}),
+            )
+
+    def _is_regular(self, fields: Fields, n_rows: int, n_delimiters: int) -> bool:
+        if len(fields) != self.n_fields:
+            return False
+        if self.delimiter == WHITESPACE:
+            last = fields[self.n_fields - 1]
+            return last is not None and not gaps_in(last).any()
+        texts = (cells for cells in fields.values() if isinstance(cells, Words))
+        quoted = sum(
+            words.counts @ [word.count(self.delimiter) for word in words.spellings]
+            for words in texts
+            if self.delimiter in words.joined
+        )
+        return n_delimiters == n_rows * (self.n_fields - 1) + quoted
+
+
+def _take_cells(series: Any) -> Cells:
+    """Nobody else holds the series, so its numbers can be handed on without a copy."""
+    cells = cells_of(series)
+    if isinstance(cells, np.ndarray):
+        cells.setflags(write=True)
+    return cells
+
+
+def _count(text: bytes, character: str) -> int:
+    """Ten times as fast as bytes.count."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
+
+
+def _join(pieces: list[Fields], field: int) -> Cells:
+    """One field of all pieces, which give up their parts so that memory holds it only once."""
+    parts: list[Any] = [fields.pop(field) for fields in pieces]
+    if len(parts) == 1:
+        return parts[0]
+    if not isinstance(parts[0], Words):
+        return np.concatenate(parts)
+    spellings: list[str] = []
+    codes = []
+    for words in parts:
+        codes.append(words.codes + len(spellings))
+        spellings += words.spellings
+    return Words.from_codes(spellings, np.concatenate(codes))

@@ -1,0 +1,179 @@
+"""Finding the table among a file's first rows: below any title, header and row of units."""
+
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from svmcore._data.tables.cells import Words, is_number_gap
+from svmcore._data.tables.names import match_names
+from svmcore._data.tables.numbers import is_number, parse_numbers
+from svmcore._data.tables.times import parse_dates, parse_times
+from svmcore._files.readers.records import Record
+
+_ROWS_BELOW_HEADER = 50  # are enough to tell a column of numbers from one of text
+_FEWEST_ROWS_FOR_RANGE = 5  # fewer say too little about the values that a column takes
+_LONGEST_UNIT = 12  # characters
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: list[str] | None  # a cell for each column; an unnamed one has ""
+    has_row_names: bool  # in a first column that the header leaves out, as R writes
+    width: int
+    body: list[Record]  # the first rows of data
+
+
+def find_layout(rows: list[Record], header: bool | None, known_names: Collection[str]) -> Layout:
+    """`known_names` are columns that the caller expects, and a row with one is a header."""
+    table = rows if header is False else _without_title(rows)
+    if not table:
+        raise ValueError("the file has no rows.")
+    top, body = table[0], table[1:]
+    has_row_names = header is not False and _lacks_first_name(top, body)
+    if has_row_names:
+        top = top._replace(cells=["", *top.cells])
+    if not (_is_header(top, body, known_names) if header is None else header):
+        # With no header below it, a short line is a faulty row and not a title.
+        usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+        n_remarks = len(list(itertools.takewhile(lambda row: _is_remark(row, usual), rows)))
+        body = rows[n_remarks:]
+        usual_rows = [row for row in body if len(row.cells) == usual]
+        return Layout(None, False, max(row.width for row in usual_rows), body)
+    if body and _holds_units(body[0], body[1:]):
+        warnings.warn(f"Line {body[0].line} is left out, as it holds units.", stacklevel=2)
+        body = body[1:]
+    if not body:
+        raise ValueError("the file has a header, but no rows.")
+    return Layout(top.cells[: top.width], has_row_names, top.width, body)
+
+
+def _is_remark(row: Record, usual_length: int) -> bool:
+    return row.cells[0].startswith("#") and len(row.cells) != usual_length
+
+
+def _without_title(rows: list[Record]) -> list[Record]:
+    """Drops leading lines that hold some words, and fewer cells than the table's rows."""
+    counts = Counter(len(row.filled) for row in rows)
+    usual = max(counts, key=lambda count: (counts[count], count), default=0)
+
+    def is_title(row: Record) -> bool:
+        count = len(row.filled)
+        if row.filled[0].startswith("#") and count != usual:
+            return True
+        if is_number(row.filled[0]) or (count == usual - 1 and not row.cells[0]):
+            return False
+        return 2 * count <= usual and (count == 1 or count < usual - 1)
+
+    table = list(itertools.dropwhile(is_title, rows))
+    return table[1:] if len(table) > 2 and _groups_names(*table[:3]) else table
+
+
+def _groups_names(first: Record, second: Record, third: Record) -> bool:
+    """Whether the first row only has headings over groups of the second row's names."""
+    return (
+        len(first.filled) < len(second.filled)
+        and "" in first.cells[1 : second.width]
+        and not any(is_number(cell) or is_number_gap(cell) for cell in first.filled + second.filled)
+        and any(map(is_number, third.cells))
+    )
+
+
+def _lacks_first_name(top: Record, body: list[Record]) -> bool:
+    names = [row.cells[0] for row in body]
+    return (
+        bool(body)
+        and max(row.width for row in body) == top.width + 1
+        and all(len(row.cells) > len(top.cells) for row in body)
+        and len(set(names)) == len(names)
+        and not any(re.fullmatch(r"-?\d*[.,]\d+|-\d+|", name) for name in names)
+    )
+
+
+def _columns(top: Record, body: list[Record]) -> list[tuple[str, list[str]]]:
+    """Each cell of the top row, with the values below it."""
+    below = [row.cells for row in body[:_ROWS_BELOW_HEADER] if len(row.cells) >= top.width]
+    columns = zip(top.cells, *below, strict=False)
+    return [(cell, [c for c in cells if not is_number_gap(c)]) for cell, *cells in columns]
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+
+def _is_time(cell: str) -> bool:
+    words = Words.of([cell])
+    return not all(np.isnat(parse(words).values[0]) for parse in (parse_dates, parse_times))
+
+
+def _is_header(top: Record, body: list[Record], known_names: Collection[str]) -> bool:
+    if match_names([name for name in known_names if not is_number(name)], top.filled):
+        return True
+    if not body:
+        return not any(map(is_number, top.cells))
+    columns = [(cell, below) for cell, below in _columns(top, body) if below]
+    over_numbers = [(cell, below) for cell, below in columns if _holds_numbers(below)]
+    over_text = [(cell, below) for cell, below in columns if not _holds_numbers(below)]
+    numbers = [(cell, below) for cell, below in over_numbers if is_number(cell)]
+    names = [cell for cell, _ in over_numbers if not (is_number(cell) or is_number_gap(cell))]
+    # A name does not recur in its own column, nor is it a date above dates.
+    recurs = [cell in below or (_is_time(cell) and _is_time(below[0])) for cell, below in over_text]
+    if not numbers:
+        has_gaps = any(cell and is_number_gap(cell) for cell, _ in over_numbers)
+        return bool(names) or not (any(recurs) or has_gaps)
+    if len(names) >= len(numbers):
+        return True
+    if not any(recurs) and _numbers_are_names(top, numbers, len(body), bool(names or over_text)):
+        return True
+    if names:
+        raise ValueError(
+            f"line {top.line}, column {top.cells.index(names[0])}: {names[0][:40]!r} is not a "
+            "number. Say whether this line is a header."
+        )
+    return False
+
+
+def _numbers_are_names(
+    top: Record, columns: list[tuple[str, list[str]]], n_rows: int, beside_a_name: bool
+) -> bool:
+    """Years or wavelengths come in order, and are unlike the values below them."""
+    names = _values([cell for cell, _ in columns])
+    steps = np.diff(names)
+    if len(names) < 3 - beside_a_name or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    unlike = 0
+    for name, (_, cells) in zip(names, columns, strict=True):
+        values = _values(cells)
+        margin = np.ptp(values)
+        outside = not values.min() - margin <= name <= values.max() + margin
+        unlike += outside or (name == round(name) and np.mean(values != values.round()) > 0.8)
+    counts_up = len(names) > 2 and (steps == 1).all()
+    if 2 * unlike > len(names) and (
+        n_rows >= _FEWEST_ROWS_FOR_RANGE or (counts_up and beside_a_name)
+    ):
+        return True
+    if counts_up and (names[0] == 0 or beside_a_name):
+        raise ValueError(
+            f"line {top.line} could be numbered names or data; say whether there is a header."
+        )
+    return False
+
+
+def _values(cells: list[str]) -> np.ndarray:
+    return np.nan_to_num(parse_numbers(Words.of(cells)).values)
+
+
+def _holds_units(row: Record, body: list[Record]) -> bool:
+    """Whether the row has short words, or dashes, above all numbers and nothing above text."""
+    columns = [(cell, _holds_numbers(below)) for cell, below in _columns(row, body) if below]
+    units = [cell for cell, above_numbers in columns if above_numbers]
+    worded = any(not is_number_gap(cell) for cell in units)
+    return (
+        (worded or set(units) == {"-"})
+        and not any(is_number(cell) or len(cell) > _LONGEST_UNIT for cell in units)
+        and all(is_number_gap(cell) for cell, above_numbers in columns if not above_numbers)
+    )

@@ -1,0 +1,139 @@
+"""Delimited text, row by row. This is slow, and serves to inspect a file and to locate faults."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import IO, NamedTuple
+
+from svmcore._data.tables.cells import clean
+from svmcore._data.tables.numbers import is_number
+from svmcore._files.readers.unpacking import head_of, scratch_file
+
+WHITESPACE = " "  # the delimiter that stands for any run of spaces and tabs
+_DELIMITERS = "\t;,|"
+_SAMPLE_CELLS = 10_000  # show a file's layout within a few hundredths of a second
+_FEWEST_SAMPLE_ROWS = 20
+_MOST_SAMPLE_ROWS = 1000
+_CODE_FENCE = "```"
+_EXCEL_HINT = re.compile(r'"?sep=([^\n"])"?\r?\n')
+_ADJACENT_NUMBERS = re.compile(r"(^|\s)-?[\d.]+\s+-?[\d.]+(\s|$)")
+
+
+class Record(NamedTuple):
+    line: int  # on which the row starts
+    offset: int  # in bytes
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def width(self) -> int:
+        """Without empty cells at the end."""
+        return len(self.cells) - next(k for k, cell in enumerate(reversed(self.cells)) if cell)
+
+
+def records(stream: IO[bytes], delimiter: str) -> Iterator[Record]:
+    """Every row that is not blank, from the start of the stream."""
+    stream.seek(0)
+    taken: list[str] = []  # the lines of the current row
+    number, offset, end = 1, 0, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal end
+        for raw in stream:
+            end += len(raw)
+            line = raw.decode()
+            if line.startswith(_CODE_FENCE) or (end == len(raw) and _EXCEL_HINT.fullmatch(line)):
+                line = "\n"
+            taken.append(" ".join(line.split()) + "\n" if delimiter == WHITESPACE else line)
+            yield taken[-1]
+        taken.append("")  # a row that reaches this has an open quotation
+
+    try:
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            if len(taken) > 1:
+                _check_quotation(taken, delimiter)
+            cleaned = [clean(cell) for cell in cells]
+            if any(cleaned):
+                yield Record(number, offset, cleaned)
+            number, offset = number + len(taken), end
+            taken.clear()
+    except csv.Error as error:
+        cause = "a quotation mark is not closed" if len(taken) > 1 else error
+        raise ValueError(f"line {number}: {cause}.") from None
+
+
+def _check_quotation(lines: list[str], delimiter: str) -> None:
+    """A cell of several lines must end properly, or a stray mark has swallowed the rows below."""
+    next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+
+
+def first_records(stream: IO[bytes], delimiter: str) -> list[Record]:
+    sample, n_cells = [], 0
+    for record in records(stream, delimiter):
+        sample.append(record)
+        n_cells += len(record.cells)
+        enough = n_cells >= _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS
+        if enough or len(sample) == _MOST_SAMPLE_ROWS:
+            break
+    return sample
+
+
+class _Split(NamedTuple):
+    """How well a delimiter splits the first rows."""
+
+    alike: int  # rows with the usual number of cells, or -1 if most are not split at all
+    number_share: float
+    cells: list[str]
+
+
+def _try_delimiter(stream: IO[bytes], delimiter: str) -> _Split:
+    try:
+        rows = [record.cells for record in first_records(stream, delimiter)]
+    except ValueError:  # quotation marks fail with the wrong delimiter, and in a faulty file
+        stream.seek(0)
+        lines = (stream.readline().decode().strip() for _ in range(_FEWEST_SAMPLE_ROWS))
+        rows = [line.split(delimiter) for line in lines if line]
+    rows = [cells for cells in rows if not cells[0].startswith("#")] or rows
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    if 2 * widths.total() <= len(rows):
+        return _Split(-1, 0.0, [])
+    cells = [cell for row in rows[:_FEWEST_SAMPLE_ROWS] for cell in row if cell]
+    return _Split(max(widths.values()), sum(map(is_number, cells)) / max(1, len(cells)), cells)
+
+
+def find_delimiter(stream: IO[bytes]) -> str:
+    """The one that splits most rows alike; of equals, the one that leaves most numbers."""
+    stream.seek(0)
+    if hint := _EXCEL_HINT.fullmatch(stream.readline().decode()):
+        return hint[1]
+    head = head_of(stream)
+    present = [delimiter for delimiter in _DELIMITERS if delimiter.encode() in head] or [","]
+    splits = {delimiter: _try_delimiter(stream, delimiter) for delimiter in present}
+    best = max(splits, key=lambda delimiter: splits[delimiter][:2])
+    marked, spaced = splits[best], _try_delimiter(stream, WHITESPACE)
+    if marked.alike < 0:
+        return WHITESPACE if spaced.alike > 0 else ","
+    # Text has spaces too, so they must do plainly better, and leave no delimiter behind.
+    if any(cell.endswith(best) for cell in spaced.cells) or spaced.alike < marked.alike:
+        return best
+    if spaced.alike > marked.alike and spaced.number_share >= marked.number_share:
+        return WHITESPACE
+    unsplit = any(_ADJACENT_NUMBERS.search(cell) and not is_number(cell) for cell in marked.cells)
+    return WHITESPACE if unsplit and spaced.number_share > marked.number_share else best
+
+
+def write_rows(rows: Iterable[Sequence[str]], stack: ExitStack, delimiter: str = ",") -> IO[bytes]:
+    """Delimited text that lasts as long as the stack."""
+    stream = scratch_file(stack)
+    text = io.TextIOWrapper(stream, "utf-8", errors="replace", newline="")
+    try:
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    finally:
+        text.detach()
+    return stream

@@ -1,0 +1,122 @@
+"""Opening a file, a pipe or standard input, and unpacking it within limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import PurePosixPath
+from typing import IO, Any
+
+STANDARD_INPUT = "-"
+BLOCK_BYTES = 2**20  # fits the processor's cache, and keeps Ctrl-C prompt
+MAX_BYTES = 2**32
+# Tables compress up to 20 times, and those that are mostly zeros about 100 times. A file that
+# expands by more than this, beyond an allowance that any machine can hold, is refused.
+_MAX_EXPANSION = 200
+_EXPANSION_ALLOWANCE = 2**27
+_SPOOLED_BYTES = 2**24  # longer intermediate results go to a temporary file
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_ACCOMPANYING = ("readme", "license", "licence", "index", ".")
+
+
+def scratch_file(stack: ExitStack) -> IO[bytes]:
+    """An empty stream that lasts as long as the stack."""
+    return stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_BYTES))
+
+
+def size_of(stream: IO[bytes]) -> int:
+    return stream.seek(0, io.SEEK_END)
+
+
+def head_of(stream: IO[bytes], size: int = BLOCK_BYTES) -> bytes:
+    """The first bytes. The stream is left at its start."""
+    stream.seek(0)
+    head = stream.read(size)
+    stream.seek(0)
+    return head
+
+
+def check_size(size: int, packed_size: int | None = None) -> None:
+    if size > MAX_BYTES:
+        raise ValueError("the file is too large: it holds over 4 GB of data. Load it in parts.")
+    if packed_size is not None and size > _EXPANSION_ALLOWANCE + _MAX_EXPANSION * packed_size:
+        raise ValueError(
+            f"the file expands more than {_MAX_EXPANSION} times, which could fill the memory; if "
+            "you trust it, unpack it first."
+        )
+
+
+def open_unpacked(path: str | os.PathLike[str], stack: ExitStack) -> tuple[IO[bytes], str]:
+    """The content as a seekable stream that lasts as long as the stack, and its own file name."""
+    name = os.fspath(path)
+    if path == STANDARD_INPUT:
+        stream = _copy(sys.stdin.buffer, stack)
+    else:
+        stream = stack.enter_context(open(path, "rb"))  # noqa: SIM115 (the stack closes it)
+        stream = stream if stream.seekable() else _copy(stream, stack)
+    check_size(size_of(stream))
+    with reporting_damage():
+        if head_of(stream, 4).startswith(ZIP_MAGIC):
+            archive = open_archive(stream)
+            if not _is_workbook(archive):
+                member = _only_table(archive)
+                return _copy(archive.open(member), stack), member.filename
+        for magic, decompressed in _COMPRESSIONS.items():
+            if head_of(stream, len(magic)) == magic:
+                return _copy(decompressed(stream), stack, packed=stream), name
+    return stream, name
+
+
+def open_archive(stream: IO[bytes]) -> zipfile.ZipFile:
+    """A ZIP file whose stated sizes are within the limits. No member is read past its size."""
+    archive = zipfile.ZipFile(stream)
+    check_size(sum(member.file_size for member in archive.infolist()), size_of(stream))
+    return archive
+
+
+def _copy(source: IO[bytes], stack: ExitStack, packed: IO[bytes] | None = None) -> IO[bytes]:
+    copy = scratch_file(stack)
+    while block := source.read(BLOCK_BYTES):
+        copy.write(block)
+        check_size(copy.tell(), None if packed is None else packed.tell())
+    return copy
+
+
+@contextmanager
+def reporting_damage() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(f"the compressed file is truncated or corrupt ({error}).") from None
+    except RuntimeError as error:  # a password, or an unknown method of compression
+        raise ValueError(f"the archive cannot be unpacked ({error}).") from None
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
+
+
+def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    def accompanies(member: zipfile.ZipInfo) -> bool:
+        name = PurePosixPath(member.filename).name.lower()
+        return name.startswith(_ACCOMPANYING) or name.endswith((".md", ".names", ".pdf"))
+
+    files = [member for member in archive.infolist() if not member.is_dir()]
+    tables = [member for member in files if not accompanies(member)] or files
+    if len(tables) != 1:
+        names = ", ".join(member.filename for member in tables[:10]) or "nothing"
+        raise ValueError(f"the archive must hold one data file, and holds {names}; unpack it.")
+    return tables[0]

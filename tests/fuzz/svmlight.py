@@ -1,0 +1,117 @@
+"""Fuzzes the reading of svmlight files:  python tests/fuzz/svmlight.py --seconds 600
+
+Every input must give a result or a ValueError, within a capped address space. A plain-Python
+reading of the format judges which of the two is right, and every number of a result.
+"""
+
+import argparse
+import gzip
+import math
+import random
+import re
+import resource
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import svmcore
+
+ADDRESS_SPACE = 2 * 2**30
+MAX_INDEX = 2**30 - 2
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+PIECES = [
+    *(bytes([byte]) for byte in b" \t\n\r\v\0:#.+-eE_,;09\x1a\xff"),
+    *(b"", b"qid:", b"nan", b"inf", b"0x1p3", b"e308", b"e-324", b"e" + b"9" * 30, b"0" * 400),
+    *(b"9" * 20, b"1073741822", b"1073741823", b"4294967297", b"9007199254740993", b"\r\n"),
+    *(text.encode() for text in ("−", "\xa0", "é", "\ufeff", "٣")),
+]
+
+
+def random_number(generator):
+    value = generator.gauss(0, 1) * 10.0 ** generator.choice([0, 0, 5, -20, 23, 307, -310])
+    return generator.choice(["{:g}", "{!r}", "{:.16g}", "{:+.25e}", "{:.3f}", "{:.0f}"]).format(
+        value
+    )
+
+
+def random_file(generator):
+    lines = []
+    for _ in range(generator.randint(1, 5)):
+        indices = generator.sample(range(generator.choice([9, MAX_INDEX])), generator.randint(0, 6))
+        pairs = [f"{index}:{random_number(generator)}" for index in indices]
+        lines.append(" ".join([random_number(generator), *pairs]))
+    content = "\n".join(lines).encode()
+    for _ in range(generator.choice([0, 1, 1, 2, 8])):
+        place = generator.randint(0, len(content))
+        piece = generator.choice([*PIECES, generator.randbytes(2), content[place // 2 : place]])
+        content = content[:place] + piece + content[place + generator.randint(0, 2) :]
+    return content
+
+
+def finite(word):
+    if not NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+        raise ValueError(word)
+    return float(word)
+
+
+def reference_rows(text):
+    """(label, sorted entries) for each row, or None if the text is not svmlight."""
+    rows = []
+    try:
+        for line in re.split("[\r\n]", text):
+            words = line.partition("#")[0].split()
+            if not words:
+                continue
+            has_query = len(words) > 1 and re.fullmatch("qid:[^:]*", words[1])
+            entries = {}
+            for word in words[2 if has_query else 1 :]:
+                index, value = word.split(":")
+                if not index.isdigit() or int(index) > MAX_INDEX or int(index) in entries:
+                    return None
+                entries[int(index)] = finite(value)
+            rows.append((finite(words[0]), sorted(entries.items())))
+    except ValueError:
+        return None
+    return rows or None
+
+
+def read_rows(path):
+    try:
+        X, y = svmcore.read_data(path, zero_based=True)
+    except ValueError:
+        return None
+    entries = list(zip(X.indices.tolist(), X.data.tolist(), strict=True))
+    return [(label, entries[X.indptr[k] : X.indptr[k + 1]]) for k, label in enumerate(y.tolist())]
+
+
+def check_one(generator, path):
+    """Tells whether the input gave a result."""
+    content = random_file(generator)
+    stored = gzip.compress(content) if generator.random() < 0.05 else content
+    damaged = stored is not content and generator.random() < 0.5
+    path.write_bytes(stored[: generator.randrange(len(stored))] if damaged else stored)
+    rows = read_rows(path)
+    if not damaged and re.fullmatch(rb"[\t-\r -~]*", content):  # the reference knows no encodings
+        assert rows == reference_rows(content.decode()), content
+    return rows is not None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_SPACE, ADDRESS_SPACE))
+    warnings.filterwarnings("ignore", "Line .* is not UTF-8")
+    generator, inputs, results = random.Random(options.seed), 0, 0
+    deadline = time.monotonic() + options.seconds
+    with tempfile.TemporaryDirectory() as folder:
+        while time.monotonic() < deadline:
+            results += check_one(generator, Path(folder, "input.svmlight"))
+            inputs += 1
+    print(f"{inputs:,} inputs gave {results:,} results and {inputs - results:,} ValueErrors.")
+
+
+if __name__ == "__main__":
+    main()
