@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import svmcore
-from svmcore._kernel import Kernel
+from svmcore._model.kernel import Kernel
 from svmcore._native import available_isas, core, thread_count
 
 RANDOM = np.random.default_rng(0)

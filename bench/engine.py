@@ -29,7 +29,7 @@ from harness import (
 )
 from svmcore import _native
 from svmcore._fit import MODELS
-from svmcore._kernel import Kernel
+from svmcore._model.kernel import Kernel
 from workloads import REAL, fashion
 
 VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]

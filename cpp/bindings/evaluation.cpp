@@ -1,7 +1,6 @@
-// Kernels, predictions and statistics of a matrix.
+// Predictions, and statistics of a matrix.
 #include "bindings/common.hpp"
-#include "svmcore/core/memory.hpp"
-#include "svmcore/kernels/prediction.hpp"
+#include "svmcore/kernels/expansion.hpp"
 #include "svmcore/linalg/row_products.hpp"
 #include "svmcore/linalg/statistics.hpp"
 
@@ -10,59 +9,46 @@ namespace {
 
 using ColumnMajor = py::array_t<double, py::array::f_style>;
 
-bool has_formula(const Kernel& kernel) {
-  return kernel.kind != KernelKind::precomputed && kernel.kind != KernelKind::callable;
-}
+// An expansion that keeps its arrays alive.
+class HeldExpansion {
+ public:
+  HeldExpansion(const Kernel& kernel, const py::object& basis, const Array<Index>& support,
+                const py::object& coefficients)
+      : basis_(basis),
+        coefficients_(coefficients),
+        expansion_(kernel, basis_.rows,
+                   kernel.kind == KernelKind::precomputed
+                       ? checked_indices(support, std::numeric_limits<Index>::max())
+                       : IndexList(),
+                   coefficients_.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
+                     if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
+                     throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
+                   })) {
+    const bool precomputed = kernel.kind == KernelKind::precomputed;
+    require(expansion_.coefficients.rows == (precomputed ? support.size() : basis_.rows.rows()),
+            "the model is inconsistent: its coefficients do not match its support vectors");
+  }
 
-py::array kernel_values(const py::dict& description, const py::object& left,
-                        const py::object& right, int n_threads) {
-  const Kernel kernel = kernel_from(description);
-  const HeldRows X(left), Z(right);
-  require(has_formula(kernel) && X.rows.cols() == Z.rows.cols() && X.rows.cols() > 0,
-          "X and Z must have the same features");
-  require_memory(8.0 * double(X.rows.rows()) * double(Z.rows.rows()), "the kernel matrix",
-                 "compute it in blocks");
-  py::array_t<double> values({X.rows.rows(), Z.rows.rows()});
-  run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
-    fill_kernel_matrix(kernel, X.rows, Z.rows, out, pool);
-  });
-  return values;
-}
+  // The values, and a bound on each row's error unless they are exact.
+  py::tuple values(const py::object& query_matrix, double allowed_error, bool every_term,
+                   int n_threads) const {
+    const HeldRows queries(query_matrix);
+    const Index features = queries.rows.cols();
+    require(std::ranges::all_of(expansion_.columns, [=](Index i) { return i < features; }),
+            "an index is out of range");
+    require(!expansion_.kernel.has_formula() || (basis_.rows.cols() == features && features > 0),
+            "the model is inconsistent: its support vectors do not have the features of X");
+    ColumnMajor values({queries.rows.rows(), expansion_.coefficients.cols});
+    const Vector errors = run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
+      return expansion_.evaluate(queries.rows, {allowed_error, every_term}, out, pool);
+    });
+    return py::make_tuple(values, errors);
+  }
 
-Vector kernel_diagonal(const py::dict& description, const py::object& matrix, int n_threads) {
-  const Kernel kernel = kernel_from(description);
-  const HeldRows X(matrix);
-  require(has_formula(kernel) && X.rows.rows() > 0 && X.rows.cols() > 0, "X must not be empty");
-  return run_released(n_threads, [&](ThreadPool& pool) {
-    return make_source(kernel, X.rows, nullptr, pool)->diagonal(index_range(X.rows.rows()), pool);
-  });
-}
-
-py::tuple expansion_values(const py::dict& description, const py::object& basis_matrix,
-                           const Array<Index>& support, const py::object& coefficient_matrix,
-                           const py::object& query_matrix, double allowed_error, int n_threads) {
-  const Kernel kernel = kernel_from(description);
-  const HeldRows basis(basis_matrix), coefficients(coefficient_matrix), queries(query_matrix);
-  const auto table =
-      coefficients.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
-        if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
-        throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
-      });
-  IndexList columns;
-  if (kernel.kind == KernelKind::precomputed)
-    columns = checked_indices(support, queries.rows.cols());
-  require(table.rows ==
-              (kernel.kind == KernelKind::precomputed ? std::ssize(columns) : basis.rows.rows()),
-          "the model is inconsistent: its coefficients do not match its support vectors");
-  require(
-      !has_formula(kernel) || (basis.rows.cols() == queries.rows.cols() && basis.rows.cols() > 0),
-      "the model is inconsistent: its support vectors do not have the features of X");
-  ColumnMajor values({queries.rows.rows(), table.cols});
-  const Vector errors = run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
-    return evaluate({kernel, basis.rows, columns, table}, queries.rows, allowed_error, out, pool);
-  });
-  return py::make_tuple(values, errors);
-}
+ private:
+  HeldRows basis_, coefficients_;
+  Expansion expansion_;
+};
 
 py::array linear_values(const py::object& query_matrix, const Array<double>& weights,
                         int n_threads) {
@@ -79,10 +65,16 @@ py::array linear_values(const py::object& query_matrix, const Array<double>& wei
 
 }  // namespace
 
+void bind_kernels(py::module_& module);
+
 void bind_evaluation(py::module_& module) {
-  module.def("kernel_matrix", kernel_values);
-  module.def("kernel_diagonal", kernel_diagonal);
-  module.def("expansion_values", expansion_values);
+  bind_kernels(module);
+  py::class_<HeldExpansion>(module, "Expansion", py::module_local())
+      .def(py::init<const Kernel&, const py::object&, const Array<Index>&, const py::object&>())
+      .def("values", &HeldExpansion::values);
+  module.def("expansion_values", [](const Kernel& kernel, const py::object& basis, const Array<Index>& support, const py::object& coefficients, const py::object& X, double allowed_error, int n_threads) {
+    return HeldExpansion(kernel, basis, support, coefficients).values(X, allowed_error, false, n_threads);
+  });
   module.def("linear_values", linear_values);
   module.def("all_finite", [](const py::object& matrix, int n_threads) {
     const HeldRows X(matrix);

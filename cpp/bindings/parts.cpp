@@ -1,9 +1,8 @@
 // Single pieces of the solvers, so that tests can check them and benchmarks can time them.
 #include "bindings/common.hpp"
-#include "svmcore/kernels/sweeps.hpp"
+#include "svmcore/kernels/formula_source.hpp"
 #include "svmcore/linalg/kernel_system.hpp"
-#include "svmcore/linalg/row_products.hpp"
-#include "svmcore/solvers/active_set.hpp"
+#include "svmcore/smo/violators.hpp"
 #include "svmcore/solvers/complementarity.hpp"
 #include "svmcore/solvers/smoothing_newton.hpp"
 
@@ -12,34 +11,33 @@ namespace {
 
 // K(X, the first rows of X) · coefficients, `repeats` times over: SMO's gradient update.
 template <class T>
-Vector tile_product(const py::dict& description, const py::object& matrix,
+Vector tile_product(const Kernel& kernel, const py::object& matrix,
                     const Vector& coefficients, int repeats, int n_threads) {
-  const Kernel kernel = kernel_from(description);
   const HeldRows X(matrix);
   const Index size = X.rows.rows();
-  require(kernel.kind < KernelKind::precomputed && X.rows.cols() > 0 && size > 0 &&
+  require(kernel.has_formula() && X.rows.cols() > 0 && size > 0 &&
               coefficients.size() <= size,
           "the kernel needs a formula, and a row for each coefficient");
   return run_released(n_threads, [&](ThreadPool& pool) {
-    const auto source = make_source(kernel, X.rows, nullptr, pool);
-    require(sizeof(T) == 8 || source->has_float_tiles(), "this kernel has no float32 tiles");
-    const auto targets = source->targets<T>(index_range(size), Reuse::often, pool);
+    const FramedPoints framed(kernel, X.rows, pool);
+    const FormulaSource source(framed.points, framed.points);
+    require(sizeof(T) == 8 || source.has_float_tiles(), "this kernel has no float32 tiles");
+    const auto targets = source.targets<T>(index_range(size), Reuse::often, pool);
     Vector product;
     for (int k = 0; k < repeats; ++k) {
-      product =
-          multiply(*targets, size, index_range(coefficients.size()), as_span(coefficients), pool);
+      product = targets->multiply(index_range(coefficients.size()), coefficients, pool);
     }
     return product;
   });
 }
 
-// The `count` largest residuals and then the `count` smallest: SMO's working-set selection.
+// `count` of the largest residuals, and then of the smallest: SMO's working-set selection.
 IndexList worst_violators(const Vector& residuals, Index count, int repeats) {
   require(count > 0 && count <= residuals.size(), "count is out of range");
   const Vector zero = Vector::Zero(residuals.size()), one = Vector::Ones(residuals.size());
   const DualProblem problem{
       .target = zero, .ridge = zero, .epsilon = zero, .lower = -one, .upper = one};
-  const DualState state{problem, zero, residuals};
+  const DualState state{problem, zero, residuals, one};
   return run_released(1, [&](ThreadPool& pool) {
     ActiveSet active(state, pool);
     const std::vector<char> excluded(residuals.size());
@@ -47,7 +45,7 @@ IndexList worst_violators(const Vector& residuals, Index count, int repeats) {
     for (int k = 0; k < repeats; ++k) {
       chosen.clear();
       active.scan();
-      active.add_worst_violators(count, excluded, chosen);
+      add_worst_violators(active, count, excluded, chosen, pool);
     }
     return chosen;
   });

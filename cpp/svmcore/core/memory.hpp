@@ -15,14 +15,15 @@ struct TooLarge : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// Physical memory, or the container's limit where that is lower.
+// Physical memory, or the limit of the process's control group where that is lower.
 double machine_memory_bytes();
 
 // Throws TooLarge, as "<what> needs 12.3 GB, ...; <alternative>", if `bytes` cannot fit.
 void require_memory(double bytes, const std::string& what, const std::string& alternative);
 
-// Untouched memory aligned to a cache line, on huge pages where it is large. Release with free.
+// Untouched memory aligned to a cache line, on huge pages where it is large.
 void* allocate_aligned(std::size_t bytes);
+void free_aligned(void* pointer);
 
 // An aligned array whose contents start undefined, so that pages are touched only when used.
 template <class T>
@@ -45,7 +46,7 @@ class Buffer {
 
  private:
   struct Free {
-    void operator()(T* pointer) const { std::free(pointer); }
+    void operator()(T* pointer) const { free_aligned(pointer); }
   };
   std::unique_ptr<T, Free> data_;
   Index capacity_ = 0;

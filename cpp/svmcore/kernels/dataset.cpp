@@ -1,124 +1,181 @@
 #include "svmcore/kernels/dataset.hpp"
 
-#include <bit>
-#include <utility>
-
-#include "svmcore/kernels/sweeps.hpp"
+#include "svmcore/kernels/callable_source.hpp"
+#include "svmcore/kernels/cells.hpp"
+#include "svmcore/kernels/duplicate_rows.hpp"
+#include "svmcore/kernels/gram.hpp"
+#include "svmcore/kernels/locality.hpp"
+#include "svmcore/kernels/row_cache.hpp"
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
 namespace {
 
-std::uint64_t scramble(std::uint64_t x) {
-  x = (x ^ (x >> 32)) * 0x9E3779B97F4A7C15;
-  return x ^ (x >> 29);
-}
-
-template <class View>
-bool rows_equal(const View& view, Index a, Index b) {
-  if constexpr (View::kSparse) {
-    const auto same = [&](const auto* array) {
-      return std::equal(array + view.offsets[a], array + view.offsets[a + 1],
-                        array + view.offsets[b], array + view.offsets[b + 1]);
-    };
-    return same(view.columns) && same(view.values);
-  } else {
-    for (Index k = 0; k < view.cols; ++k) {
-      if (view.at(a, k) != view.at(b, k)) return false;
-    }
-    return true;
-  }
-}
-
-template <class View>
-IndexList find_twins(const View& view, const Dataset& data, ThreadPool& pool) {
-  std::vector<std::uint64_t> hashes(view.rows);
-  pool.for_blocks(view.rows, 2048, [&](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) {
-      std::uint64_t hash = data.segment_of(i);
-      view.for_each(i, [&](Index k, double value) {
-        hash +=
-            scramble(std::bit_cast<std::uint64_t>(value) + std::uint64_t(k) * 0x632BE59BD9B4E019);
-      });
-      hashes[i] = scramble(hash);
-    }
-  });
-  const std::size_t mask = std::bit_ceil(2 * hashes.size()) - 1;
-  std::vector<std::int32_t> table(mask + 1, -1);
-  IndexList twins(view.rows);
-  for (Index i = 0; i < view.rows; ++i) {
-    std::size_t slot = hashes[i] & mask;
-    while (table[slot] >= 0 && hashes[table[slot]] != hashes[i]) slot = (slot + 1) & mask;
-    if (table[slot] < 0) table[slot] = std::int32_t(i);
-    twins[i] = table[slot];
-  }
-  pool.for_blocks(view.rows, 4096, [&](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) {
-      const Index j = twins[i];
-      if (j != i && (data.segment_of(i) != data.segment_of(j) || !rows_equal(view, i, j)))
-        twins[i] = i;
-    }
-  });
-  return twins;
-}
+// Shares of the ceiling. Working sets take the rest, and also the first where it lies idle.
+constexpr double kRowCacheShare = 0.82, kNewtonShare = 0.08;
+// A Gram matrix of this many rows stays in the processor's cache, and takes microseconds.
+constexpr Index kSmallGramRows = 256;
+// Machines of this many rows spend more on packing their tiles than on reading a stored matrix.
+constexpr double kTinyMachineRows = 48;
+// Even a cheap value is worth caching, above this work, if many machines read it.
+constexpr double kLeastReusedCost = 20;
+// Rows whose kernel matrix is tested for a negative eigenvalue.
+constexpr Index kDefinitenessSample = 200;
 
 }  // namespace
+
+struct Dataset::Parts {
+  struct Sources {
+    std::unique_ptr<FramedPoints> points;  // null without a formula
+    std::unique_ptr<KernelSource> source;
+  };
+
+  Lazy<Sources> sources;
+  Lazy<Vector> diagonal;
+  Lazy<IndexList> first_copies;
+  Lazy<Locality> locality;
+  Lazy<std::vector<RowRounding>> rounding;
+  Lazy<RowCache> row_cache;
+  Lazy<Allowance> working_set_memory;
+};
 
 Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, bool much_reused)
     : X(X),
       kernel(std::move(kernel)),
       classes(std::move(classes)),
       much_reused(much_reused),
-      row_cache_bytes(0.82 * cache_bytes),
-      working_sets(0.1 * cache_bytes),
-      newton_blocks(0.08 * cache_bytes) {}
+      row_cache_bytes(kRowCacheShare * cache_bytes),
+      newton_memory(kNewtonShare * cache_bytes),
+      cache_bytes_(cache_bytes),
+      stores_gram_(gram_pays()),
+      parts_(std::make_unique<Parts>()) {}
 
-const KernelSource& Dataset::source(ThreadPool& pool) {
-  return *shared.get<std::unique_ptr<KernelSource>>(
-      "source", pool, [&] { return make_source(kernel, X, nullptr, pool); });
+Dataset::~Dataset() = default;
+
+// A machine with no more rows than features has most of them as support vectors.
+bool Dataset::gram_pays() const {
+  if (!kernel.has_formula() || size() == 0 || std::ssize(classes) != size() ||
+      gram_bytes(size()) > std::min(row_cache_bytes, 0.5 * machine_memory_bytes())) {
+    return false;
+  }
+  // A linear machine with few features is better off with its weights, whose sums cancel less.
+  if (size() <= kSmallGramRows && !linear()) return true;
+  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(std::ranges::max(classes) + 1);
+  for (Index row = 0; row < size(); ++row) ++counts[segment_of(row)];
+  const double pair_rows = std::min(double(size()), 2 * counts.square().sum() / double(size()));
+  const double features = double(std::min(X.cols(), X.stored()));
+  return pair_rows <= std::max(counts.size() > 2 ? kTinyMachineRows : 0, features);
 }
 
-const IndexList& Dataset::twins(ThreadPool& pool) {
-  const Rows* rows = source(pool).compact_rows();
-  return shared.get<IndexList>("twins", pool, [&] {
-    if (!rows) return index_range(size());
-    return rows->visit([&](const auto& view) { return find_twins(view, *this, pool); });
+const KernelSource& Dataset::source(ThreadPool& pool) {
+  const auto make = [&] {
+    auto made = std::make_unique<Parts::Sources>();
+    if (kernel.kind == KernelKind::callable) {
+      made->source = make_callable_source(kernel);
+    } else if (kernel.kind == KernelKind::precomputed) {
+      made->source = make_table_source(table_of_matrix(X, true));
+    } else {
+      made->points = std::make_unique<FramedPoints>(kernel, X, pool);
+      auto formula = std::make_unique<FormulaSource>(made->points->points, made->points->points);
+      if (stores_gram_) {
+        IndexList by_class = index_range(size());  // so that a pair's values lie together
+        std::ranges::stable_sort(by_class, {}, [&](Index row) { return segment_of(row); });
+        made->source = make_table_source(compute_gram(*formula, by_class, pool));
+      } else {
+        made->source = std::move(formula);
+      }
+    }
+    return made;
+  };
+  return *parts_->sources.get(pool, make).source;
+}
+
+const Locality& Dataset::locality(ThreadPool& pool) {
+  const KernelSource& values = source(pool);
+  return parts_->locality.get(pool, [&] {
+    return std::make_unique<Locality>(values.expensive() ? nullptr : values.source_points(), pool);
+  });
+}
+
+const IndexList& Dataset::first_copies(ThreadPool& pool) {
+  const Points* points = source(pool).source_points();
+  return parts_->first_copies.get(pool, [&] {
+    if (!kernel.has_formula()) return std::make_unique<IndexList>(index_range(size()));
+    return std::make_unique<IndexList>(
+        find_first_copies(points ? points->rows() : X, much_reused ? Indices() : classes, pool));
+  });
+}
+
+const std::vector<RowRounding>& Dataset::rounding(ThreadPool& pool) {
+  const KernelSource& values = source(pool);
+  const bool by_cells = locality(pool).skips();
+  return parts_->rounding.get(pool, [&] {
+    auto rows = std::make_unique<std::vector<RowRounding>>(size());
+    pool.for_blocks(size(), 16384, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        const auto [typical, worst] =
+            by_cells ? cell_rounding(*values.source_points(), i) : values.float_rounding(i);
+        (*rows)[i] = {float(typical), float(worst), float(values.magnitude(i))};
+      }
+    });
+    return rows;
+  });
+}
+
+RowCache& Dataset::row_cache(ThreadPool& pool) {
+  return parts_->row_cache.get(pool, [&] { return std::make_unique<RowCache>(*this, pool); });
+}
+
+bool Dataset::may_cache_rows(ThreadPool& pool) {
+  const KernelSource& values = source(pool);
+  return values.expensive() ||
+         (much_reused && values.has_float_tiles() && values.cost() > kLeastReusedCost && !linear());
+}
+
+Allowance& Dataset::working_set_memory(ThreadPool& pool) {
+  return parts_->working_set_memory.get(pool, [&] {
+    const double taken = stores_gram_ ? gram_bytes(size()) : may_cache_rows(pool) * row_cache_bytes;
+    return std::make_unique<Allowance>(cache_bytes_ - newton_memory.total - taken);
   });
 }
 
 Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {
-  return shared.get<Vector>("diagonal", pool, [&] {
-    if (linear()) return squared_norms(X, index_range(size()), pool);
-    return source(pool).diagonal(index_range(size()), pool);
+  return parts_->diagonal.get(pool, [&] {
+    const IndexList all = index_range(size());
+    return std::make_unique<Vector>(linear() && !stores_gram_ ? squared_norms(X, all, pool)
+                                                              : source(pool).diagonal(all, pool));
   })(rows);
 }
 
 Matrix Dataset::block(Indices rows, Indices columns, ThreadPool& pool) {
   Matrix values(rows.size(), columns.size());
-  fill_rows(*source(pool).targets<double>(rows, Reuse::once, pool), values.rows(), columns, pool,
-            [&](Index column) { return values.col(column).data(); });
+  source(pool).targets<double>(rows, Reuse::once, pool)->fill_rows(columns, pool, [&](Index j) {
+    return values.col(j).data();
+  });
   return values;
 }
 
 Vector Dataset::product(Indices rows, Indices columns, const Vector& coefficients,
                         ThreadPool& pool) {
   IndexList sources;
-  std::vector<double> weights;
-  sources.reserve(columns.size()), weights.reserve(columns.size());
+  sources.reserve(columns.size());
+  Vector weights(coefficients.size());
   for (Index j = 0; j < coefficients.size(); ++j) {
     if (coefficients[j] == 0) continue;
+    weights[std::ssize(sources)] = coefficients[j];
     sources.push_back(columns[j]);
-    weights.push_back(coefficients[j]);
   }
-  if (linear()) return row_dots(X, rows, combine_rows(X, sources, weights, pool), pool);
-  return multiply(*source(pool).targets<double>(rows, Reuse::once, pool), std::ssize(rows), sources,
-                  weights, pool);
+  weights.conservativeResize(std::ssize(sources));
+  if (linear() && !stores_gram_) {
+    return row_dots(X, rows, combine_rows(X, sources, as_span(weights), pool), pool);
+  }
+  return source(pool).targets<double>(rows, Reuse::once, pool)->multiply(sources, weights, pool);
 }
 
 bool Dataset::looks_indefinite(Indices rows, ThreadPool& pool) {
   if (kernel.surely_semidefinite()) return false;
-  const Index size = std::ssize(rows), count = std::min<Index>(size, 200);
+  const Index size = std::ssize(rows), count = std::min(size, kDefinitenessSample);
   IndexList some;
   for (Index k = 0; k < count; ++k) some.push_back(rows[k * size / count]);
   Matrix sample = block(some, some, pool);

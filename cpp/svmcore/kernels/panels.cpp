@@ -1,47 +1,59 @@
 #include "svmcore/kernels/panels.hpp"
 
-#include "svmcore/kernels/microkernels.hpp"
-
 namespace svmcore {
 namespace {
+
+// Coordinates in a block of sources, which stays in the processor's cache while each panel passes.
+constexpr double kSourceBlockValues = 4e5;
+constexpr Index kMostBlockSources = 4096;
+// Multiply-adds that make a task worth handing to another thread.
+constexpr double kTaskWork = 6e5;
+constexpr Index kSourcesPerTask = 384;
+// Rows with a smaller share of entries would swell too much if their panels were stored.
+constexpr double kStoredShare = 0.25;
+// With more features than this, a product gains more from six sources at once than from fusing.
+constexpr Index kMostFusedFeatures = 40;
 
 // A block of source rows in the form that the microkernels read.
 template <class T>
 struct PackedSources {
+  Index count = 0;
   std::vector<T> start;
   Buffer<T> dense;
-  Buffer<micro::Entry<T>> entries;
-  IndexList offsets, places;
+  Buffer<Entry<T>> entries;
+  IndexList offsets;
   std::vector<char> far;
-};
 
-// Room for a panel that is packed, used and dropped.
-template <class T>
-struct PanelScratch {
-  Buffer<T> values;
-  std::vector<std::int32_t> line_of;  // by feature; 0 where the panel lacks it
-  std::vector<micro::Entry<T>> shared;
-  PackedSources<T> single;
+  DenseSources<T> dense_part(Index first, Index size, Index features) const {
+    return {dense.data() + first * features, start.data() + first, size};
+  }
+  SparseSources<T> sparse_part(Index first, Index size) const {
+    return {entries.data(), offsets.data() + first, start.data() + first, size};
+  }
+  bool any_far(Index first, Index size) const { return std::memchr(&far[first], 1, size); }
 };
 
 template <class T>
 class Panels final : public Targets<T> {
+  using Micro = Microkernels<T>;
+  using Targets<T>::rows_;
+
  public:
   Panels(const TileRecipe& recipe, Indices rows, Reuse reuse, ThreadPool& pool)
-      : recipe_(recipe),
-        rows_(rows.begin(), rows.end()),
+      : Targets<T>(rows),
+        recipe_(recipe),
+        step_(recipe.step()),
         n_(recipe.targets.features()),
         panels_(ceil_div(std::ssize(rows), kPanel<T>)),
-        wide_(recipe.method.sparse && n_ > kNarrowFeatures),
-        start_(panels_ * kPanel<T>, T(recipe.geometry == Geometry::spline)) {
+        start_(panels_ * kPanel<T>) {
     for (std::size_t t = 0; recipe.method.by_norms && t < rows.size(); ++t) {
       start_[t] = T(recipe.targets.norms()[rows[t]]);
     }
-    if (wide_ || reuse == Reuse::once) return;
-    // Sparse rows unpack faster than a stored panel can be read, and would swell if stored.
-    const bool compact = !recipe.method.sparse && recipe.targets.mean_entries() > 0.25 * double(n_);
+    if (reuse == Reuse::once) return;
+    // Sparse rows unpack faster than a stored panel can be read.
+    const bool compact = !sparse() && recipe.targets.mean_entries() > kStoredShare * double(n_);
     if (reuse == Reuse::often && !compact) {
-      if (recipe.method.sparse) list_entries(pool);
+      if (sparse()) list_entries(pool);
       return;
     }
     stored_.reserve(panels_ * n_ * kPanel<T>);
@@ -52,248 +64,208 @@ class Panels final : public Targets<T> {
 
   void sweep(Indices sources, ThreadPool& pool,
              const typename Targets<T>::Sink& sink) const override {
-    // A block of sources stays in the processor's cache while every panel passes it.
-    const double width = 1 + (recipe_.method.sparse ? recipe_.sources.mean_entries() : double(n_));
-    const Index block = round_up(std::clamp<Index>(Index(4e5 / width), 48, 4096), kTileSources);
-    PackedSources<T> packed;
-    for (Index first = 0; first < std::ssize(sources); first += block) {
-      const Index count = std::min(block, std::ssize(sources) - first);
-      pack_sources(sources, first, count, packed, pool);
-      const double panel_work = double(kPanel<T>) * double(count + 8) * (width + 12);
-      pool.monitor().heartbeat();
-      pool.for_blocks(panels_, 1 + Index(6e5 / panel_work), [&](Index begin, Index end) {
-        for (Index p = begin; p < end; ++p) sweep_panel(p, packed, first, sink);
-      });
+    for_each_panel(sources, pool, [&](Index p, const Panel<T>& panel, const auto& block, Index at) {
+      alignas(64) T tile[kTileSources * kPanel<T>];
+      for (Index s = 0; s < block.count; s += kTileSources) {
+        const Index count = std::min(kTileSources, block.count - s);
+        fill_tile(panel, block, s, count, tile);
+        sink({p * kPanel<T>, std::ssize(rows_of(p)), at + s, count, tile});
+      }
+    });
+  }
+
+  Vector multiply(Indices given, const Vector& coefficients, ThreadPool& pool) const override {
+    const bool fused =
+        recipe_.frame().definition.decays &&
+        (sparse() ? step_ == Step::product : Micro::can_add_decay(step_) && n_ <= kMostFusedFeatures);
+    if (!fused) return Targets<T>::multiply(given, coefficients, pool);
+    IndexList sources = order_by_length(given);
+    std::vector<T> narrowed(round_up(std::ssize(sources), kStripSources));
+    for (std::size_t s = 0; s < sources.size(); ++s) {
+      narrowed[s] = T(coefficients[sources[s]]), sources[s] = given[sources[s]];
     }
+    Vector out(this->size());
+    if (sources.empty()) out.setZero();
+    for_each_panel(sources, pool, [&](Index p, const Panel<T>& panel, const auto& block, Index at) {
+      alignas(64) double sums[kPanel<T>] = {};
+      add_product(panel, block, narrowed.data() + at, sums);
+      double* const totals = out.data() + p * kPanel<T>;
+      for (Index t = 0; t < std::ssize(rows_of(p)); ++t) totals[t] = (at ? totals[t] : 0) + sums[t];
+    });
+    return out;
   }
 
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
     if (!stored_.data()) return Targets<T>::fill_row(source, out, pool);
-    PanelScratch<T>& room = scratch();
-    pack_sources(Indices(&source, 1), 0, 1, room.single, pool);
-    const PackedSources<T>& one = room.single;
-    const bool products = !recipe_.method.sparse && recipe_.method.by_norms && !one.far[0];
-    for (Index t = 0; t < panels_ * kPanel<T>; t += kPanel<T>) {
-      const T *panel = stored_.data() + t * n_, *start = start_.data() + t;
-      if (products) {  // the usual case, without the dispatch
-        micro::dense_row(panel, start, one.dense.data(), one.start.data(), n_, out + t,
-                         micro::Product{});
-      } else {
-        measure(panel, start, one, 0, 1, room, out + t);
-      }
+    thread_local PackedSources<T> scratch;
+    PackedSources<T>& one = scratch;
+    pack_sources(Indices(&source, 1), one, pool);
+    if (sparse() || one.far[0]) {
+      for (Index p = 0; p < panels_; ++p) fill_tile(panel_at(p), one, 0, 1, out + p * kPanel<T>);
+      return;
     }
-    apply_profile(recipe_.kernel, out, panels_ * kPanel<T>);
+    Micro::measure_row(step_, panel_at(0), panels_, one.dense_part(0, 1, n_), out, degree());
+    recipe_.frame().apply_profile(out, panels_ * kPanel<T>);
   }
 
  private:
-  static PanelScratch<T>& scratch() {
-    thread_local PanelScratch<T> mine;
-    return mine;
-  }
+  bool sparse() const { return recipe_.method.sparse; }
+  int degree() const { return recipe_.frame().kernel.degree; }
 
   Indices rows_of(Index panel) const {
     const Index first = panel * kPanel<T>;
     return Indices(rows_).subspan(first, std::min(kPanel<T>, std::ssize(rows_) - first));
   }
 
-  template <class Visit>
-  void for_each_entry(Index panel, Visit&& visit) const {
-    recipe_.targets.for_each_of(rows_of(panel), [&](Index t) {
-      return [&visit, t](Index k, double x) { visit(t, k, T(x)); };
-    });
-  }
-
-  // Notes where each entry of the sparse targets belongs in its panel.
-  void list_entries(ThreadPool& pool) {
-    listed_offsets_.assign(panels_ + 1, 0);
-    for (Index t = 0; t < std::ssize(rows_); ++t) {
-      listed_offsets_[t / kPanel<T> + 1] += recipe_.targets.entries(rows_[t]);
-    }
-    std::partial_sum(listed_offsets_.begin(), listed_offsets_.end(), listed_offsets_.begin());
-    listed_.reserve(listed_offsets_.back());
-    pool.for_blocks(panels_, 16, [&](Index begin, Index end) {
-      micro::Entry<T>* next = listed_.data() + listed_offsets_[begin];
-      for (Index p = begin; p < end; ++p) {
-        for_each_entry(
-            p, [&](Index t, Index k, T x) { *next++ = {std::int32_t(k * kPanel<T> + t), x}; });
-      }
-    });
-  }
-
-  void pack(Index panel, T* out) const {
-    static constexpr Index kStrip = micro::kStripPacks * simd::kLanes<T>;
-    const Index n = n_;
-    if (recipe_.targets.rows().sparse() || panel + 1 == panels_) {
-      std::fill_n(out, n * kPanel<T>, T(0));
-    }
-    if (!listed_offsets_.empty()) {
-      for (Index e = listed_offsets_[panel], end = listed_offsets_[panel + 1]; e < end; ++e) {
-        out[listed_[e].line] = listed_[e].value;
-      }
-    } else if (recipe_.method.sparse) {
-      for_each_entry(panel, [=](Index t, Index k, T x) { out[k * kPanel<T> + t] = x; });
-    } else {
-      recipe_.targets.for_each_of(rows_of(panel), [=](Index t) {
-        return [line = out + t / kStrip * n * kStrip + t % kStrip](Index k, double x) {
-          line[k * kStrip] = T(x);
-        };
+  // Calls use(number of the panel, the panel, a block of sources, the block's first source).
+  void for_each_panel(
+      Indices sources, ThreadPool& pool,
+      const std::function<void(Index, const Panel<T>&, const PackedSources<T>&, Index)>& use) const {
+    const double width = 1 + (sparse() ? recipe_.sources.mean_entries() : double(n_));
+    const Index size =
+        round_up(std::clamp<Index>(Index(kSourceBlockValues / width), 1, kMostBlockSources),
+                 kTileSources);
+    PackedSources<T> block;
+    for (Index first = 0; first < std::ssize(sources); first += size) {
+      pack_sources(sources.subspan(first, std::min(size, std::ssize(sources) - first)), block, pool);
+      const double panel_work = double(kPanel<T> * (block.count + 8)) * (width + kProfileCost);
+      pool.monitor().heartbeat();
+      pool.for_blocks(panels_, 1 + Index(kTaskWork / panel_work), [&](Index begin, Index end) {
+        for (Index p = begin; p < end; ++p) use(p, panel_at(p), block, first);
       });
     }
   }
 
-  // Gives lines only to the features that the panel has.
-  void pack_wide(Index panel, PanelScratch<T>& room) const {
-    if (std::ssize(room.line_of) < n_) room.line_of.resize(n_);
-    std::int32_t lines = 1;
-    for_each_entry(panel, [&](Index, Index k, T) {
-      if (room.line_of[k] == 0) room.line_of[k] = lines++;
-    });
-    room.values.reserve(round_up(lines, 1024) * kPanel<T>);
-    room.shared.resize(lines + 1);
-    std::fill_n(room.values.data(), lines * kPanel<T>, T(0));
-    for_each_entry(
-        panel, [&](Index t, Index k, T x) { room.values[room.line_of[k] * kPanel<T> + t] = x; });
+  // A panel that is not stored is valid until this thread asks for the next.
+  Panel<T> panel_at(Index p) const {
+    const T* start = start_.data() + p * kPanel<T>;
+    if (stored_.data()) return {stored_.data() + p * n_ * kPanel<T>, start, n_};
+    thread_local Buffer<T> scratch;
+    scratch.reserve(n_ * kPanel<T>);
+    pack(p, scratch.data());
+    return {scratch.data(), start, n_};
   }
 
-  // Rows of equal length go together, so that the end of the innermost loop is predictable.
-  void group_by_length(Indices sources, IndexList& places) const {
-    constexpr Index kLongest = 255;
-    std::vector<std::uint8_t> lengths(places.size());
-    Index next[kLongest + 2] = {};
-    const Index first = places[0];
-    for (std::size_t s = 0; s < places.size(); ++s) {
-      lengths[s] = std::uint8_t(std::min(kLongest, recipe_.sources.entries(sources[first + s])));
-      ++next[lengths[s] + 1];
+  void pack(Index panel, T* out) const {
+    if (listed_offsets_.empty()) {
+      const Index strip = sparse() ? kPanel<T> : kStrip<T>;
+      return recipe_.targets.write_panel(rows_of(panel), {0, n_}, strip, out);
     }
-    std::partial_sum(std::begin(next), std::end(next), next);
-    for (std::size_t s = 0; s < places.size(); ++s) places[next[lengths[s]]++] = first + s;
-  }
-
-  void pack_sources(Indices sources, Index first, Index count, PackedSources<T>& packed,
-                    ThreadPool& pool) const {
-    const Points& points = recipe_.sources;
-    const bool sparse = recipe_.method.sparse;
-    packed.places.resize(count);
-    std::iota(packed.places.begin(), packed.places.end(), first);
-    if (sparse && count > kTileSources && panels_ > 4) group_by_length(sources, packed.places);
-    const auto row_of = [&](Index s) { return sources[packed.places[s]]; };
-    const Index padded = count == 1 ? 1 : round_up(count, micro::kStripSources);
-    packed.start.assign(padded, T(0)), packed.far.resize(count);
-    if (sparse) {
-      packed.offsets.assign(count + 1, 0);
-      for (Index s = 0; s < count; ++s)
-        packed.offsets[s + 1] = packed.offsets[s] + points.entries(row_of(s));
-      packed.entries.reserve(packed.offsets.back() + 1);
-    } else {
-      packed.dense.reserve(padded * n_);
-      const Index unwritten = points.rows().sparse() ? 0 : count;
-      std::fill(&packed.dense[unwritten * n_], packed.dense.data() + padded * n_, T(0));
-    }
-    if (count == 1) return pack_source(row_of(0), 0, packed);
-    constexpr Index kAhead = 8;
-    pool.for_blocks(count, 384, [&](Index begin, Index end) {
-      for (Index s = begin - kAhead; s < end; ++s) {
-        if (s + kAhead < end) points.prefetch(row_of(s + kAhead));
-        if (s >= begin) pack_source(row_of(s), s, packed);
-      }
-    });
-  }
-
-  void pack_source(Index row, Index s, PackedSources<T>& packed) const {
-    const Points& points = recipe_.sources;
-    packed.far[s] = points.norms()[row] > recipe_.method.far;
-    const bool norms = recipe_.method.by_norms && !packed.far[s];
-    const double factor = norms && recipe_.geometry == Geometry::squared_distance ? -2 : 1;
-    packed.start[s] = norms ? T(points.norms()[row]) : T(0);
-    if (recipe_.method.sparse) {
-      points.for_each(row,
-                      [=, next = &packed.entries[packed.offsets[s]]](Index k, double z) mutable {
-                        *next++ = {std::int32_t(k), T(factor * z)};
-                      });
-    } else {
-      points.for_each(
-          row, [=, dense = &packed.dense[s * n_]](Index k, double z) { dense[k] = T(factor * z); });
+    std::fill_n(out, n_ * kPanel<T>, T(0));
+    for (Index e = listed_offsets_[panel], end = listed_offsets_[panel + 1]; e < end; ++e) {
+      out[listed_[e].feature] = listed_[e].value;
     }
   }
 
-  void sweep_panel(Index p, const PackedSources<T>& packed, Index first,
-                   const typename Targets<T>::Sink& sink) const {
-    PanelScratch<T>& room = scratch();
-    struct Forget {
-      const Panels* panels;
-      Index panel;
-      PanelScratch<T>& room;
-      ~Forget() {
-        if (!panels->wide_ || std::ssize(room.line_of) < panels->n_) return;
-        panels->for_each_entry(panel, [&](Index, Index k, T) { room.line_of[k] = 0; });
-      }
-    } forget{this, p, room};
-    if (wide_) {
-      pack_wide(p, room);
-    } else if (!stored_.data()) {
-      room.values.reserve(n_ * kPanel<T>);
-      pack(p, room.values.data());
+  // Lists the entries of the sparse targets, each with its place in its panel for a feature.
+  void list_entries(ThreadPool& pool) {
+    const Points& points = recipe_.targets;
+    listed_offsets_.assign(panels_ + 1, 0);
+    for (Index t = 0; t < std::ssize(rows_); ++t) {
+      listed_offsets_[t / kPanel<T> + 1] += points.entries(rows_[t]);
     }
-    const T* panel = stored_.data() ? stored_.data() + p * n_ * kPanel<T> : room.values.data();
-    alignas(64) T tile[kTileSources * kPanel<T>];
-    for (Index s = 0; s < std::ssize(packed.places); s += kTileSources) {
-      const Index count = std::min(kTileSources, std::ssize(packed.places) - s);
-      measure(panel, start_.data() + p * kPanel<T>, packed, s, count, room, tile);
-      apply_profile(recipe_.kernel, tile, count * kPanel<T>);
-      sink({p * kPanel<T>, (first + s) / kTileSources, count, packed.places.data() + s, tile});
-    }
-  }
-
-  // Fills a tile with the geometry.
-  void measure(const T* panel, const T* start, const PackedSources<T>& packed, Index first,
-               Index count, PanelScratch<T>& room, T* tile) const {
-    const auto sparse = [&](auto step) {
-      for (Index s = first; s < first + count; ++s) {
-        const micro::Entry<T>* begin = packed.entries.data() + packed.offsets[s];
-        const micro::Entry<T>* end = packed.entries.data() + packed.offsets[s + 1];
-        if (wide_) {
-          micro::Entry<T>* kept = room.shared.data();
-          for (; begin != end; ++begin) {
-            *kept = {room.line_of[begin->line], begin->value};
-            kept += kept->line != 0;
-          }
-          begin = room.shared.data(), end = kept;
+    std::partial_sum(listed_offsets_.begin(), listed_offsets_.end(), listed_offsets_.begin());
+    listed_.reserve(listed_offsets_.back());
+    pool.for_blocks(std::ssize(rows_), 16 * kPanel<T>, [&](Index begin, Index end) {
+      Entry<T>* next = listed_.data() + listed_offsets_[begin / kPanel<T>];
+      for (Index t = begin; t < end; ++t) {
+        points.write_entries(rows_[t], 1, next);
+        for (Index e = points.entries(rows_[t]); e > 0; --e, ++next) {
+          next->feature = std::int32_t(next->feature * kPanel<T> + t % kPanel<T>);
         }
-        micro::sparse_row(panel, start, begin, end, packed.start[s], tile + (s - first) * kPanel<T>,
-                          step);
       }
-    };
-    const auto dense = [&](auto step) {
-      micro::dense_tile(panel, start, packed.dense.data() + first * n_, packed.start.data() + first,
-                        count, n_, tile, step);
-    };
-    const Geometry geometry = recipe_.geometry;
-    if (recipe_.method.sparse) {
-      geometry == Geometry::manhattan ? sparse(micro::Overlap{}) : sparse(micro::Product{});
-    } else if (geometry == Geometry::dot || recipe_.method.by_norms) {
-      dense(micro::Product{});
-      for (Index s = first; s < first + count; ++s) {
-        static constexpr T kZeros[kPanel<T>] = {};
-        if (!packed.far[s]) continue;
-        micro::dense_tile(panel, kZeros, packed.dense.data() + s * n_, kZeros, 1, n_,
-                          tile + (s - first) * kPanel<T>, micro::SquaredDifference{});
+    });
+  }
+
+  // Places in `sources`. Sparse rows of equal length go together, so that the processor can predict
+  // the end of the innermost loop.
+  IndexList order_by_length(Indices sources) const {
+    IndexList places = index_range(std::ssize(sources));
+    if (!sparse() || panels_ <= 4) return places;
+    constexpr Index kLongest = 255;
+    Index next[kLongest + 2] = {};
+    const auto length = [&](Index row) { return std::min(kLongest, recipe_.sources.entries(row)); };
+    for (const Index row : sources) ++next[length(row) + 1];
+    std::partial_sum(std::begin(next), std::end(next), next);
+    for (Index s = 0; s < std::ssize(sources); ++s) places[next[length(sources[s])]++] = s;
+    return places;
+  }
+
+  void pack_sources(Indices rows, PackedSources<T>& block, ThreadPool& pool) const {
+    const Points& points = recipe_.sources;
+    const Index count = block.count = std::ssize(rows), padded = round_up(count, kStripSources);
+    block.start.assign(padded, T(0)), block.far.resize(count);
+    if (sparse()) {
+      block.offsets.assign(count + 1, 0);
+      for (Index s = 0; s < count; ++s) {
+        block.offsets[s + 1] = block.offsets[s] + points.entries(rows[s]);
       }
-    } else if (geometry == Geometry::squared_distance) {
-      dense(micro::SquaredDifference{});
-    } else if (geometry == Geometry::manhattan) {
-      dense(micro::AbsoluteDifference{});
-    } else if constexpr (std::is_same_v<T, double>) {
-      dense(micro::SplineFactor{recipe_.kernel.degree});
+      block.entries.reserve(block.offsets.back() + 1);
+    } else {
+      block.dense.reserve(padded * n_);
+      std::fill(block.dense.data() + count * n_, block.dense.data() + padded * n_, T(0));
+    }
+    if (count == 1) return pack_source(rows[0], 0, block);
+    constexpr Index kAhead = 8;
+    pool.for_blocks(count, std::min(kSourcesPerTask, 16 + 50'000 / n_), [&](Index begin, Index end) {
+      for (Index s = begin - kAhead; s < end; ++s) {
+        if (s + kAhead < end) points.prefetch(rows[s + kAhead]);
+        if (s >= begin) pack_source(rows[s], s, block);
+      }
+    });
+  }
+
+  void pack_source(Index row, Index s, PackedSources<T>& block) const {
+    const Points& points = recipe_.sources;
+    const bool far = points.norms()[row] > recipe_.method.far;
+    block.far[s] = far;
+    const double factor = far ? 1 : recipe_.source_factor();
+    block.start[s] = recipe_.method.by_norms && !far ? T(points.norms()[row]) : T(0);
+    if (sparse()) {
+      points.write_entries(row, factor, &block.entries[block.offsets[s]]);
+    } else {
+      points.write_dense(row, {0, n_}, factor, &block.dense[s * n_]);
+    }
+  }
+
+  void fill_tile(const Panel<T>& panel, const PackedSources<T>& block, Index first, Index count,
+                 T* tile) const {
+    if (sparse()) {
+      Micro::measure(step_, panel, block.sparse_part(first, count), tile);
+    } else {
+      Micro::measure(step_, panel, block.dense_part(first, count, n_), tile, degree());
+    }
+    for (Index s = block.any_far(first, count) ? 0 : count; s < count; ++s) {
+      static constexpr T kNoNorms[kPanel<T>] = {};
+      if (!block.far[first + s]) continue;
+      Micro::measure(Step::squared_difference, {panel.values, kNoNorms, n_},
+                     block.dense_part(first + s, 1, n_), tile + s * kPanel<T>);
+    }
+    recipe_.frame().apply_profile(tile, count * kPanel<T>);
+  }
+
+  void add_product(const Panel<T>& panel, const PackedSources<T>& block, const T* coefficients,
+                   double* sums) const {
+    if (sparse()) return Micro::add_decay(panel, block.sparse_part(0, block.count), coefficients, sums);
+    for (Index first = 0; first < block.count; first += kTileSources) {
+      const Index count = std::min(kTileSources, block.count - first);
+      if (!block.any_far(first, count)) {
+        Micro::add_decay(step_, panel, block.dense_part(first, count, n_), coefficients + first, sums);
+        continue;
+      }
+      alignas(64) T tile[kTileSources * kPanel<T>];
+      fill_tile(panel, block, first, count, tile);
+      add_weighted_rows<T>([&](Index s) { return tile + s * kPanel<T>; },
+                           [&](Index s) { return coefficients[first + s]; }, count, sums);
     }
   }
 
   TileRecipe recipe_;
-  IndexList rows_;
+  Step step_;
   Index n_, panels_;
-  bool wide_;
   std::vector<T> start_;
   Buffer<T> stored_;
-  Buffer<micro::Entry<T>> listed_;
+  Buffer<Entry<T>> listed_;
   IndexList listed_offsets_;
 };
 

@@ -1,3 +1,4 @@
+// The usual targets of a kernel with a formula: panels of packed rows.
 #pragma once
 
 #include "svmcore/kernels/points.hpp"
@@ -6,21 +7,23 @@
 namespace svmcore {
 
 // How tiles compute a geometry.
-struct Method {
+struct TileMethod {
   bool sparse;             // visit only the entries of the source row
   bool by_norms;           // a distance as both norms plus a correction: quicker, but it cancels
   double far = kInfinity;  // a dense source with a larger norm takes direct differences even so
 };
 
-// Sparse rows with more features than this give each panel a dictionary of its own.
-inline constexpr Index kNarrowFeatures = 1024;
-
 struct TileRecipe {
-  const Kernel& kernel;
-  Geometry geometry;
-  Method method;
+  TileMethod method;
   const Points& targets;
   const Points& sources;
+
+  const Frame& frame() const { return sources.frame; }
+  Step step() const {
+    return method.sparse || method.by_norms ? frame().traits.skipping_zeros : frame().traits.direct;
+  }
+  // The factor on a source's coordinates: ‖x − z‖² = ‖x‖² + ‖z‖² + x · (−2z).
+  double source_factor() const { return method.by_norms && step() == Step::product ? -2 : 1; }
 };
 
 template <class T>

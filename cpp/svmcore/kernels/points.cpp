@@ -1,89 +1,167 @@
 #include "svmcore/kernels/points.hpp"
 
-#include <cmath>
-#include <numbers>
-
-#include "svmcore/kernels/profile.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
 namespace {
 
-// An evenly spread sample of rows, as (column, value) entries sorted by column.
-std::vector<std::pair<Index, double>> sample_entries(const Rows& X, Index samples) {
-  std::vector<std::pair<Index, double>> entries;
-  X.visit([&](const auto& view) {
-    const auto row = [&](Index s) { return (2 * s + 1) * view.rows / (2 * samples); };
-    if constexpr (std::decay_t<decltype(view)>::kSparse) {
-      for (Index s = 0; s < samples; ++s) {
-        view.for_each(row(s), [&](Index k, double value) { entries.emplace_back(k, value); });
+// Rows that the medians are taken from. Any central value will do, so very wide rows give fewer.
+constexpr Index kMedianSamples = 31, kWideMedianSamples = 5, kWideFeatures = 1024;
+// Tiles skip zeros from this many features on, and below these shares of entries off the centre.
+// Dense input must first be copied, which takes longer to pay off, the more so if it is wide.
+constexpr Index kLeastSparseFeatures = 24;
+constexpr double kSparseInputShare = 0.4, kDenseInputShare = 0.25, kWideDenseInputShare = 0.05;
+// Products of two norms below this stay within float64.
+constexpr double kLargestNorm = 1e150;
+// Rows by which requests run ahead of reading.
+constexpr Index kPrefetchRows = 12;
+// Columns of a dense panel that are transposed together, so that they stay in the nearest cache.
+constexpr Index kTransposedColumns = 32;
+
+// Calls use(column, values) with the values of evenly spread rows, for each column that has any.
+template <class Use>
+void for_each_sampled_column(const Rows& X, Index samples, Use use) {
+  std::vector<double> values(samples);
+  X.visit([&]<class View>(const View& view) {
+    IndexList rows(samples);
+    for (Index s = 0; s < samples; ++s) rows[s] = (2 * s + 1) * view.rows / (2 * samples);
+    if constexpr (View::kSparse) {
+      std::vector<std::pair<Index, double>> entries;
+      for (const Index row : rows) {
+        view.for_each(row, [&](Index k, double value) { entries.emplace_back(k, value); });
       }
       std::ranges::sort(entries);
+      for (auto entry = entries.begin(); entry != entries.end();) {
+        const Index k = entry->first;
+        std::ranges::fill(values, 0.0);
+        for (Index s = 0; entry != entries.end() && entry->first == k; ++entry) {
+          values[s++] = entry->second;
+        }
+        use(k, values);
+      }
     } else {
       for (Index k = 0; k < view.cols; ++k) {
-        for (Index s = 0; s < samples; ++s) entries.emplace_back(k, view.at(row(s), k));
+        for (Index s = 0; s < samples; ++s) values[s] = view.at(rows[s], k);
+        use(k, values);
       }
     }
   });
-  return entries;
+}
+
+template <class View>
+void prefetch_row(const View& view, Index row) {
+  if constexpr (View::kSparse) {
+    const auto first = view.offsets[row];
+    simd::prefetch(view.columns + first), simd::prefetch(view.values + first);
+    simd::prefetch(view.values + std::max(first, view.offsets[row + 1] - 1));
+  } else if (view.cols > 0) {
+    const auto* first = view.data + row * view.row_stride;
+    const Index last = std::min(view.cols, kTransposedColumns) - 1;
+    for (Index k = 0; k < last; k += 8) simd::prefetch(first + k * view.col_stride);
+    simd::prefetch(first + last * view.col_stride);
+  }
 }
 
 }  // namespace
 
-Frame choose_frame(const Kernel& kernel, const Rows& X) {
-  Frame frame{geometry_of(kernel), coordinate_scale(kernel), {}, false};
-  const Index n = X.cols(), samples = std::min<Index>(X.rows(), 31);
-  const auto entries = sample_entries(X, samples);
+Frame::Frame(const Kernel& kernel, const Rows& X)
+    : kernel(kernel), definition(kernel.definition()), traits(traits_of(definition.geometry)) {
+  const Index n = X.cols();
+  const bool wide = n > kWideFeatures && !X.sparse();
+  const Index samples = std::min(X.rows(), wide ? kWideMedianSamples : kMedianSamples);
   Index off_centre = 0;
-  std::vector<double> column;
-  for (auto entry = entries.begin(); entry != entries.end();) {
-    const Index k = entry->first;
-    column.clear();
-    for (; entry != entries.end() && entry->first == k; ++entry) column.push_back(entry->second);
-    column.resize(samples, 0.0);
-    std::ranges::nth_element(column, column.begin() + samples / 2);
-    const double centre = frame.geometry == Geometry::dot ? 0.0 : column[samples / 2];
-    if (centre != 0) {
-      if (frame.centre.size() == 0) frame.centre.setZero(n);
-      frame.centre[k] = centre;
+  for_each_sampled_column(X, samples, [&](Index k, std::vector<double>& values) {
+    double median = 0;
+    if (traits.ignores_shift) {
+      std::ranges::nth_element(values, values.begin() + samples / 2);
+      median = values[samples / 2];
     }
-    off_centre += samples - std::ranges::count(column, centre);
+    if (median != 0) {
+      if (centre.size() == 0) centre.setZero(n);
+      centre[k] = median;
+    }
+    off_centre += samples - std::ranges::count(values, median);
+  });
+  const double limit = X.sparse() ? kSparseInputShare
+                       : wide     ? kWideDenseInputShare
+                                  : kDenseInputShare;
+  sparse = definition.geometry != Geometry::spline && n >= kLeastSparseFeatures &&
+           double(off_centre) < limit * double(samples * n);
+}
+
+// Calls visit(column − columns.first, coordinate). Those left out are zero.
+template <class View, class Visit>
+inline void Points::for_each_coordinate(const View& view, Index row, Columns columns,
+                                        Visit&& visit) const {
+  const double scale = inverse_lengths_.size() ? inverse_lengths_[row] : frame.definition.scale;
+  const double* centre = frame.centre.size() ? frame.centre.data() + columns.first : nullptr;
+  const auto visit_value = [&](Index k, double value) {
+    visit(k, (centre ? value - centre[k] : value) * scale);
+  };
+  if constexpr (View::kSparse) {
+    const std::int32_t *begin = view.columns + view.offsets[row],
+                       *end = view.columns + view.offsets[row + 1];
+    if (columns.count < view.cols) {
+      begin = std::lower_bound(begin, end, columns.first);
+      end = std::lower_bound(begin, end, columns.first + columns.count);
+    }
+    for (; begin != end; ++begin) {
+      visit_value(*begin - columns.first, view.values[begin - view.columns]);
+    }
+  } else {
+    const auto* values = view.data + row * view.row_stride + columns.first * view.col_stride;
+    if (view.col_stride == 1) {
+      for (Index k = 0; k < columns.count; ++k) visit_value(k, values[k]);
+    } else {
+      for (Index k = 0; k < columns.count; ++k) visit_value(k, values[k * view.col_stride]);
+    }
   }
-  const double density = double(off_centre) / double(std::max<Index>(1, samples * n));
-  const double limit = X.sparse() ? 0.4 : n <= 1024 ? 0.25 : 0.05;
-  frame.sparse = frame.geometry != Geometry::spline && n >= 24 && density < limit;
-  return frame;
 }
 
 Points::Points(const Rows& X, const Frame& frame, ThreadPool& pool)
-    : frame_(frame), rows_(X), norms_(X.rows()) {
+    : frame(frame), rows_(X), features_(X.cols()), norms_(X.rows()) {
   if (X.sparse() ? frame.centre.size() > 0 : frame.sparse) {
     X.visit([&](const auto& view) { keep_entries_off_centre(view, pool); });
   }
   rows_.visit([&]<class View>(const View& view) {
     if constexpr (View::kSparse) offsets_view_ = view.offsets;
   });
-  const bool manhattan = frame.geometry == Geometry::manhattan;
-  pool.for_blocks(X.rows(), rows_per_task(rows_), [&](Index begin, Index end) {
-    Eigen::ArrayXd coordinates(std::min(features(), rows_.stored()));
-    for (Index i = begin; i < end; ++i) {
-      double* next = coordinates.data();
-      for_each(i, [&](Index, double x) { *next++ = x; });
-      const auto row = coordinates.head(next - coordinates.data());
-      norms_[i] = manhattan ? row.abs().sum() : row.square().sum();
-    }
-  });
-  if (!(norms_.array() < 1e150).all()) {
+  measure_norms(pool);
+  if (!(norms_.array() < kLargestNorm).all()) {
     throw std::invalid_argument(
         "the kernel overflows because X or gamma is too large; scale the features "
         "(standardize=True) or lower gamma");
   }
+  if (frame.definition.unit_rows) {
+    inverse_lengths_ = (norms_.array() > 0).select(norms_.cwiseSqrt().cwiseInverse(), 0);
+    norms_ = (norms_.array() > 0).cast<double>();
+  }
+}
+
+void Points::measure_norms(ThreadPool& pool) {
+  pool.for_blocks(size(), rows_per_task(rows_), [&](Index begin, Index end) {
+    Eigen::ArrayXd coordinates(std::min(features_, rows_.stored()));
+    rows_.visit([&]<class View>(const View& view) {
+      for (Index i = begin; i < end; ++i) {
+        double* next = coordinates.data();
+        for_each_coordinate(view, i, {0, features_},
+                            [&](Index k, double x) { (View::kSparse ? *next++ : next[k]) = x; });
+        const auto row = coordinates.head(entries(i));
+        norms_[i] = frame.traits.squared_norm ? row.square().sum() : row.abs().sum();
+        if (frame.traits.non_negative && row.size() > 0 && row.minCoeff() < 0) {
+          throw std::invalid_argument(
+              std::string("X contains negative values, which the ") + frame.definition.name +
+              " kernel does not allow; it is meant for histograms and counts");
+        }
+      }
+    });
+  });
 }
 
 template <class View>
 void Points::keep_entries_off_centre(const View& view, ThreadPool& pool) {
   using S = typename View::Scalar;
-  const Vector centre = frame_.centre.size() ? frame_.centre : Vector::Zero(view.cols);
+  const Vector centre = frame.centre.size() ? frame.centre : Vector::Zero(view.cols);
   IndexList shifted;  // columns whose implicit zeros are off centre
   for (Index k = 0; View::kSparse && k < view.cols; ++k) {
     if (centre[k] != 0) shifted.push_back(k);
@@ -129,5 +207,61 @@ void Points::keep_entries_off_centre(const View& view, ThreadPool& pool) {
   });
   rows_ = SparseRows<S>{values, columns_.data(), offsets_.data(), view.rows, view.cols};
 }
+
+
+void Points::prefetch(Index row) const {
+  rows_.visit([&](const auto& view) { prefetch_row(view, row); });
+}
+
+void Points::write_column(Indices rows, Index column, float* out) const {
+  rows_.visit([&](const auto& view) {
+    for (Index i = 0; i < std::ssize(rows); ++i) {
+      out[i] = 0;
+      for_each_coordinate(view, rows[i], {column, 1}, [&](Index, double x) { out[i] = float(x); });
+    }
+  });
+}
+
+template <class T>
+void Points::write_dense(Index row, Columns columns, double factor, T* out) const {
+  rows_.visit([&]<class View>(const View& view) {
+    if (View::kSparse) std::fill_n(out, columns.count, T(0));
+    for_each_coordinate(view, row, columns, [=](Index k, double x) { out[k] = T(factor * x); });
+  });
+}
+
+template <class T>
+void Points::write_entries(Index row, double factor, Entry<T>* out) const {
+  rows_.visit([&](const auto& view) {
+    for_each_coordinate(view, row, {0, features_},
+                        [&](Index k, double x) { *out++ = {std::int32_t(k), T(factor * x)}; });
+  });
+}
+
+template <class T>
+void Points::write_panel(Indices rows, Columns columns, Index strip, T* out) const {
+  const Index count = std::ssize(rows), n = columns.count;
+  if (offsets_view_ || count < kPanel<T>) std::fill_n(out, n * kPanel<T>, T(0));
+  rows_.visit([&]<class View>(const View view) {
+    for (Index t = 0; t < std::min(count, kPrefetchRows); ++t) prefetch_row(view, rows[t]);
+    const Index run = View::kSparse ? n : kTransposedColumns;
+    for (Index first = 0; first < n; first += run) {
+      for (Index t = 0; t < count; ++t) {
+        if (first == 0 && t + kPrefetchRows < count) prefetch_row(view, rows[t + kPrefetchRows]);
+        const Index lane = t & (strip - 1);
+        T* const line = out + (t - lane) * n + first * strip + lane;
+        for_each_coordinate(view, rows[t], {columns.first + first, std::min(run, n - first)},
+                            [=](Index k, double x) { line[k * strip] = T(x); });
+      }
+    }
+  });
+}
+
+template void Points::write_dense(Index, Columns, double, float*) const;
+template void Points::write_dense(Index, Columns, double, double*) const;
+template void Points::write_entries(Index, double, Entry<float>*) const;
+template void Points::write_entries(Index, double, Entry<double>*) const;
+template void Points::write_panel(Indices, Columns, Index, float*) const;
+template void Points::write_panel(Indices, Columns, Index, double*) const;
 
 }  // namespace svmcore

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "svmcore/kernels/sweeps.hpp"
-
 namespace svmcore {
 namespace {
 
@@ -20,87 +18,147 @@ Index entry_bytes(const IndexList& segment) {
 
 }  // namespace
 
+// Finds some entries, or room for those that are missing, and keeps that memory while it lives.
+class RowCache::Visit {
+ public:
+  Visit(RowCache& cache, std::span<const std::uint64_t> keys, Index bytes, ThreadPool& pool)
+      : cache_(cache), keys_(keys), bytes_(bytes) {
+    if (std::ssize(keys) * bytes > cache.capacity_) {
+      throw std::logic_error("a visit does not fit in the kernel cache");
+    }
+    while (!try_to_begin()) pool.help_or_pause();
+  }
+  Visit(const Visit&) = delete;
+  ~Visit() {
+    std::lock_guard lock(cache_.mutex_);
+    cache_.open_visits_.erase(number_);
+  }
+
+  // Makes the missing entries known, once they are filled.
+  void publish() {
+    std::lock_guard lock(cache_.mutex_);
+    for (const Index s : missing) cache_.entries_.emplace(keys_[s], entries[s]);
+  }
+
+  std::byte* entries[kBatch];
+  IndexList missing;  // places in `entries`
+
+ private:
+  bool try_to_begin() {
+    RowCache& cache = cache_;
+    std::lock_guard lock(cache.mutex_);
+    if (cache.emptying_) {
+      if (!cache.open_visits_.empty()) return false;
+      cache.entries_.clear(), cache.retired_.clear(), cache.spare_.clear();
+      cache.used_ = 0, cache.emptying_ = false;
+    }
+    reclaim_retired();
+    missing.clear();
+    for (Index s = 0; s < std::ssize(keys_); ++s) {
+      const auto found = cache.entries_.find(keys_[s]);
+      if (found == cache.entries_.end()) missing.push_back(s);
+      if (found != cache.entries_.end()) entries[s] = found->second;
+    }
+    std::vector<std::byte*>& spare = cache.spare_[bytes_];
+    cache.emptying_ =
+        cache.used_ + (std::ssize(missing) - std::ssize(spare)) * bytes_ > cache.capacity_;
+    if (cache.emptying_) return false;
+    cache.arena_.reserve(cache.capacity_);
+    for (const Index s : missing) {
+      if (spare.empty()) {
+        spare.push_back(cache.arena_.data() + std::exchange(cache.used_, cache.used_ + bytes_));
+      }
+      entries[s] = spare.back(), spare.pop_back();
+    }
+    cache.open_visits_.insert(number_ = cache.visits_begun_++);
+    return true;
+  }
+
+  void reclaim_retired() {
+    auto& retired = cache_.retired_;
+    const auto& open = cache_.open_visits_;
+    for (; !retired.empty() && (open.empty() || *open.begin() >= retired.front().after);
+         retired.pop_front()) {
+      std::ranges::copy(retired.front().entries,
+                        std::back_inserter(cache_.spare_[retired.front().bytes]));
+    }
+  }
+
+  RowCache& cache_;
+  std::span<const std::uint64_t> keys_;
+  Index bytes_, number_ = 0;
+};
+
 RowCache::RowCache(Dataset& data, ThreadPool& pool)
-    : data_(data), segments_(std::ranges::max(data.classes) + 1), positions_(data.size()) {
-  const IndexList& twins = data.twins(pool);
+    : data_(data),
+      segments_(std::ranges::max(data.classes) + 1),
+      positions_(data.size()),
+      float_targets_(segments_.size()),
+      double_targets_(segments_.size()) {
+  const IndexList& first = data.first_copies(pool);
   for (Index row = 0; row < data.size(); ++row) {
     IndexList& segment = segments_[data.segment_of(row)];
-    positions_[row] = twins[row] == row ? std::ssize(segment) : positions_[twins[row]];
-    if (twins[row] == row) segment.push_back(row);
+    positions_[row] = first[row] == row ? std::ssize(segment) : positions_[first[row]];
+    if (first[row] == row) segment.push_back(row);
   }
+  // Room for the whole matrix in both precisions is always enough.
   const double padded_row = double(data.size()) + double(segments_.size()) * 2 * kPanel<float>;
   const double everything = 16 * double(data.size() + kBatch) * padded_row;
   capacity_ = Index(std::min({data.row_cache_bytes, everything, 0.5 * machine_memory_bytes()}));
 }
 
 template <class T>
-void RowCache::visit(Indices sources, Index segment_number, ThreadPool& pool,
-                     const std::function<void(const T* const*)>& use) {
-  const IndexList& segment = segments_[segment_number];
-  const Index length = round_up(std::ssize(segment), kPanel<T>);
-  const Index bytes = entry_bytes<T>(segment);
-  const auto key = [&](Index row) { return key_of<T>(row, segment_number); };
-  if (std::ssize(sources) > kBatch || std::ssize(sources) * bytes > capacity_) {
-    throw std::logic_error("a visit does not fit in the kernel cache");
-  }
-  T* rows[kBatch];
-  IndexList missing, places;
-  std::shared_lock reading(arena_mutex_, std::defer_lock);
-  const auto find_or_place = [&] {
-    std::lock_guard lock(entries_mutex_);
-    arena_.reserve(capacity_);
-    missing.clear(), places.clear();
-    for (Index s = 0; s < std::ssize(sources); ++s) {
-      const auto found = entries_.find(key(sources[s]));
-      if (found != entries_.end()) {
-        rows[s] = reinterpret_cast<T*>(found->second);
-      } else {
-        missing.push_back(sources[s]), places.push_back(s);
-      }
-    }
-    std::vector<std::byte*>& spare = released_[bytes];
-    if (used_ + (std::ssize(missing) - std::ssize(spare)) * bytes > capacity_) return false;
-    for (const Index s : places) {
-      if (spare.empty()) spare.push_back(arena_.data() + std::exchange(used_, used_ + bytes));
-      rows[s] = reinterpret_cast<T*>(spare.back());
-      spare.pop_back();
-    }
-    return true;
+const Targets<T>& RowCache::targets_of(Index segment_number, ThreadPool& pool) {
+  const auto make = [&] {
+    return data_.source(pool).targets<T>(segments_[segment_number], Reuse::often, pool);
   };
-  for (reading.lock(); !find_or_place(); reading.lock()) {
-    reading.unlock();
-    std::unique_lock emptying(arena_mutex_);
-    if (used_ + std::ssize(sources) * bytes > capacity_)
-      entries_.clear(), released_.clear(), used_ = 0;
+  if constexpr (std::is_same_v<T, float>) {
+    return float_targets_[segment_number].get(pool, make);
+  } else {
+    return double_targets_[segment_number].get(pool, make);
   }
-  if (!missing.empty()) {
-    const KernelSource& source = data_.source(pool);
-    const auto& targets = data_.shared.get<std::unique_ptr<Targets<T>>>(
-        "segment " + std::to_string(key(0)), pool,
-        [&] { return source.targets<T>(segment, Reuse::often, pool); });
-    fill_rows(*targets, length, missing, pool, [&](Index s) { return rows[places[s]]; });
-    std::lock_guard lock(entries_mutex_);
-    for (const Index s : places)
-      entries_.emplace(key(sources[s]), reinterpret_cast<std::byte*>(rows[s]));
+}
+
+template <class T>
+void RowCache::visit(Indices sources, Indices segments, ThreadPool& pool, const Use<T>& use) {
+  for (const Index c : segments) {
+    const Targets<T>& targets = targets_of<T>(c, pool);
+    for (Index first = 0; first < std::ssize(sources); first += kBatch) {
+      const Index count = std::min(kBatch, std::ssize(sources) - first);
+      std::uint64_t keys[kBatch];
+      for (Index s = 0; s < count; ++s) keys[s] = key_of<T>(sources[first + s], c);
+      Visit visit(*this, std::span(keys, count), entry_bytes<T>(segments_[c]), pool);
+      T* values[kBatch];
+      for (Index s = 0; s < count; ++s) values[s] = reinterpret_cast<T*>(visit.entries[s]);
+      if (!visit.missing.empty()) {
+        IndexList rows;
+        for (const Index s : visit.missing) {
+          rows.push_back(sources[first + s]);
+          std::fill(values[s] + targets.size(), values[s] + round_up(targets.size(), kPanel<T>), T(0));
+        }
+        targets.fill_rows(rows, pool, [&](Index k) { return values[visit.missing[k]]; });
+        visit.publish();
+      }
+      use(c, first, count, values);
+    }
   }
-  use(rows);
 }
 
 template <class T>
 void RowCache::release(Index sources_segment, Index segment_number) {
-  std::unique_lock no_visitors(arena_mutex_);
-  std::vector<std::byte*>& spare = released_[entry_bytes<T>(segments_[segment_number])];
+  std::lock_guard lock(mutex_);
+  Retired retired{visits_begun_, entry_bytes<T>(segments_[segment_number]), {}};
   for (const Index row : segments_[sources_segment]) {
-    if (const auto entry = entries_.extract(key_of<T>(row, segment_number)))
-      spare.push_back(entry.mapped());
+    if (const auto entry = entries_.extract(key_of<T>(row, segment_number))) {
+      retired.entries.push_back(entry.mapped());
+    }
   }
+  retired_.push_back(std::move(retired));
 }
 
 template void RowCache::release<float>(Index, Index);
 template void RowCache::release<double>(Index, Index);
-template void RowCache::visit(Indices, Index, ThreadPool&,
-                              const std::function<void(const float* const*)>&);
-template void RowCache::visit(Indices, Index, ThreadPool&,
-                              const std::function<void(const double* const*)>&);
+template void RowCache::visit(Indices, Indices, ThreadPool&, const Use<float>&);
+template void RowCache::visit(Indices, Indices, ThreadPool&, const Use<double>&);
 
 }  // namespace svmcore

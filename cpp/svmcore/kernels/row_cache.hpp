@@ -1,6 +1,7 @@
 #pragma once
 
-#include <shared_mutex>
+#include <deque>
+#include <set>
 #include <unordered_map>
 
 #include "svmcore/core/memory.hpp"
@@ -16,35 +17,52 @@ namespace svmcore {
 class RowCache {
  public:
   // Most source rows in one visit.
-  static constexpr Index kBatch = 10 * kTileSources;
+  static constexpr Index kBatch = 3 * kTileSources;
 
   RowCache(Dataset& data, ThreadPool& pool);
 
-  // A segment's rows, without twins, and where each row stands among them.
+  // A segment's rows, without repeats, and where each row stands among them.
   const IndexList& segment(Index segment_number) const { return segments_[segment_number]; }
   Index position(Index row) const { return positions_[row]; }
 
-  // Calls use(rows), where rows[s] holds source s against the segment, padded to whole panels.
-  // The values are valid during that call only.
+  // Calls use(segment, first, count, values) for each of the segments and each batch of sources,
+  // where values[s] holds source first + s against that segment, padded to whole panels. They are
+  // valid during that call only.
   template <class T>
-  void visit(Indices sources, Index segment_number, ThreadPool& pool,
-             const std::function<void(const T* const* rows)>& use);
+  using Use = std::function<void(Index segment, Index first, Index count, const T* const* values)>;
+  template <class T>
+  void visit(Indices sources, Indices segments, ThreadPool& pool, const Use<T>& use);
 
   // Lets the memory of one segment's rows against another be used again.
   template <class T>
   void release(Index sources_segment, Index segment_number);
 
  private:
+  class Visit;
+  // Memory that visits which began before `after` may still be reading.
+  struct Retired {
+    Index after, bytes;
+    std::vector<std::byte*> entries;
+  };
+
+  template <class T>
+  const Targets<T>& targets_of(Index segment_number, ThreadPool& pool);
+
   Dataset& data_;
   std::vector<IndexList> segments_;
   IndexList positions_;
+  std::vector<Lazy<Targets<float>>> float_targets_;
+  std::vector<Lazy<Targets<double>>> double_targets_;
+  Index capacity_;
 
-  Index capacity_, used_ = 0;
+  std::mutex mutex_;  // guards all that follows
+  Index used_ = 0, visits_begun_ = 0;
+  std::set<Index> open_visits_;
+  bool emptying_ = false;  // no visit begins until the open ones have ended
   Buffer<std::byte> arena_;
   std::unordered_map<std::uint64_t, std::byte*> entries_;
-  std::unordered_map<Index, std::vector<std::byte*>> released_;  // by size
-  std::mutex entries_mutex_;
-  std::shared_mutex arena_mutex_;  // shared by visitors, exclusive to empty the arena
+  std::deque<Retired> retired_;
+  std::unordered_map<Index, std::vector<std::byte*>> spare_;  // by size
 };
 
 }  // namespace svmcore

@@ -1,0 +1,245 @@
+#include "svmcore/kernels/expansion.hpp"
+
+#include <utility>
+
+#include "svmcore/kernels/callable_source.hpp"
+#include "svmcore/kernels/cells.hpp"
+#include "svmcore/kernels/formula_source.hpp"
+#include "svmcore/kernels/locality.hpp"
+#include "svmcore/kernels/table.hpp"
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+namespace {
+
+// For this few queries, or this few wide ones, preparing tiles costs more than it saves.
+constexpr Index kFewQueries = 3, kFewWideQueries = 12, kWideQueryFeatures = 256;
+// Cells pay from this many queries on, unless a basis row has more coefficients than this.
+constexpr Index kLeastCellQueries = 512;
+constexpr double kMostCellCoefficients = 6;
+// What cells leave out, in all: this share of the allowed error, or else of the largest term.
+constexpr double kSkippedErrorShare = 0.01, kInvisibleShare = 0x1p-52;
+// Float32 pays only if this share of the queries will need no second look.
+constexpr double kLeastSettledShare = 0.9;
+constexpr double kLargestValue = 1e150;
+
+}  // namespace
+
+struct Expansion::Prepared {
+  Prepared(const Expansion& expansion, ThreadPool& pool)
+      : framed(expansion.kernel, expansion.basis, pool) {
+    const FormulaSource source(framed.points, framed.points);
+    const SparseRows<double>& table = expansion.coefficients;
+    Vector masses = Vector::Zero(table.cols);
+    for (Index s = 0; s < table.rows; ++s) {
+      table.for_each(s, [&, magnitude = source.magnitude(s)](Index output, double c) {
+        masses[output] += std::abs(c) * magnitude;
+        largest_coefficient = std::max(largest_coefficient, std::abs(c));
+      });
+    }
+    largest_mass = masses.maxCoeff();
+  }
+
+  const Locality& locality(ThreadPool& pool) const {
+    return lazy_locality.get(pool, [&] { return std::make_unique<Locality>(&framed.points, pool); });
+  }
+
+  FramedPoints framed;
+  double largest_mass = 0;  // Σ |coefficient| · magnitude, over the basis
+  double largest_coefficient = 0;
+  Lazy<Locality> lazy_locality;
+};
+
+// The coefficients of one tile's sources, by output. Sources of one class share their outputs, so
+// each output's sum stays in registers.
+struct Expansion::TileTerms {
+  struct Sum {
+    std::int32_t output, terms;
+  };
+  std::vector<Sum> sums;
+  std::vector<std::uint8_t> sources;
+  std::vector<double> values;
+
+  // `counts` has a zero for each output, before and after.
+  void read(const SparseRows<double>& table, Index first, std::vector<std::int32_t>& counts) {
+    const Index end = std::min(table.rows, first + kTileSources);
+    for (Index s = first; s < end; ++s) {
+      table.for_each(s, [&](Index output, double) {
+        if (counts[output]++ == 0) sums.push_back({std::int32_t(output), 0});
+      });
+    }
+    std::int32_t total = 0;
+    for (Sum& sum : sums) total += sum.terms = std::exchange(counts[sum.output], total);
+    sources.resize(total), values.resize(total);
+    for (Index s = first; s < end; ++s) {
+      table.for_each(s, [&](Index output, double c) {
+        sources[counts[output]] = std::uint8_t(s - first), values[counts[output]++] = c;
+      });
+    }
+    for (const Sum& sum : sums) counts[sum.output] = 0;
+  }
+
+  // out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
+  template <class T>
+  void add(const Tile<T>& tile, Index size, double* out) const {
+    Index first = 0;
+    for (const auto [output, terms] : sums) {
+      add_weighted_rows<T>([&](Index k) { return tile.row(sources[first + k]); },
+                           [&](Index k) { return T(values[first + k]); }, terms,
+                           out + output * size + tile.first_target, tile.targets);
+      first += terms;
+    }
+  }
+};
+
+Expansion::Expansion(Kernel kernel, Rows basis, IndexList columns, SparseRows<double> coefficients)
+    : kernel(std::move(kernel)),
+      basis(basis),
+      columns(std::move(columns)),
+      coefficients(coefficients) {}
+
+Expansion::~Expansion() = default;
+
+Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
+                           ThreadPool& pool) const {
+  const Index size = queries.rows();
+  pool.for_blocks(size * coefficients.cols, 1 << 18,
+                  [&](Index begin, Index end) { std::fill(out + begin, out + end, 0.0); });
+  if (size * coefficients.cols == 0 || coefficients.rows == 0) return {};
+  if (!kernel.has_formula()) {
+    const auto source = kernel.kind == KernelKind::callable
+                            ? make_callable_source(kernel)
+                            : make_table_source(table_of_matrix(queries, false));
+    evaluate_by_tiles<double>(*source, size, out, pool);
+    return {};
+  }
+  if (evaluate_directly(queries, out, pool)) return {};
+
+  const Prepared& prepared = prepared_.get(pool, [&] { return std::make_unique<Prepared>(*this, pool); });
+  const Points points(queries, prepared.framed.frame, pool);
+  const FormulaSource source(prepared.framed.points, points);
+  if (!accuracy.every_term && size >= kLeastCellQueries && !source.expensive() &&
+      double(coefficients.stored()) <= kMostCellCoefficients * double(coefficients.rows) &&
+      source.has_float_tiles() && prepared.locality(pool).skips()) {
+    return evaluate_by_cells(prepared, points, accuracy, out, pool);
+  }
+  if (accuracy.allowed_error > 0 && source.has_float_tiles()) {
+    const Vector errors = Vector::NullaryExpr(
+        size, [&](Index q) { return prepared.largest_mass * source.float_rounding(q).typical; });
+    if (double((errors.array() < accuracy.allowed_error).count()) > kLeastSettledShare * double(size)) {
+      evaluate_by_tiles<float>(source, size, out, pool);
+      return errors;
+    }
+  }
+  evaluate_by_tiles<double>(source, size, out, pool);
+  return {};
+}
+
+// Returns false, having written nothing, if it cannot serve.
+bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& pool) const {
+  const KernelDefinition definition = kernel.definition();
+  const Geometry geometry = definition.geometry;
+  const Index size = queries.rows();
+  if (size > (basis.cols() < kWideQueryFeatures ? kFewQueries : kFewWideQueries) || basis.sparse() ||
+      definition.unit_rows ||
+      (geometry != Geometry::dot && geometry != Geometry::squared_distance &&
+       geometry != Geometry::manhattan)) {
+    return false;
+  }
+  Matrix X(basis.cols(), size), values = Matrix::Zero(round_up(basis.rows(), kPanel<double>), size);
+  for (Index q = 0; q < size; ++q) queries.copy_row(q, X.col(q).data());
+  const double scale = definition.scale;
+  const bool contiguous = basis.visit([&]<class View>(const View& view) {
+    if constexpr (!View::kSparse) {
+      if (view.col_stride != 1) return false;
+      constexpr Index kEntriesPerTask = 400'000;
+      pool.for_blocks(view.rows, 1 + kEntriesPerTask / X.size(), [&](Index begin, Index end) {
+        for (Index s = begin; s < end; ++s) {
+          const auto z = row_vector(view, s);
+          for (Index q = 0; q < size; ++q) {
+            const auto x = X.col(q);
+            values(s, q) = geometry == Geometry::manhattan ? scale * (x - z).cwiseAbs().sum()
+                           : geometry == Geometry::dot     ? scale * scale * x.dot(z)
+                                                           : scale * scale * (x - z).squaredNorm();
+          }
+        }
+      });
+    }
+    return true;
+  });
+  const auto in_range = [&] { return (values.array().abs() < kLargestValue).all(); };
+  if (!contiguous || !in_range()) return false;
+  if (definition.profile.of_doubles) definition.profile.of_doubles(kernel, values.data(), values.size());
+  if (!in_range()) return false;
+  for (Index q = 0; q < size; ++q) {
+    for (Index s = 0; s < coefficients.rows; ++s) {
+      coefficients.for_each(s, [=, value = values(s, q)](Index output, double c) {
+        out[output * size + q] += c * value;
+      });
+    }
+  }
+  return true;
+}
+
+Vector Expansion::evaluate_by_cells(const Prepared& prepared, const Points& queries,
+                                    Accuracy accuracy, double* out, ThreadPool& pool) const {
+  const double skipped = std::max(kSkippedErrorShare * accuracy.allowed_error,
+                                  kInvisibleShare * prepared.largest_coefficient);
+  const IndexList order = order_in_space(queries, pool);
+  const IndexList& sources = prepared.locality(pool).order;
+  const Cells<double> cells(queries, order, prepared.framed.points,
+                            skipped / double(coefficients.rows), pool);
+  Eigen::Map<Matrix> values(out, queries.size(), coefficients.cols);
+  if (coefficients.cols == 1) {
+    Vector weights = Vector::Zero(coefficients.rows);
+    for (Index s = 0; s < coefficients.rows; ++s) {
+      coefficients.for_each(sources[s], [&](Index, double c) { weights[s] = c; });
+    }
+    values(Indices(order), 0) = cells.multiply(sources, weights, pool);
+  } else {
+    values(Indices(order), Eigen::all) = cells.multiply(sources, coefficients, pool);
+  }
+  return accuracy.allowed_error > 0 ? Vector::Constant(queries.size(), skipped) : Vector();
+}
+
+template <class T>
+void Expansion::evaluate_by_tiles(const KernelSource& source, Index size, double* out,
+                                  ThreadPool& pool) const {
+  const IndexList own = index_range(coefficients.rows);
+  const Indices sources = kernel.kind == KernelKind::precomputed ? columns : own;
+  const auto targets = source.targets<T>(index_range(size), Reuse::once, pool);
+  if (coefficients.cols == 1 && coefficients.stored() == coefficients.rows) {
+    Vector::Map(out, size) =
+        targets->multiply(sources, Vector::Map(coefficients.values, coefficients.rows), pool);
+    return;
+  }
+  const auto& terms = tile_terms_.get(pool, [&] {
+    constexpr Index kTilesPerTask = 16;
+    auto made = std::make_unique<std::vector<TileTerms>>(ceil_div(coefficients.rows, kTileSources));
+    pool.for_blocks(std::ssize(*made), kTilesPerTask, [&](Index begin, Index end) {
+      std::vector<std::int32_t> counts(coefficients.cols);
+      for (Index k = begin; k < end; ++k) (*made)[k].read(coefficients, k * kTileSources, counts);
+    });
+    return made;
+  });
+  targets->sweep(sources, pool, [&](const Tile<T>& tile) {
+    terms[tile.first_source / kTileSources].add(tile, size, out);
+  });
+}
+
+void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, double* out,
+                        ThreadPool& pool) {
+  if (X.rows() == 0 || Z.rows() == 0) return;
+  const FramedPoints sources(kernel, X, pool);
+  const Points targets(Z, sources.frame, pool);
+  FormulaSource(sources.points, targets)
+      .targets<double>(index_range(Z.rows()), Reuse::once, pool)
+      ->fill_rows(index_range(X.rows()), pool, [&](Index i) { return out + i * Z.rows(); });
+}
+
+Vector kernel_diagonal(const Kernel& kernel, const Rows& X, ThreadPool& pool) {
+  const FramedPoints framed(kernel, X, pool);
+  return FormulaSource(framed.points, framed.points).diagonal(index_range(X.rows()), pool);
+}
+
+}  // namespace svmcore

@@ -1,0 +1,107 @@
+#include "svmcore/kernels/gram.hpp"
+
+namespace svmcore {
+namespace {
+
+constexpr Index kWidth = kPanel<double>;
+// Features summed in one pass, so that a panel (96 kB) stays in the second-level cache.
+constexpr Index kPassFeatures = 384;
+// Targets that are swept together, which bounds what is computed beyond the triangle.
+constexpr Index kSweptTargets = 256;
+
+// Rows a power of two apart would share cache sets, so the number of panels is odd.
+Index gram_stride(Index rows) { return (ceil_div(rows, kWidth) | 1) * kWidth; }
+
+// A square array, of which the entries on and above the diagonal are computed.
+struct Square {
+  double* values;
+  Index size, stride;
+
+  double* row(Index i) const { return values + i * stride; }
+
+  void mirror(ThreadPool& pool) const {
+    pool.for_blocks(size, size < 256 ? size : kWidth, [&](Index begin, Index end) {
+      for (Index first = 0; first < end; first += kWidth) {
+        for (Index i = begin; i < end; ++i) {
+          for (Index j = first; j < std::min(i, first + kWidth); ++j) row(i)[j] = row(j)[i];
+        }
+      }
+    });
+  }
+};
+
+void fill_by_sweeps(const FormulaSource& source, Indices order, Square gram, ThreadPool& pool) {
+  const Index blocks = ceil_div(gram.size, kSweptTargets);
+  pool.for_each(blocks, [&](Index turn) {
+    const Index first = (blocks - 1 - turn) * kSweptTargets;  // the longest first
+    const Index end = std::min(gram.size, first + kSweptTargets);
+    source.targets<double>(order.subspan(first, end - first), Reuse::once, pool)
+        ->fill_rows(order.first(end), pool, [&](Index s) { return gram.row(s) + first; });
+  });
+}
+
+// Wide, dense rows are packed and summed some features at a time.
+void fill_by_passes(const FormulaSource& source, Indices order, Square gram, ThreadPool& pool) {
+  TileRecipe recipe = source.recipe<double>();
+  const Points& points = recipe.sources;
+  if (points.norms().maxCoeff() > recipe.method.far) recipe.method = {false, false};
+  const Index panels = ceil_div(gram.size, kWidth), n = points.features();
+  const Index padded = round_up(gram.size, kStripSources);
+  const auto end_of = [&](Index p) { return std::min(gram.size, (p + 1) * kWidth); };
+  pool.for_blocks(padded, kWidth, [&](Index begin, Index end) {
+    for (Index s = begin; s < end; ++s) {
+      std::fill_n(gram.row(s), gram.stride, 0.0);
+      for (Index t = s; recipe.method.by_norms && t < gram.size; ++t) {
+        gram.row(s)[t] = points.norms()[order[s]] + points.norms()[order[t]];
+      }
+    }
+  });
+  Buffer<double> targets(panels * kWidth * kPassFeatures), sources(padded * kPassFeatures);
+  for (Index first = 0; first < n; first += kPassFeatures) {
+    const Columns columns{first, std::min(kPassFeatures, n - first)};
+    const auto panel_at = [&](Index p) { return &targets[p * kWidth * columns.count]; };
+    std::fill(&sources[0] + gram.size * columns.count, &sources[0] + padded * columns.count, 0.0);
+    pool.for_each(panels, [&](Index p) {
+      for (Index s = p * kWidth; s < end_of(p); ++s) {
+        points.write_dense(order[s], columns, recipe.source_factor(), &sources[s * columns.count]);
+      }
+      points.write_panel(order.subspan(p * kWidth, end_of(p) - p * kWidth), columns, kStrip<double>,
+                         panel_at(p));
+    });
+    pool.for_each(panels, [&](Index turn) {
+      const Index p = panels - 1 - turn;
+      Microkernels<double>::resume(recipe.step(), {panel_at(p), nullptr, columns.count},
+                                   {sources.data(), nullptr, end_of(p)}, gram.values + p * kWidth,
+                                   gram.stride);
+    });
+  }
+  pool.for_blocks(gram.size, kWidth, [&](Index begin, Index end) {
+    for (Index s = begin; s < end; ++s) {
+      recipe.frame().apply_profile(gram.row(s) + begin, panels * kWidth - begin);
+    }
+  });
+}
+
+}  // namespace
+
+double gram_bytes(Index rows) {
+  return sizeof(double) * double(rows + kStripSources) * double(gram_stride(rows));
+}
+
+Table compute_gram(const FormulaSource& source, const IndexList& order, ThreadPool& pool) {
+  const Index size = std::ssize(order);
+  Table table{.values = {}, .places = IndexList(size)};
+  table.owned.reserve(Index(gram_bytes(size) / sizeof(double)));
+  const Square gram{table.owned.data(), size, gram_stride(size)};
+  const TileRecipe recipe = source.recipe<double>();
+  const bool by_passes = !recipe.method.sparse && recipe.step() != Step::spline &&
+                         recipe.sources.features() > kPassFeatures / 2;
+  (by_passes ? fill_by_passes : fill_by_sweeps)(source, order, gram, pool);
+  gram.mirror(pool);
+  const Vector diagonal = source.diagonal(order, pool);
+  for (Index i = 0; i < size; ++i) gram.row(i)[i] = diagonal[i], table.places[order[i]] = i;
+  table.values = DenseRows<double>{gram.values, size, size, gram.stride, 1};
+  return table;
+}
+
+}  // namespace svmcore

@@ -1,0 +1,44 @@
+#include "svmcore/kernels/tile.hpp"
+
+namespace svmcore {
+
+template <class T>
+Vector Targets<T>::multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const {
+  const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
+  Vector out = Vector::Zero(size());
+  sweep(sources, pool, [&](const Tile<T>& tile) {
+    add_weighted_rows<T>([&](Index s) { return tile.row(s); },
+                         [&](Index s) { return narrowed[tile.first_source + s]; }, tile.sources,
+                         out.data() + tile.first_target, tile.targets);
+  });
+  return out;
+}
+
+template <class T>
+void Targets<T>::fill_row(Index source, T* out, ThreadPool& pool) const {
+  sweep(Indices(&source, 1), pool, [=](const Tile<T>& tile) {
+    std::copy_n(tile.values, tile.targets, out + tile.first_target);
+  });
+}
+
+template <class T>
+void Targets<T>::fill_rows(Indices sources, ThreadPool& pool,
+                           const std::function<T*(Index)>& row_of) const {
+  std::vector<T*> rows(sources.size());
+  for (Index s = 0; s < std::ssize(sources); ++s) rows[s] = row_of(s);
+  sweep(sources, pool, [&](const Tile<T>& tile) {
+    for (Index s = 0; s < tile.sources; ++s) {
+      T* out = rows[tile.first_source + s] + tile.first_target;
+      if (tile.targets == kPanel<T>) {
+        std::memcpy(out, tile.row(s), kPanel<T> * sizeof(T));  // of a fixed size, so inlined
+      } else {
+        std::copy_n(tile.row(s), tile.targets, out);
+      }
+    }
+  });
+}
+
+template class Targets<float>;
+template class Targets<double>;
+
+}  // namespace svmcore

@@ -1,0 +1,112 @@
+#include "svmcore/smo/active_set.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace svmcore {
+namespace {
+
+// Shrinking repacks the active rows, which is worth it if one variable in this many leaves.
+constexpr Index kLeavingRarity = 7;
+
+}  // namespace
+
+ActiveSet::ActiveSet(const DualState& state, ThreadPool& pool)
+    : state_(state),
+      pool_(pool),
+      variables_(index_range(state.beta.size())),
+      offsets_(variables_.size()),
+      up_(size()),
+      down_(size()),
+      record_of_(size(), -1) {
+  for (Index i = 0; i < size(); ++i) {
+    offsets_[i] = state.offsets(i);
+    free_count_ += offsets_[i].free();
+  }
+}
+
+void ActiveSet::record(Index variable, double change) {
+  free_count_ -= offsets_[variable].free();
+  offsets_[variable] = state_.offsets(variable);
+  free_count_ += offsets_[variable].free();
+  if (cohorts_.empty()) return;
+  Cohort& last = cohorts_.back();
+  std::int32_t& place = record_of_[variable];
+  if (place < 0 || place >= std::ssize(last.moved) || last.moved[place] != variable) {
+    place = std::int32_t(last.moved.size());
+    last.moved.push_back(variable);
+    last.changes.push_back(0);
+  }
+  last.changes[place] += change;
+}
+
+IndexList ActiveSet::free_variables() const {
+  IndexList free;
+  free.reserve(free_count_);
+  for (const Index i : variables_) {
+    if (offsets_[i].free()) free.push_back(i);
+  }
+  return free;
+}
+
+std::array<Index, 3> ActiveSet::group_starts() const {
+  const auto second = std::ranges::lower_bound(variables_, state_.problem.group_end(0));
+  return {0, second - variables_.begin(), size()};
+}
+
+const GroupExtremes& ActiveSet::scan() {
+  const auto starts = group_starts();
+  std::mutex mutex;
+  extremes_ = {};
+  for (int g = 0; g < state_.problem.groups(); ++g) {
+    pool_.for_blocks(starts[g + 1] - starts[g], kVariablesPerTask, [&](Index begin, Index end) {
+      begin += starts[g], end += starts[g];
+      const double* residual = state_.residual.data();
+      for (Index k = begin; k < end; ++k) {
+        const Index i = variables_[k];
+        up_[k] = residual[i] + offsets_[i].up;
+        down_[k] = residual[i] + offsets_[i].down;
+      }
+      const double up = up_.segment(begin, end - begin).maxCoeff();
+      const double down = down_.segment(begin, end - begin).minCoeff();
+      std::lock_guard lock(mutex);
+      extremes_[g] = {std::max(extremes_[g].up, up), std::min(extremes_[g].down, down)};
+    });
+  }
+  return extremes_;
+}
+
+bool ActiveSet::shrink(double margin) {
+  const auto starts = group_starts();
+  Extremes limits[2];
+  Index resting = 0;
+  for (int g = 0; g < 2; ++g) {
+    const double middle = extremes_[g].middle();
+    const Extremes limit = limits[g] = {std::min(extremes_[g].up, middle + margin),
+                                        std::max(extremes_[g].down, middle - margin)};
+    for (Index k = starts[g]; k < starts[g + 1]; ++k) {
+      resting += (up_[k] < limit.down) & (down_[k] > limit.up);
+    }
+  }
+  if (kLeavingRarity * resting < size() || resting == size()) return false;
+  IndexList& leaving = cohorts_.emplace_back().variables;
+  leaving.resize(resting + 1);
+  Index kept = 0, left = 0;
+  for (Index k = 0; k < size(); ++k) {  // writes both ways, so there is no branch to mispredict
+    const Extremes& limit = limits[k >= starts[1]];
+    const bool rests = (up_[k] < limit.down) & (down_[k] > limit.up);
+    leaving[left] = variables_[kept] = variables_[k];
+    up_[kept] = up_[k], down_[kept] = down_[k];
+    left += rests, kept += !rests;
+  }
+  leaving.resize(resting);
+  variables_.resize(kept);
+  return true;
+}
+
+std::vector<ActiveSet::Cohort> ActiveSet::restore() {
+  variables_ = index_range(state_.beta.size());
+  return std::exchange(cohorts_, {});
+}
+
+}  // namespace svmcore

@@ -1,0 +1,217 @@
+#include "svmcore/smo/descent.hpp"
+
+#include "svmcore/smo/setup.hpp"
+#include "svmcore/smo/tune.hpp"
+
+namespace svmcore {
+namespace {
+
+// Float32 aims a little below tol, to leave room for its rounding, and no lower than this share of
+// the problem's scale. It gives up on a variable whose own rounding reaches the last share.
+constexpr double kFloatAim = 0.95, kFloatResolution = 1e-5, kFloatNoiseShare = 2e-3;
+// A round aims below the goal likewise, as other variables will shift its residuals.
+constexpr double kRoundAim = 0.9;
+// Shrunk variables come back once on the way, when the violation has fallen to this share.
+constexpr double kUnshrinkFall = 0.02;
+// Failed checks in float64 after which float32 hands over, and after which float64 gives up; and
+// the rounds that float64 tries below its own noise.
+constexpr int kFloatFailedChecks = 3, kMostFailedChecks = 8, kMostFutileRounds = 40;
+// A round takes at most this many steps for each of its variables, so that the monitor is heard.
+constexpr Index kStepsPerVariable = 8, kExtraSteps = 100;
+// The largest blocks. Each step reads two rows of one from beyond the second-level cache, which
+// must cost less than what it saves: more for cheap products, less for those from the row cache.
+constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536, kLargestCachedBlock = 648;
+constexpr Index kSmallestBlock = 24;
+// The memory for working sets must hold this many blocks, so that machines can train side by side.
+constexpr double kBlocksInMemory = 8;
+// A term this many times the problem's scale, with no bound to stop it, is taken to be endless.
+constexpr double kUnboundedGrowth = 1e12;
+// Polishing aims at this share of the scale, for at most this many rounds of this much work.
+constexpr double kPolishAim = 1e-12, kPolishWork = 1e8, kPolishFall = 1e-3;
+constexpr int kPolishRounds = 12;
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+Index choose_block_limit(Dataset& data, const KernelProducts& products, Precision precision,
+                         ThreadPool& pool) {
+  const bool expensive = !products.cached_segments.empty() || data.source(pool).expensive();
+  Index size = products.blocks_fill_cache ? tune("CB", kLargestCachedBlock)
+               : expensive                ? kLargestExpensiveBlock
+                                          : tune("LB", kLargestBlock);
+  const double room = data.working_set_memory(pool).total / kBlocksInMemory;
+  while (size > kSmallestBlock && BlockSmo::bytes(precision, size) > room) size = 2 * size / 3;
+  return size;
+}
+
+}  // namespace
+
+bool Search::fits_float32(Index variable, double value) const {
+  return errors.float_noise(variable, value) < kFloatNoiseShare * scale;
+}
+
+Descent::Descent(Search& search, Precision precision)
+    : search_(search),
+      run_(search.run),
+      precision_(precision),
+      goal_(precision == Precision::float32
+                ? std::max(kFloatAim * run_.tol, kFloatResolution * search.scale)
+                : run_.tol),
+      iterate_(search.state, search.map, search.errors, search.data, precision, run_),
+      block_limit_(choose_block_limit(search.data, *iterate_.products, precision, run_.pool)),
+      block_memory_(search.data.working_set_memory(run_.pool),
+                    BlockSmo::bytes(precision, std::min(block_limit_, search.state.problem.size())),
+                    run_.pool),
+      block_(BlockSmo::make(precision, search.data, iterate_.products.get(), run_.pool)),
+      neighbourhoods_(search.data, precision, block_limit_, run_),
+      selector_(iterate_, block_limit_,
+                iterate_.products->cached_segments.empty() && NeighbourhoodSolver::suits(search.data, run_.pool),
+                run_.pool),
+      newton_(iterate_, search.data, run_),
+      typical_diagonal_(search.state.diagonal.isZero(0) ? 1 : search.state.diagonal.cwiseAbs().mean()) {}
+
+Descent::Outcome Descent::run(const Move& opening) {
+  apply(opening);
+  while (true) {
+    double violation = measure_violation();
+    if (violation <= goal_) {
+      if (goal_ > run_.tol) return Outcome::needs_float64;
+      violation = confirm();
+    }
+    if (!report(violation)) break;
+    const bool moved = take_round(violation);
+    const std::optional<Outcome> outcome = reason_to_give_up(violation, moved);
+    if (outcome == Outcome::needs_float64) return *outcome;
+    if (outcome) break;
+  }
+  finish();
+  return Outcome::finished;
+}
+
+// Shrink, choose a working set, solve it, and try Newton's method. Returns whether anything moved.
+bool Descent::take_round(double violation) {
+  if (search_.options.shrinking && iterate_.products->cached_segments.empty() &&
+      iterate_.state.problem.size() > kTinyProblem) {
+    iterate_.shrink(tune("MARGIN", 1) * violation);
+  }
+  const WorkingSet working_set = selector_.choose();
+  if (tune("LOG", 0)) std::printf("t %.3f viol %.4g active %ld free %ld ws %zu%s steps %ld obj %.8g work %.3g\n", run_.pool.monitor().seconds(), violation, iterate_.active.size(), iterate_.active.free_count(), working_set.variables.size(), working_set.by_neighbourhoods ? "N" : "", search_.steps, iterate_.objective, run_.work);
+  const bool moved = solve(working_set, std::max(kRoundAim * goal_, working_set.fall * violation));
+  const Move newton_step = newton_.step_if_due();
+  if (tune("LOG", 0) && newton_step.size()) std::printf("  newton %ld t %.3f\n", newton_step.size(), run_.pool.monitor().seconds());
+  apply(newton_step);
+  return moved || newton_step.size() > 0;
+}
+
+// Among the active variables, unless it is time to look at all of them again.
+double Descent::measure_violation() {
+  const double violation = iterate_.violation();
+  if (!unshrink_below_) unshrink_below_ = tune("UNSHRINK", kUnshrinkFall) * violation;
+  if (iterate_.active.complete() || violation > std::max(goal_, *unshrink_below_)) return violation;
+  unshrink_below_ = 0;
+  iterate_.unshrink();
+  return iterate_.violation();
+}
+
+// Returns whether to go on. Until it is confirmed, a violation does not count as within tol.
+bool Descent::report(double violation) {
+  const double shown = confirmed_ ? violation : std::max(violation, std::nextafter(run_.tol, kInfinity));
+  return run_.proceed(search_.steps, iterate_.objective, shown);
+}
+
+bool Descent::solve(const WorkingSet& working_set, double goal) {
+  const Indices variables = working_set.variables;
+  const Index size = std::ssize(variables), budget = run_.budget() - search_.steps;
+  if (size == 0) return false;
+  const Progress round =
+      working_set.by_neighbourhoods
+          ? neighbourhoods_.solve(iterate_.state, variables, goal, budget)
+          : block_->solve(iterate_.state, variables,
+                          {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget)});
+  search_.steps += round.steps, run_.work += round.work;
+  run_.report.indefinite |= round.negative_curvature;
+  newton_.note(round, working_set.by_neighbourhoods ? neighbourhoods_.block_size : size);
+  // A block that covers all the active variables can update their residuals itself.
+  const bool covers = !working_set.by_neighbourhoods && size == iterate_.active.size() &&
+                      iterate_.products->rounded == (precision_ == Precision::float32);
+  apply(round.move, covers ? block_->response() : Vector());
+  selector_.note(round.move);
+  return round.move.size() > 0;
+}
+
+// Also watches the size of each new value.
+void Descent::apply(const Move& move, const Vector& response) {
+  const DualProblem& problem = iterate_.state.problem;
+  for (Index k = 0; k < move.size(); ++k) {
+    const Index i = move.variables[k];
+    const double value = move.values[k], diagonal = std::abs(iterate_.state.diagonal[i]);
+    largest_term_ = std::max(largest_term_, std::abs(value) * diagonal);
+    too_coarse_ |= precision_ == Precision::float32 && !search_.fits_float32(i, value);
+    if (precision_ == Precision::float64 && std::isinf(value > 0 ? problem.upper[i] : problem.lower[i]) &&
+        !(std::abs(value) * std::max(diagonal, typical_diagonal_) < kUnboundedGrowth * search_.scale) &&
+        !(problem.ridge[i] > 0 && search_.data.kernel.surely_semidefinite())) {
+      throw Unbounded();
+    }
+  }
+  iterate_.apply(move, response);
+  confirmed_ &= move.size() == 0;
+}
+
+std::optional<Descent::Outcome> Descent::reason_to_give_up(double violation, bool moved) {
+  futile_rounds_ += violation < noise_floor();
+  if (precision_ == Precision::float32 && (too_coarse_ || !moved || failed_checks_ > kFloatFailedChecks)) {
+    return Outcome::needs_float64;
+  }
+  if (!moved || failed_checks_ > kMostFailedChecks || futile_rounds_ > kMostFutileRounds) {
+    return Outcome::finished;
+  }
+  return std::nullopt;
+}
+
+double Descent::confirm() {
+  double violation = search_.options.confirm ? search_.errors.confirm(iterate_.active) : iterate_.violation();
+  if (tune("LOG", 0)) std::printf("  confirm %.4g t %.3f\n", violation, run_.pool.monitor().seconds());
+  // Slopes that agree to the last bit do so by chance.
+  if (iterate_.active.free_count() > 1) violation = std::max(violation, kEpsilon * search_.scale);
+  confirmed_ = true, failed_checks_ += violation > run_.tol;
+  return violation;
+}
+
+// Below this, a violation is the rounding of float64.
+double Descent::noise_floor() const { return 2 * kEpsilon * (search_.scale + 4 * largest_term_); }
+
+void Descent::finish() {
+  Report& report = run_.report;
+  if (report.status == Status::converged) {
+    if (run_.polish) polish();
+  } else if (report.status == Status::stalled && run_.out_of_work()) {
+    return;  // the next method needs only β
+  } else {
+    iterate_.unshrink();
+    report.violation = confirm();
+    if (report.violation <= run_.tol && report.status != Status::stopped) report.status = Status::converged;
+  }
+  if (!search_.options.refits) iterate_.products->release();
+}
+
+// Keeps the converged point if the extra steps do not improve on it.
+void Descent::polish() {
+  DualState& state = iterate_.state;
+  const double goal = std::max(kPolishAim * search_.scale, 8 * noise_floor());
+  const Vector beta = state.beta, residual = state.residual;
+  const double before = run_.report.violation;
+  double violation = before;
+  for (int k = 0; k < kPolishRounds && violation > goal; ++k) {
+    apply(newton_.step(kPolishWork));
+    violation = iterate_.violation();
+    if (violation <= goal || search_.steps >= run_.budget()) break;
+    solve({iterate_.active.variables(), 0}, std::max(goal, kPolishFall * violation));
+    violation = iterate_.violation();
+  }
+  violation = confirm();
+  if (violation <= before) {
+    run_.proceed(search_.steps, iterate_.objective, violation);
+  } else {
+    state.beta = beta, state.residual = residual;
+  }
+}
+
+}  // namespace svmcore

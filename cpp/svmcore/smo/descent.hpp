@@ -1,0 +1,66 @@
+// The outer level of SMO, in one precision.
+#pragma once
+
+#include "svmcore/smo/block_smo.hpp"
+#include "svmcore/smo/neighbourhoods.hpp"
+#include "svmcore/smo/newton_finish.hpp"
+#include "svmcore/smo/working_set.hpp"
+#include "svmcore/solvers/smo.hpp"
+
+namespace svmcore {
+
+// What the descents in float32 and in float64 share.
+struct Search {
+  Dataset& data;
+  Run& run;
+  const SmoOptions& options;
+  DualState& state;
+  RowMap& map;
+  ResidualErrors& errors;
+  double scale;  // of the residuals at the start
+  Index steps = 0;
+
+  // Whether float32 can carry this value of a variable.
+  bool fits_float32(Index variable, double value) const;
+};
+
+class Descent {
+ public:
+  enum class Outcome { finished, needs_float64 };
+
+  Descent(Search& search, Precision precision);
+
+  // Moves to the starting point, and descends until the run ends or float32 has done what it can.
+  Outcome run(const Move& opening);
+
+ private:
+  double measure_violation();
+  bool report(double violation);
+  bool take_round(double violation);
+  bool solve(const WorkingSet& working_set, double goal);
+  void apply(const Move& move, const Vector& response = {});
+  std::optional<Outcome> reason_to_give_up(double violation, bool moved);
+  double confirm();
+  void finish();
+  void polish();
+  double noise_floor() const;
+
+  Search& search_;
+  Run& run_;
+  const Precision precision_;
+  const double goal_;  // the violation to reach in this precision
+  Iterate iterate_;
+  const Index block_limit_;
+  const Allowance::Lease block_memory_;
+  const std::unique_ptr<BlockSmo> block_;
+  NeighbourhoodSolver neighbourhoods_;
+  WorkingSetSelector selector_;
+  NewtonFinish newton_;
+
+  std::optional<double> unshrink_below_;
+  bool confirmed_ = false, too_coarse_ = false;
+  int failed_checks_ = 0, futile_rounds_ = 0;
+  double typical_diagonal_, largest_term_ = 0;
+};
+
+}  // namespace svmcore

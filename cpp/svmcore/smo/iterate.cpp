@@ -1,0 +1,93 @@
+#include "svmcore/smo/iterate.hpp"
+
+#include <utility>
+
+#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/smo/setup.hpp"
+
+namespace svmcore {
+namespace {
+
+// Products may leave out terms below this share of tol. Their sum is bounded and checked at the
+// end; this share keeps its true size, as signs alternate, near float32's rounding.
+constexpr double kNegligibleShare = 1e-4;
+// The work of scanning, selecting and updating one active variable in a round.
+constexpr double kRoundCost = 250;
+
+}  // namespace
+
+Iterate::Iterate(DualState& state, RowMap& map, ResidualErrors& errors, Dataset& data,
+                 Precision precision, Run& run)
+    : state(state),
+      active(state, run.pool),
+      products((precision == Precision::float32 ? make_products<float> : make_products<double>)(
+          data, map.targets(active.variables()).rows, kNegligibleShare * run.tol, run.pool)),
+      objective(dual_objective(state)),
+      map_(map),
+      errors_(errors),
+      run_(run) {
+  retarget();
+}
+
+void Iterate::apply(const Move& move, const Vector& response) {
+  if (move.size() == 0) return;
+  const DualProblem& problem = state.problem;
+  const Indices moved = move.variables;
+  const Vector before = state.residual(moved);
+  Vector changes(move.size());
+  for (Index k = 0; k < move.size(); ++k) {
+    const Index i = moved[k];
+    changes[k] = move.values[k] - state.beta[i];
+    objective += problem.epsilon[i] * (std::abs(move.values[k]) - std::abs(state.beta[i]));
+    state.beta[i] = move.values[k];
+    active.record(i, changes[k]);
+  }
+  errors_.add(moved, as_span(changes), *products);
+  run_.work += kRoundCost * double(active.size());
+  if (response.size() > 0) {
+    state.residual(Indices(active.variables())) -= response;
+  } else {
+    const auto sources = map_.sources(moved, as_span(changes));
+    targets_.subtract(products->product(sources.rows, sources.coefficients), active.variables(),
+                      state.residual, run_.pool);
+    state.residual(moved) -= problem.ridge(moved).cwiseProduct(changes);
+    run_.work += products->cost(move.size(), active.size());
+  }
+  objective -= 0.5 * changes.dot(before + state.residual(moved));
+}
+
+void Iterate::shrink(double margin) {
+  if (active.shrink(margin)) retarget();
+}
+
+// Each cohort has missed the changes since it left, which include those that later ones missed.
+void Iterate::unshrink() {
+  if (active.complete()) return;
+  const std::vector<ActiveSet::Cohort> cohorts = active.restore();
+  const bool in_order = products->negligible > 0;  // cells need their sources in spatial order
+  Vector missed = Vector::Zero(state.beta.size());
+  std::vector<char> listed(missed.size());
+  IndexList moved;
+  for (auto cohort = cohorts.rbegin(); cohort != cohorts.rend(); ++cohort) {
+    for (std::size_t k = 0; k < cohort->moved.size(); ++k) {
+      const Index i = cohort->moved[k];
+      if (!std::exchange(listed[i], 1)) moved.push_back(i);
+      missed[i] += cohort->changes[k];
+    }
+    if (in_order) std::ranges::sort(moved);
+    const auto sources = map_.sources(moved, as_span(Vector(missed(Indices(moved)))));
+    if (sources.rows.empty()) continue;
+    const auto targets = map_.targets(cohort->variables);
+    targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients),
+                     cohort->variables, state.residual, run_.pool);
+    run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+  }
+  retarget();
+}
+
+void Iterate::retarget() {
+  targets_ = map_.targets(active.variables());
+  products->set_active(targets_.rows);
+}
+
+}  // namespace svmcore

@@ -1,0 +1,147 @@
+#include "svmcore/smo/precision.hpp"
+
+#include "svmcore/kernels/locality.hpp"
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore {
+namespace {
+
+// Float64 rounds this much less than float32.
+constexpr double kFloat64Rounding = 0x1p-29;
+// For kernels whose float32 tiles are never used: generous figures to scale down by the above.
+constexpr float kTypicalRounding = 1e-6f, kWorstRounding = 1e-3f;
+// An earlier fit is taken to have moved each variable by this many times its final value.
+constexpr double kEarlierTravel = 4;
+// The true bound is used if it costs no more than this share of the work so far, or than this much.
+constexpr double kAffordableShare = 0.15, kTriflingWork = 3e7;
+// The estimate is kept this many times above the largest error that has been seen.
+constexpr double kSafetyFactor = 6;
+// Residuals within this share of the violation from either extreme are recomputed, so that the
+// reported violation is an exact one.
+constexpr double kNearExtreme = 0.02;
+// A recomputation leaves out terms that together are below this share of tol.
+constexpr double kSkippedShare = 1e-3;
+
+}  // namespace
+
+ResidualErrors::ResidualErrors(DualState& state, RowMap& map, Dataset& data, Run& run)
+    : state_(state),
+      map_(map),
+      data_(data),
+      run_(run),
+      rounding_(state.beta.size()),
+      epoch_of_(state.beta.size()) {
+  const DualProblem& problem = state.problem;
+  const auto* by_row = data.source(run.pool).has_float_tiles() ? &data.rounding(run.pool) : nullptr;
+  for (Index i = 0; i < problem.size(); ++i) {
+    if (by_row && problem.rows[i] != DualProblem::kNoRow) {
+      rounding_[i] = (*by_row)[problem.rows[i]];
+    } else {
+      const auto size = float(std::clamp(std::sqrt(std::abs(state.diagonal[i])), 1e-18, 1e18));
+      rounding_[i] = {kTypicalRounding * size, kWorstRounding * size, size};
+    }
+    mean_rounding_ += rounding_[i].typical / double(problem.size());
+  }
+}
+
+void ResidualErrors::add(Indices variables, std::span<const double> changes,
+                         const KernelProducts& products) {
+  const double precision = products.rounded ? 1 : kFloat64Rounding;
+  Drift more{.skipped = products.negligible * double(variables.size())};
+  for (std::size_t k = 0; k < variables.size(); ++k) {
+    const double size = precision * std::abs(changes[k]) * rounding_[variables[k]].magnitude;
+    more.sizes += size, more.squared_sizes += size * size;
+  }
+  add_drift(more);
+}
+
+void ResidualErrors::add_unknown_history() {
+  const double precision = data_.source(run_.pool).has_float_tiles() ? 1 : kFloat64Rounding;
+  Drift more{.sizes = kInfinity};
+  for (Index i = 0; i < state_.beta.size(); ++i) {
+    more.squared_sizes +=
+        std::pow(precision * kEarlierTravel * state_.beta[i] * rounding_[i].magnitude, 2);
+  }
+  if (data_.locality(run_.pool).skips()) more.skipped = kInfinity;
+  add_drift(more);
+}
+
+void ResidualErrors::add_drift(Drift more) {
+  for (Drift& epoch : epochs_) {
+    epoch.sizes = std::nextafter(epoch.sizes + more.sizes, kInfinity);  // no change is too small
+    epoch.squared_sizes += more.squared_sizes, epoch.skipped += more.skipped;
+  }
+}
+
+void ResidualErrors::recompute(Indices variables) {
+  const DualProblem& problem = state_.problem;
+  const auto sources = map_.sources(index_range(problem.size()), as_span(state_.beta));
+  const auto targets = map_.targets(variables);
+  const double count = double(std::max<std::size_t>(1, sources.rows.size()));
+  const auto products =
+      make_streamed_products<double>(data_, kSkippedShare * run_.tol / count, run_.pool);
+  const Vector values = products->product_at(targets.rows, sources.rows, sources.coefficients);
+  run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+  skipped_ = std::max(skipped_, products->negligible * count);
+  if (epochs_.back().sizes > 0) epochs_.emplace_back();
+  for (const Index i : variables) {
+    state_.residual[i] = problem.target[i] - problem.ridge[i] * state_.beta[i];
+    epoch_of_[i] = std::int32_t(epochs_.size() - 1);
+  }
+  targets.subtract(values, variables, state_.residual, run_.pool);
+}
+
+double ResidualErrors::estimated_rounding(Index i) const {
+  return rounding_[i].typical * std::sqrt(epochs_[epoch_of_[i]].squared_sizes);
+}
+
+double ResidualErrors::error(Index i, Certainty certainty) const {
+  const Drift& drift = epochs_[epoch_of_[i]];
+  return drift.skipped + (certainty == Certainty::bound ? rounding_[i].worst * drift.sizes
+                                                        : safety_ * estimated_rounding(i));
+}
+
+IndexList ResidualErrors::doubtful(ActiveSet& active, Certainty certainty) const {
+  const GroupExtremes& extremes = active.extremes();
+  const double allowed = 0.5 * run_.tol - skipped_;
+  IndexList variables;
+  for (int g = 0; g < state_.problem.groups(); ++g) {
+    const double middle = extremes[g].middle();
+    const double among_worst = (0.5 - kNearExtreme) * extremes[g].violation();
+    for (Index i = state_.problem.group_begin(g); i < state_.problem.group_end(g); ++i) {
+      if (epochs_[epoch_of_[i]].sizes == 0) continue;
+      const auto [up, down] = active.offsets(i);
+      const double excess =
+          std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
+      if (excess > among_worst || excess + error(i, certainty) > allowed) variables.push_back(i);
+    }
+  }
+  return variables;
+}
+
+double ResidualErrors::confirm(ActiveSet& active) {
+  const Index support = (state_.beta.array() != 0).count();
+  const auto products = make_streamed_products<double>(data_, run_.tol, run_.pool);
+  const double affordable = std::max(kTriflingWork, kAffordableShare * run_.work);
+  Certainty certainty = Certainty::bound;
+  for (bool first = true;; first = false) {
+    const double violation = worst_violation(active.scan()) + 2 * skipped_;
+    if (!first && violation > run_.tol) return violation;
+    IndexList variables = doubtful(active, certainty);
+    if (first && products->cost(support, std::ssize(variables)) > affordable) {
+      variables = doubtful(active, certainty = Certainty::estimate);
+    }
+    if (variables.empty()) return violation;
+    const Vector before = state_.residual(variables);
+    Vector expected(before.size()), skipped(before.size());
+    for (Index k = 0; k < before.size(); ++k) {
+      expected[k] = estimated_rounding(variables[k]) + 1e-300;
+      skipped[k] = epochs_[epoch_of_[variables[k]]].skipped;
+    }
+    recompute(variables);
+    const Vector errors = (state_.residual(variables) - before).cwiseAbs() - skipped;
+    safety_ = std::max(safety_, kSafetyFactor * errors.cwiseQuotient(expected).maxCoeff());
+  }
+}
+
+}  // namespace svmcore

@@ -1,0 +1,23 @@
+// Into a dual problem's state, and out of it.
+#pragma once
+
+#include "svmcore/kernels/dataset.hpp"
+#include "svmcore/smo/state.hpp"
+
+namespace svmcore {
+
+// A feasible point that differs from `guess`, which may be empty, in few variables.
+Vector feasible_point(const DualProblem& problem, const Vector& guess);
+
+// The mean slope of a group's free variables, or the middle of the range that the others allow.
+double group_multiplier(const DualState& state, int group);
+DualSolution solution_at(const DualState& state);
+double dual_objective(const DualState& state);
+
+// The diagonal of K, without the ridge.
+Vector hessian_diagonal(const DualProblem& problem, Dataset& data, ThreadPool& pool);
+// K + diag(ridge) at some variables.
+Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data,
+                     ThreadPool& pool);
+
+}  // namespace svmcore

@@ -1,0 +1,92 @@
+#include "svmcore/smo/violators.hpp"
+
+#include "svmcore/smo/tune.hpp"
+
+namespace svmcore {
+namespace {
+
+// The worst violators all lie in the runs with the worst maxima, which one pass that threads can
+// share finds. There are this many runs for each violator that is wanted.
+constexpr Index kRunsPerPlace = 4;
+// The spread takes this many looks for each violator that it wants.
+constexpr Index kLooksPerPlace = 16;
+
+struct Candidate {
+  double score;
+  Index place;
+};
+
+// Ties, as in the first round, go by a hash of the place, which spreads them over the data.
+void keep_best(std::vector<Candidate>& candidates, Index count) {
+  if (std::ssize(candidates) <= count) return;
+  const auto hash = [](const Candidate& c) { return std::uint32_t(c.place) * 0x9E3779B9u; };
+  std::ranges::nth_element(candidates, candidates.begin() + count - 1, [&](const auto& a, const auto& b) {
+    return a.score != b.score ? a.score > b.score : hash(a) < hash(b);
+  });
+  candidates.resize(count);
+}
+
+// The variables at [begin, end) with the largest sign · slope, of those above the threshold.
+void add_largest(const ActiveSet& active, Index begin, Index end, const double* slopes, double sign,
+                 double threshold, Index count, const std::vector<char>& excluded, IndexList& out,
+                 ThreadPool& pool) {
+  const Index run = std::max<Index>(1, (end - begin) / (kRunsPerPlace * count));
+  const Index* variables = active.variables().data();
+  std::vector<Candidate> best(ceil_div(end - begin, run));
+  pool.for_blocks(std::ssize(best), 1 + 2 * kVariablesPerTask / run, [&](Index first, Index last) {
+    for (Index r = first; r < last; ++r) {
+      Candidate worst{threshold, -1};
+      for (Index k = begin + r * run; k < std::min(end, begin + (r + 1) * run); ++k) {
+        if (sign * slopes[k] > worst.score && !excluded[variables[k]]) worst = {sign * slopes[k], k};
+      }
+      best[r] = worst;
+    }
+  });
+  std::erase_if(best, [](const Candidate& candidate) { return candidate.place < 0; });
+  if (std::ssize(best) > count) keep_best(best, count), threshold = best.back().score;
+  for (Index c = 0, runs = run > 1 && tune("EXACT", 1) ? std::ssize(best) : 0; c < runs; ++c) {
+    const Index own = best[c].place, first = own - (own - begin) % run;
+    for (Index k = first; k < std::min(end, first + run); ++k) {
+      if (sign * slopes[k] > threshold && k != own && !excluded[variables[k]]) {
+        best.push_back({sign * slopes[k], k});
+      }
+    }
+  }
+  keep_best(best, count);
+  for (const Candidate& candidate : best) out.push_back(variables[candidate.place]);
+}
+
+}  // namespace
+
+void add_worst_violators(const ActiveSet& active, Index count, const std::vector<char>& excluded,
+                         IndexList& out, ThreadPool& pool) {
+  const auto starts = active.group_starts();
+  for (int g = 0; g < 2 && count > 0; ++g) {
+    const auto [up, down] = active.extremes()[g];
+    add_largest(active, starts[g], starts[g + 1], active.up_slopes(), 1, down, count, excluded, out,
+                pool);
+    add_largest(active, starts[g], starts[g + 1], active.down_slopes(), -1, -up, count, excluded,
+                out, pool);
+  }
+}
+
+void add_spread_violators(const ActiveSet& active, Index count, const std::vector<char>& excluded,
+                          Index& cursor, IndexList& out) {
+  const Index size = active.size(), second = active.group_starts()[1], stride = golden_stride(size);
+  const double middles[] = {active.extremes()[0].middle(), active.extremes()[1].middle()};
+  Index rising = 0, falling = 0;
+  cursor %= size;
+  for (Index looks = std::min(size, kLooksPerPlace * count); looks > 0 && rising + falling < 2 * count;
+       --looks) {
+    cursor += stride;
+    if (cursor >= size) cursor -= size;
+    const double middle = middles[cursor >= second];
+    const bool rises = active.up_slopes()[cursor] > middle && rising < count;
+    const bool falls = active.down_slopes()[cursor] < middle && falling < count;
+    if (!(rises || falls) || excluded[active.variables()[cursor]]) continue;
+    out.push_back(active.variables()[cursor]);
+    ++(rises ? rising : falling);
+  }
+}
+
+}  // namespace svmcore

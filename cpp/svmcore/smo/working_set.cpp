@@ -1,0 +1,90 @@
+#include "svmcore/smo/working_set.hpp"
+
+#include "svmcore/smo/tune.hpp"
+#include "svmcore/smo/violators.hpp"
+
+namespace svmcore {
+namespace {
+
+// A round ends when its violation has fallen to this share. Solving further is wasted while other
+// variables wait, or while shrinking could still make the steps cheaper.
+constexpr double kPartialFall = 0.2, kWholeFall = 0.02, kTinyFall = 1e-4;
+// A smaller working set would not pay for its round's scan of the active variables.
+constexpr Index kLeastWorkingSet = 1024;
+// The most of a working set's room that goes to a spread of violators, in each direction.
+constexpr double kSpreadShare = 0.375;
+// Where each new row costs a whole row of the cache, at most this many enter in a round.
+constexpr Index kMostUncached = 96;
+
+}  // namespace
+
+WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool local,
+                                       ThreadPool& pool)
+    : iterate_(iterate),
+      active_(iterate.active),
+      block_limit_(block_limit),
+      local_(local),
+      pool_(pool),
+      cached_(iterate.products->blocks_fill_cache ? active_.size() : 0),
+      excluded_(active_.size()) {}
+
+WorkingSet WorkingSetSelector::choose() {
+  // Free variables move again and again, so a working set should hold them all.
+  const Index free = active_.free_count();
+  if (local_ && free > tune("NFREE", 1000)) {
+    const auto size = Index(tune("NSIZE", 2) * double(free));
+    return {2 * active_.size() <= 3 * size ? active_.variables() : choose_part(size, active_.free_variables()),
+            tune("NFALL", kPartialFall), true};
+  }
+  const Index size = std::min(std::max(Index(tune("WS", kLeastWorkingSet)), 2 * free), 2 * block_limit_ / 3);
+  const bool tiny = iterate_.state.problem.size() <= kTinyProblem;
+  if (2 * active_.size() <= 3 * size && (cached_.empty() || tiny)) {
+    return {active_.variables(), tiny ? kTinyFall : tune("WFALL", kWholeFall)};
+  }
+  IndexList kept;
+  for (const Index i : by_age_) {
+    if (active_.offsets(i).free() && std::ssize(kept) < size / 2) kept.push_back(i);
+  }
+  return {choose_part(size, std::move(kept)), tune("PFALL", kPartialFall)};
+}
+
+// The variables kept, and violators from both ends.
+IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
+  by_age_.clear();
+  if (!cached_.empty()) admit_uncached(size);
+  for (const Index i : kept) excluded_[i] = true;
+  Index room = size - std::ssize(kept);
+  if (cached_.empty()) {
+    // A variable that runs to its bound is done at once, so then any violator is worth a place.
+    const double share = tune("SPREAD", kSpreadShare) * std::min(1.0, 2 * bounded_share_);
+    add_spread_violators(active_, Index(share * double(room)), excluded_, cursor_, by_age_);
+    room -= std::ssize(by_age_);
+  }
+  add_worst_violators(active_, room / (2 * iterate_.state.problem.groups()), excluded_, by_age_, pool_);
+  for (const Index i : kept) excluded_[i] = false;
+  by_age_.insert(by_age_.end(), kept.begin(), kept.end());
+
+  IndexList variables = by_age_;
+  std::ranges::sort(variables);
+  variables.erase(std::ranges::unique(variables).begin(), variables.end());
+  return variables;
+}
+
+// Takes the worst few of the variables whose rows are not cached, and excludes the rest of them.
+void WorkingSetSelector::admit_uncached(Index size) {
+  const Index count = std::min(Index(tune("UNC", kMostUncached)), size / 2) / (2 * iterate_.state.problem.groups());
+  add_worst_violators(active_, count, cached_, by_age_, pool_);
+  for (std::size_t i = 0; i < cached_.size(); ++i) excluded_[i] = !cached_[i];
+  for (const Index i : by_age_) cached_[i] = true;
+}
+
+void WorkingSetSelector::note(const Move& move) {
+  Index bounded = 0;
+  for (Index k = 0; k < move.size(); ++k) {
+    bounded += !active_.offsets(move.variables[k]).free() && move.values[k] != 0;
+    if (!cached_.empty()) cached_[move.variables[k]] = true;
+  }
+  bounded_share_ = double(bounded) / double(std::max<Index>(move.size(), 1));
+}
+
+}  // namespace svmcore
