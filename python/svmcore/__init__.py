@@ -18,6 +18,8 @@ from svmcore.kernels import kernel_matrix
 
 if TYPE_CHECKING:
     from svmcore import plot
+    from svmcore._certify.verdict import Certificate
+    from svmcore._estimators.certifying import certify
     from svmcore._estimators.loading import load
     from svmcore._files.readers.read_data import read_data
     from svmcore._search.genetic import GeneticSearch
@@ -31,6 +33,7 @@ __all__ = [
     "SVC",
     "SVR",
     "AllTogetherSVC",
+    "Certificate",
     "FitReport",
     "GeneticSearch",
     "GridSearch",
@@ -44,6 +47,7 @@ __all__ = [
     "SmoothSVC",
     "SphereClassifier",
     "TriClassSVC",
+    "certify",
     "fit",
     "kernel_matrix",
     "kernels",
@@ -62,6 +66,8 @@ _old_pickles.install(_classes)
 
 # Imported on first use, which keeps `import svmcore` quick.
 _LAZY = {
+    "Certificate": "_certify.verdict",
+    "certify": "_estimators.certifying",
     "load": "_estimators.loading",
     "read_data": "_files.readers.read_data",
     "GeneticSearch": "_search.genetic",

@@ -2,6 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from svmcore._certify import (
+    Formulation,
+    Machine,
+    Measure,
+    absolute_coefficients,
+    contests,
+    squared_norm,
+)
 from svmcore._errors import TooLargeError
 from svmcore._estimators.classifier import KernelClassifier
 from svmcore._model.class_rules import AllTogether
@@ -47,3 +57,10 @@ class AllTogetherSVC(KernelClassifier):
                 f"{count}; use SVC or KSVCR."
             )
         return AllTogether(classes)
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = contests(machine.targets, self.C * machine.weights, margin=2)
+        if self.penalty == "l2":
+            return Formulation(squared_norm(machine), terms, measure=Measure.GAP)
+        prices = np.where(terms.is_rival, np.inf, 1)
+        return Formulation(absolute_coefficients(machine, prices), terms, measure=Measure.GAP)

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from svmcore import _old_pickles
+from svmcore._certify import Formulation, Machine
 from svmcore._data.arrays import Matrix, check_matrix, check_weights, is_dask
 from svmcore._data.preparation import Preparation
 from svmcore._data.scaling import Scaler
@@ -206,3 +207,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             return blocks.lazily(model, method, self._threads(), X)
         X = self._check_features(X, reset=False)
         return blocks.in_blocks(model, method, self._threads(), X)
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        """The problem that one of the fitted model's machines should solve, for `certify`."""
+        raise NotImplementedError

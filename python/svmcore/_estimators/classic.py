@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from svmcore._certify import Formulation, Machine, Width, margins, squared_norm
 from svmcore._data.arrays import Matrix
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.nu_limits import check_nu
@@ -138,6 +139,10 @@ class SVC(ClassicClassifier):
     _model = "svc"
     _solvers = ("smo", "interior_point")
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = margins(machine.targets, self.C * machine.weights)
+        return Formulation(squared_norm(machine), terms)
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class NuSVC(ClassicClassifier):
@@ -163,3 +168,12 @@ class NuSVC(ClassicClassifier):
 
         check_nu(self.nu, problem, limits)
         return problem
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        """The machine was divided by ρ, which makes the margin 1 and divides the costs."""
+        y, weights = machine.targets, machine.weights
+        total = min(self.nu * weights.sum(), 2 * weights[y > 0].sum(), 2 * weights[y < 0].sum())
+        cost = np.abs(machine.coefficients).sum() / total or 1
+        terms = margins(y, cost * weights)
+        margin = Width(1, -cost * total, np.ones(len(y)))
+        return Formulation(squared_norm(machine), terms, widths=(margin,), unit=1)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from svmcore._certify import Machine, Penalty, mapped_norm
 from svmcore._estimators.classifier import KernelClassifier
 from svmcore._parameters import NONE, one_of, parameter, whole
 from svmcore._training.problem import Problem, Rows, Trainer
@@ -50,3 +51,7 @@ class FeatureMapped(KernelClassifier):
         quotas[np.argsort(-(shares % 1), kind="stable")[: wanted - quotas.sum()]] += 1
         random = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         return [random.choice(*sizes, replace=False) for sizes in zip(counts, quotas, strict=True)]
+
+    def _norm(self, machine: Machine) -> Penalty:
+        """½(‖w‖² + b²), over the features that the machine was trained on."""
+        return mapped_norm(machine, self.kernel_form, is_reduced=self.n_basis is not None)

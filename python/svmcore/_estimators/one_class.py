@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from svmcore._certify import Formulation, Machine, floors, squared_norm
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.rules import Novelty
@@ -81,3 +82,8 @@ class OneClassSVM(OutlierMixin, KernelMachine):
     @cached_property
     def offset_(self) -> np.ndarray:
         return -self.intercept_
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = floors(np.zeros(len(machine.rows)), machine.weights)
+        total = self.nu * machine.weights.sum()
+        return Formulation(squared_norm(machine, centred=False), terms, intercept_price=total)

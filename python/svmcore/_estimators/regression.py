@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from svmcore._certify import Formulation, Huber, Machine, Width, squared_norm, tubes
 from svmcore._data.arrays import Matrix, check_targets
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
@@ -64,6 +65,10 @@ class SVR(Regressor, KernelMachine):
     _solvers = ("smo", "interior_point")
     _keeps_linear_basis = True
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = tubes(machine.targets, self.C * machine.weights, self.epsilon)
+        return Formulation(squared_norm(machine), terms)
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class NuSVR(Regressor, KernelMachine):
@@ -82,6 +87,12 @@ class NuSVR(Regressor, KernelMachine):
     _model = "nu_svr"
     _keeps_linear_basis = True
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        costs, epsilon = self.C * machine.weights, abs(machine.extras[0])
+        tube = Width(epsilon, self.nu * costs.sum(), np.full(2 * len(costs), -1.0))
+        terms = tubes(machine.targets, costs, epsilon)
+        return Formulation(squared_norm(machine), terms, widths=(tube,))
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class HuberSVR(Regressor, KernelMachine):
@@ -99,3 +110,7 @@ class HuberSVR(Regressor, KernelMachine):
 
     _model = "huber_svr"
     _solvers = ("smo", "newton")
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = tubes(machine.targets, self.C * machine.weights)
+        return Formulation(squared_norm(machine), terms, Huber(self.mu))

@@ -1,10 +1,11 @@
 """A sphere around each class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
+from svmcore._certify import Formulation, Machine, floors, squared_norm
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.classifier import KernelClassifier
 from svmcore._model.class_rules import Spheres
@@ -48,3 +49,15 @@ class SphereClassifier(KernelClassifier):
                     "have a constant diagonal; pass the kernel as a callable instead."
                 )
         return Spheres(classes)
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        """With β = 2α and b = R² − ‖c‖², this is twice the sphere's objective."""
+        squared_radius, squared_centre = machine.extras[0], -machine.intercepts[0]
+        shifted = replace(machine, intercepts=machine.intercepts + squared_radius)
+        return Formulation(
+            squared_norm(shifted, centred=False),
+            floors(machine.diagonal, 2 * machine.weights / (self.nu * machine.weights.sum())),
+            intercept_price=2,
+            objective_factor=0.5,
+            stored_error=abs(np.vdot(machine.coefficients, machine.values) / 4 - squared_centre),
+        )

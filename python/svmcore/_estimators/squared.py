@@ -1,8 +1,10 @@
 """Two-class machines with squared losses."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from svmcore._certify import Formulation, Machine, Measure, Smoothed, Squared, margins, squared_norm
 from svmcore._estimators.feature_maps import FeatureMapped
 from svmcore._estimators.two_class import TwoClassMachine
 from svmcore._native.settings import Settings
@@ -47,6 +49,10 @@ class L2SVC(TwoClassMachine):
             return settings._replace(solver="smoothing_newton")
         return settings
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = margins(machine.targets, self.C * machine.weights)
+        return Formulation(squared_norm(machine), terms, Squared())
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class SmoothSVC(FeatureMapped, TwoClassMachine):
@@ -74,6 +80,11 @@ class SmoothSVC(FeatureMapped, TwoClassMachine):
     _model = "smooth_svc"
     _solvers = ("newton", "bfgs")
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = margins(machine.targets, self.C * machine.weights)
+        loss = Squared() if math.isinf(self.alpha) else Smoothed(self.smoothing, self.alpha)
+        return Formulation(self._norm(machine), terms, loss, Measure.ROOT_GAP)
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class LagrangianSVC(FeatureMapped, TwoClassMachine):
@@ -94,3 +105,7 @@ class LagrangianSVC(FeatureMapped, TwoClassMachine):
 
     _model = "lagrangian_svc"
     _solvers = ("descent", "lsvm", "newton", "smo")
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        terms = margins(machine.targets, self.C * machine.weights)
+        return Formulation(self._norm(machine), terms, Squared())

@@ -5,6 +5,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from svmcore._certify import (
+    Formulation,
+    Machine,
+    Measure,
+    Squared,
+    Width,
+    absolute_coefficients,
+    margins,
+    squared_norm,
+)
 from svmcore._errors import TooLargeError
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
@@ -26,6 +36,8 @@ from svmcore._training.memory import in_memory
 from svmcore._training.problem import Problem, Rows, Solution, Trainer
 
 NU_KSVCR_MAX_ROWS = 5000
+# As in the core's NuKSVCR: it keeps this share below the largest ν, and widens its tube by this.
+_ROOM_BELOW_LARGEST_NU, _TUBE_ALLOWANCE = 1e-7, 1e-6
 
 
 class ThreeWayMachine(KernelClassifier):
@@ -92,6 +104,13 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
             return Estimator._check_partitions(self, X, y, sample_weight)
         return super()._check_partitions(X, y, sample_weight)
 
+    def _formulation(self, machine: Machine) -> Formulation:
+        costs = np.where(machine.targets == 0, self.C_rest, self.C) * machine.weights
+        terms = margins(machine.targets, costs, self.epsilon)
+        if self.loss == "hinge":
+            return Formulation(squared_norm(machine), terms)
+        return Formulation(self._norm(machine), terms, Squared())
+
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class TriClassSVC(ThreeWayMachine):
@@ -110,6 +129,20 @@ class TriClassSVC(ThreeWayMachine):
 
     _model = "triclass_svc"
     _solvers = ("interior_point",)
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        """With h = (b₂ − b₁)/2, the pair needs y·f ≥ 1 + h, and the rest |f| ≤ h − 1."""
+        y, weights, half_width = machine.targets, machine.weights, machine.extras[0]
+        terms = margins(y, self.C * weights, tube=half_width - 1, margin=half_width + 1)
+        band = Width(half_width, 0, np.where(y[terms.places] == 0, -1.0, 1.0))
+        if self.penalty == "l2":
+            penalty = squared_norm(machine)
+        else:
+            groups = y.astype(np.intp) + 1
+            prices = 1 / np.bincount(groups, weights)[groups, None]
+            by_sign = (np.where(y[:, None] == -sign, np.inf, prices) for sign in (1, -1))
+            penalty = absolute_coefficients(machine, *by_sign)
+        return Formulation(penalty, terms, measure=Measure.GAP, widths=(band,), overlap=band)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -157,3 +190,34 @@ class NuKSVCR(ThreeWayMachine):
                 "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
                 "change nu, lower nu_rest or use a more flexible kernel."
             )
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        """The machine was divided by ρ. Its widths are ε and ρ − ε."""
+        y, sizes = machine.targets, np.abs(machine.coefficients[:, 0])
+        costs = np.where(y == 0, self.C_rest, self.C) * machine.weights
+        negative, rest, positive = (costs[y == label].sum() for label in (-1, 0, 1))
+        tube_price = self.nu_rest * rest
+        largest = min(negative + positive, 2 * min(negative, positive) + tube_price)
+        reward = min(self.nu * (negative + positive), (1 - _ROOM_BELOW_LARGEST_NU) * largest)
+
+        # 1/ρ is the largest divisor of the coefficients that meets the dual's constraints.
+        on_pair, on_rest = sizes[y != 0].sum(), sizes[y == 0].sum()
+        scale = on_pair / reward
+        if reward - tube_price > self.tol * reward:
+            scale = min(scale, (on_pair - on_rest) / (reward - tube_price))
+        scale = max(scale, (sizes / costs).max()) or 1
+
+        epsilon = max(0, machine.extras[0] - _TUBE_ALLOWANCE)
+        terms = margins(y, scale * costs, epsilon)
+        is_pair = np.abs(y[terms.places])
+        widths = (
+            Width(epsilon, scale * (tube_price - reward), 2 * is_pair - 1),
+            Width(1 - epsilon, -scale * reward, is_pair),
+        )
+        return Formulation(
+            squared_norm(machine),
+            terms,
+            measure=Measure.GAP,
+            widths=widths,
+            objective_factor=scale**-2,
+        )

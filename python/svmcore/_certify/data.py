@@ -1,0 +1,104 @@
+"""The training rows under a model's scaling and kernel, read a block at a time."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix
+from svmcore._model.fitted import FittedModel
+
+_BLOCK_ENTRIES = 2**19  # 4 MB, which stays in the cache between being written and being read
+_FEWEST_BLOCK_ROWS = 256  # below this, a block costs more to prepare than to compute
+_SOURCES_PER_BLOCK = 512
+# Shares of the trace. Training adds the first to a basis's matrix, and more if it must.
+_BASIS_JITTERS = 10.0 ** np.arange(-14, -5)
+
+
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Splits so many rows of this width into blocks."""
+    step = max(_FEWEST_BLOCK_ROWS, _BLOCK_ENTRIES // max(1, width))
+    return (slice(first, first + step) for first in range(0, count, step))
+
+
+def dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+class TrainingData:
+    """Every argument called `rows` or `sources` holds numbers of training rows."""
+
+    def __init__(self, X: Matrix, model: FittedModel, n_threads: int) -> None:
+        self.X, self.model, self.n_threads = X, model, n_threads
+        self.is_sparse = sp.issparse(X)
+        # The numbers that a row holds.
+        self.width = X.nnz // X.shape[0] if self.is_sparse else int(np.prod(X.shape[1:]))
+
+    def take(self, rows: np.ndarray) -> Matrix:
+        """The rows as the kernel sees them."""
+        return self.model.preparation.scaled(self.X[rows])
+
+    def features(self, rows: np.ndarray) -> Matrix:
+        """The same in float64, for a linear kernel."""
+        return self.take(rows).astype(np.float64, copy=False)
+
+    def kernel_matrix(self, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        kernel = self.model.kernel
+        if kernel.is_precomputed:
+            return dense(self.X[np.ix_(rows, sources)]).astype(np.float64, copy=False)
+        return kernel.matrix(self.take(rows), self.take(sources), self.n_threads)
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """k(x, x) for every row."""
+        kernel, rows = self.model.kernel, np.arange(self.X.shape[0])
+        if kernel.is_precomputed:
+            return self.X.diagonal().astype(np.float64)
+        parts = (self.take(rows[block]) for block in blocks(len(rows), self.width))
+        return np.concatenate([kernel.diagonal(part, self.n_threads) for part in parts])
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """The rows of a reduced basis, ascending."""
+        return np.sort(self.model.basis.rows)
+
+    @cached_property
+    def basis_factor(self) -> np.ndarray:
+        """L with LLᵀ = K[basis, basis], plus the small diagonal that the model's norm has."""
+        gram = self.kernel_matrix(self.basis, self.basis)
+        size = np.abs(gram.diagonal()).sum() or 1
+        for jitter in _BASIS_JITTERS:
+            with suppress(np.linalg.LinAlgError):
+                return np.linalg.cholesky(gram + jitter * size * np.eye(len(gram)))
+        raise ValueError("The kernel is indefinite, so kernel_form='rkhs' has no optimum.")
+
+    def linear_values(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """X[rows] · weights"""
+        parts = blocks(len(rows), self.width)
+        return np.concatenate([self.features(rows[block]) @ weights for block in parts])
+
+    def combine(self, rows: np.ndarray, coefficients: np.ndarray, origin: Any = None) -> np.ndarray:
+        """(X[rows] − origin)ᵀ · coefficients"""
+        total = np.zeros((self.X.shape[1], coefficients.shape[1]))
+        used = np.flatnonzero(coefficients.any(axis=1))
+        for block in blocks(len(used), self.width):
+            part = self.features(rows[used[block]])
+            total += (part if origin is None else part - origin).T @ coefficients[used[block]]
+        return total
+
+    def kernel_values(self, rows: np.ndarray, sources: np.ndarray, coefficients: Any) -> np.ndarray:
+        """K[rows, sources] · coefficients, which may be a CSR matrix. No term is left out."""
+        values = np.zeros((len(rows), coefficients.shape[1]))
+        if not sp.issparse(coefficients):
+            if self.model.coefficients.weights is not None:
+                return self.linear_values(rows, self.combine(sources, coefficients))
+            used = coefficients.any(axis=1)
+            sources, coefficients = sources[used], coefficients[used]
+        for first in range(0, len(sources), _SOURCES_PER_BLOCK):
+            some = slice(first, first + _SOURCES_PER_BLOCK)
+            for block in blocks(len(rows), max(self.width, len(sources[some]))):
+                values[block] += self.kernel_matrix(rows[block], sources[some]) @ coefficients[some]
+        return values

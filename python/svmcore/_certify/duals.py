@@ -1,0 +1,135 @@
+"""Points of the dual problem. Any feasible one bounds the optimum, however it was found."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve
+
+from svmcore._certify.data import blocks
+from svmcore._certify.formulation import ROUNDING, Formulation, Width
+from svmcore._certify.linear_program import program_multipliers
+from svmcore._certify.losses import DifferentiableLoss
+from svmcore._certify.penalties import AbsoluteSum, Comparison, WeightNorm
+from svmcore._certify.terms import Terms
+
+_CORRECTIONS = 4  # a step is repeated only if it took multipliers past their bounds
+_MOST_CORRECTED_WEIGHTS = 4096  # the step's triangular factor then takes 128 MB
+_NEARLY_BINDING = 1e-4  # a width's constraint with less slack, as a share of Σα, is kept exact
+_DAMPING = 1e-8  # of a column's norm, for constraints that repeat each other; √ of rounding
+
+
+class DualPoint(NamedTuple):
+    multipliers: np.ndarray
+    comparison: Comparison
+
+
+def stored_multipliers(problem: Formulation) -> np.ndarray | None:
+    """Those that the model's coefficients give, if it has dual coefficients."""
+    if not problem.penalty.stores_duals:
+        return None
+    coefficients = problem.machine.coefficients
+    if isinstance(problem.loss, DifferentiableLoss) and not coefficients.any():
+        return None  # as after training on Dask arrays
+    multipliers = problem.terms.from_rows(coefficients)
+    if problem.overlap is not None:
+        multipliers += _on_both_sides(problem.terms, problem.overlap, multipliers)
+    inside = problem.loss.clip(multipliers, problem.terms.costs)
+    return np.where(inside >= (1 - ROUNDING) * multipliers, multipliers, inside)
+
+
+def _on_both_sides(terms: Terms, width: Width, multipliers: np.ndarray) -> np.ndarray:
+    """What a row's two multipliers share, β does not show. The dual gains from as much as fits."""
+    largest = np.abs(terms.to_rows(multipliers))[terms.places, 0]
+    room = (width.coupling < 0) * (terms.costs - largest).clip(0)
+    return room * np.clip(width.slack(multipliers) / room.sum(), 0, 1) if room.any() else room
+
+
+def dual_points(problem: Formulation, stored: np.ndarray | None, tol: float) -> Iterator[DualPoint]:
+    """The points worth trying, with the model's own first and the costliest last."""
+    loss, penalty = problem.loss, problem.penalty
+    starts = [] if stored is None else [stored]
+    # Coefficients that stand beside weights must prove themselves. Others only express g.
+    if isinstance(loss, DifferentiableLoss) and not (starts and isinstance(penalty, WeightNorm)):
+        starts.append(loss.slopes(problem.shortfalls, problem.terms.costs))
+    if isinstance(penalty, AbsoluteSum) and not starts:
+        starts.append(program_multipliers(problem, penalty, tol))
+    for start in starts:
+        balanced = _balanced(problem, start)
+        yield DualPoint(balanced, penalty.compare(problem.terms.to_rows(balanced)))
+    if isinstance(penalty, WeightNorm) and penalty.weights.size <= _MOST_CORRECTED_WEIGHTS:
+        yield _matched_to_weights(problem, penalty, starts[-1])
+
+
+def _balanced(problem: Formulation, multipliers: np.ndarray) -> np.ndarray:
+    """Moved a little, to meet the constraints of the intercept and the widths."""
+    for _ in range(_CORRECTIONS):
+        if problem.imbalance(multipliers) <= ROUNDING:
+            break
+        moved = multipliers + _NewtonStep(problem, None, multipliers).change
+        multipliers = problem.loss.clip(moved, problem.terms.costs)
+    return multipliers
+
+
+def _matched_to_weights(
+    problem: Formulation, penalty: WeightNorm, multipliers: np.ndarray
+) -> DualPoint:
+    """With a huge column or cost, Φᵀβ magnifies any error in β. A Newton step removes that."""
+    for _ in range(_CORRECTIONS):
+        step = _NewtonStep(problem, penalty, multipliers)
+        moved = multipliers + step.change
+        multipliers = problem.loss.clip(moved, problem.terms.costs)
+        if np.abs(multipliers - moved).max() <= ROUNDING * np.abs(step.change).max():
+            return DualPoint(multipliers, penalty.compare_excess(step.excess))
+    return DualPoint(multipliers, penalty.compare(problem.terms.to_rows(multipliers)))
+
+
+class _NewtonStep:
+    """The change δ in the multipliers that best removes the dual's residuals r.
+
+    G has a row for each term, and a column for each weight, intercept and binding width. With the
+    multipliers' freedom D, and I only on the penalised columns, (I + GᵀDG) p = r and δ = −DGp.
+    The residuals then become Ip. Without a penalty given, the weights are left out.
+    """
+
+    def __init__(
+        self, problem: Formulation, penalty: WeightNorm | None, multipliers: np.ndarray
+    ) -> None:
+        self._problem, self._penalty = problem, penalty
+        near = _NEARLY_BINDING * multipliers.sum()
+        self._widths: list[Width] = [u for u in problem.widths if u.slack(multipliers) <= near]
+        outputs = problem.terms.shape[1]
+        excess = np.zeros((1, outputs))
+        if penalty is not None:
+            excess = penalty.excess(problem.terms.to_rows(multipliers))
+        is_penalised = np.ones(excess.shape, bool)
+        if problem.has_free_intercept:
+            excess[-1], is_penalised[-1] = problem.intercept_excess(multipliers), False
+        residuals = np.append(excess, [-width.slack(multipliers) for width in self._widths])
+        ridge = np.append(is_penalised, np.zeros(len(self._widths)))
+
+        freedom = problem.loss.freedom(multipliers, problem.terms.costs)
+        free = np.flatnonzero(freedom)
+        parts = [free[block] for block in blocks(len(free), len(residuals))]
+        factor = np.diag(ridge)  # by QR, as forming GᵀDG would square a huge column
+        for part in parts:
+            rows = np.sqrt(freedom[part, None]) * self._rows_of_g(part)
+            factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+        norms = np.linalg.norm(factor, axis=0)
+        damping = np.diag((1 - ridge) * np.where(norms > 0, _DAMPING * norms, 1))
+        factor = np.linalg.qr(np.vstack([factor, damping]), mode="r")
+        solution = cho_solve((factor, False), residuals, check_finite=False)
+
+        self.change = np.zeros_like(multipliers)
+        for part in parts:
+            self.change[part] = -freedom[part] * (self._rows_of_g(part) @ solution)
+        self.excess = is_penalised * solution[: excess.size].reshape(excess.shape)
+
+    def _rows_of_g(self, chosen: np.ndarray) -> np.ndarray:
+        terms, constant = self._problem.terms, self._problem.penalty.constant
+        features = np.full((len(chosen), 1), 1.0 if constant is None else constant)
+        if self._penalty is not None:
+            features = np.hstack([self._penalty.features.at(terms.places[chosen]), features])
+        by_weight = features[:, :, None] * terms.by_output(chosen)[:, None, :]
+        by_width = [-width.coupling[chosen] for width in self._widths]
+        return np.column_stack([by_weight.reshape(len(chosen), -1), *by_width])
