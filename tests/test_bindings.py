@@ -12,6 +12,7 @@ import svmcore
 from cases import blobs, data_for, every_estimator, outputs
 from svmcore._estimators.attributes import adopt, fitted_model
 from svmcore._fit import MODELS
+from svmcore._model.codes import Codes
 from svmcore._model.kernel import Kernel
 from svmcore._native import core
 
@@ -74,22 +75,19 @@ def test_the_core_survives_senseless_training_calls(name):
             1e6,
             False,
         )
-        settings = (
-            MODELS[name](solver=random.choice(["auto", *MODELS[name]._solvers]), max_iter=200)
-            ._settings()
-            .native()
-        )
-        settings["numbers"].update(
-            {key: random.choice([0, 0.3, 1, 5, np.inf]) for key in settings["numbers"]}
-        )
-        settings["basis"] = np.sort(random.integers(0, rows + 1, random.integers(0, 3)))
+        solver = random.choice(["auto", *MODELS[name]._solvers])
+        settings = MODELS[name](solver=solver, max_iter=200)._settings()
+        for key in MODELS[name]._core_parameters:
+            if isinstance(getattr(settings, key), float):
+                setattr(settings, key, random.choice([0, 0.3, 1, 5, np.inf]))
+        settings.basis = np.sort(random.integers(0, rows + 1, random.integers(0, 3)))
         targets = (
             random.integers(0, 3, rows * (name.endswith("svr") or name == "all_together_svc")) * 1.0
         )
         with contextlib.suppress(ValueError):
             batch = dataset.train(
                 settings,
-                random.integers(-1, 3, (2, 3)),
+                Codes.from_table(random.integers(-1, 3, (2, 3))).layout,
                 targets,
                 random.integers(0, 3, rows),
                 random.random(rows) < 0.2,

@@ -17,7 +17,7 @@ from svmcore._estimators.base import Estimator
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule
-from svmcore._native.settings import Settings
+from svmcore._native import core
 from svmcore._parameters import DICT, FLAG, NONE, NOT_NEGATIVE, one_of, parameter
 from svmcore._training.calibration import calibrate
 from svmcore._training.memory import Examples, MemoryTrainer
@@ -152,9 +152,10 @@ class KernelClassifier(Classifier, KernelMachine):
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
         raise NotImplementedError
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> core.Settings:
         settings = super()._settings()
-        return settings._replace(refits=True) if self.probability else settings
+        settings.refits = self.probability
+        return settings
 
     def _solve(
         self, problem: Problem, trainer: Trainer, control: Control
@@ -164,6 +165,8 @@ class KernelClassifier(Classifier, KernelMachine):
             return model, solution
         assert isinstance(trainer, MemoryTrainer)
         random = check_random_state(self.random_state)
-        calibration = calibrate(model, solution, trainer, problem, control, random)
-        report = replace(solution.report, seconds=control.seconds())
+        calibration, status = calibrate(model, solution, trainer, problem, control, random)
+        report = replace(solution.report, seconds=control.seconds(), calibration_status=status)
+        if report.converged:
+            report = replace(report, status=status)
         return replace(model, calibration=calibration), solution._replace(report=report)

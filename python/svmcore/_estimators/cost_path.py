@@ -62,7 +62,7 @@ class CostPath:
 
         trainer = self._shared.get(estimator, self._examples)
         problem = estimator._pose(self._examples, trainer)
-        problem.settings = problem.settings._replace(refits=True, cost_growth=growth)
+        problem.settings.refits, problem.settings.cost_growth = True, growth
         control = Control(estimator._threads(), estimator.time_limit, self._start)
         model, solution = estimator._solve(problem, trainer, control)
         adopt(estimator, model, solution.report)

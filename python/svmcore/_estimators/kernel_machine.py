@@ -13,8 +13,8 @@ from svmcore._estimators.base import Estimator
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import KERNEL_RULES, is_python_kernel
 from svmcore._model.rules import DecisionRule
-from svmcore._native import thread_count
-from svmcore._native.settings import Settings
+from svmcore._native import core, thread_count
+from svmcore._native.settings import assign
 from svmcore._parameters import DICT, FLAG, NONE, POSITIVE, Rule, one_of, parameter
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 from svmcore._training.watching import watch
@@ -110,11 +110,18 @@ class KernelMachine(SupportAttributes, Estimator):
         """The rule, which says what machines there are."""
         return self._rule_types[0]()
 
-    def _settings(self) -> Settings:
-        parameters = {name: getattr(self, name) for name in self._core_parameters}
-        parameters.update(self.solver_options or {})
-        max_iter = None if self.max_iter is None or self.max_iter < 0 else int(self.max_iter)
-        return Settings(self._model, self.solver, parameters, float(self.tol), max_iter)
+    def _settings(self) -> core.Settings:
+        settings = core.Settings(self._model)
+        settings.tol = self.tol
+        if self.solver != "auto":
+            settings.solver = getattr(core.Method, self.solver)
+        if self.max_iter is not None and self.max_iter >= 0:
+            settings.max_iter = self.max_iter
+        for name in self._core_parameters:
+            assign(settings, name, getattr(self, name))
+        for name, value in (self.solver_options or {}).items():
+            assign(settings, name, value)
+        return settings
 
     def _solve(
         self, problem: Problem, trainer: Trainer, control: Control

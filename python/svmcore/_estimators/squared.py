@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from svmcore._certify import Formulation, Machine, Measure, Smoothed, Squared, margins, squared_norm
 from svmcore._estimators.feature_maps import FeatureMapped
 from svmcore._estimators.two_class import TwoClassMachine
-from svmcore._native.settings import Settings
+from svmcore._native import core
 from svmcore._parameters import (
     BELOW_ONE,
     COST,
@@ -43,10 +43,10 @@ class L2SVC(TwoClassMachine):
         "eta": BELOW_ONE,
     }
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> core.Settings:
         settings = super()._settings()
         if self.solver_options and self.solver == "auto":
-            return settings._replace(solver="smoothing_newton")
+            settings.solver = core.Method.smoothing_newton
         return settings
 
     def _formulation(self, machine: Machine) -> Formulation:

@@ -24,7 +24,7 @@ from svmcore._estimators.nu_limits import check_nu, has_clashing_rows
 from svmcore._model.class_rules import ThreeWay
 from svmcore._model.codes import pairs_of
 from svmcore._model.rules import Classes, ClassRule
-from svmcore._native.settings import Settings
+from svmcore._native import core
 from svmcore._parameters import (
     BELOW_ONE,
     COST,
@@ -80,14 +80,13 @@ class KSVCR(FeatureMapped, ThreeWayMachine):
     _model = "ksvcr"
     _solvers = ("newton", "cg", "smo")
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> core.Settings:
         settings = super()._settings()
         explicit = self.kernel == "linear" or self.n_basis or self.kernel_form != "rkhs"
         if self.loss == "squared" and (
             self.solver == "newton" or (self.solver == "auto" and explicit)
         ):
-            # For Newton's method, that is one more step.
-            return settings._replace(tol=min(settings.tol, 1e-6))
+            settings.tol = min(settings.tol, 1e-6)  # for Newton's method, that is one more step
         return settings
 
     def _check_parameters(self) -> None:

@@ -43,19 +43,26 @@ class OneAgainstOne(PairRule):
 
     scheme = "ovo"
 
-    def _votes(self, values: np.ndarray) -> np.ndarray:
-        # Class c starts with the votes of the c pairs in which it is the second.
+    def _votes(self, positive: np.ndarray) -> np.ndarray:
+        """From whether each machine decides for its positive class."""
         codes = self.codes
-        return codes.signed((values > 0).astype(np.float64)) + np.arange(codes.n_classes)
+        return codes.signed(positive.astype(np.float64)) + codes.times_negative
 
     def _class_scores(self, values: np.ndarray) -> np.ndarray:
-        return _with_margin(self._votes(values), self.codes.signed(values))
+        return _with_margin(self._votes(values > 0), self.codes.signed(values))
 
     def winners(self, values: np.ndarray, break_ties: bool = True) -> np.ndarray:
-        if break_ties or self.classes.are_two:
+        if break_ties:
             return super().winners(values)
-        order = np.arange(self.codes.n_classes) if self.tie_order is None else self.tie_order
-        return order[self._votes(values)[:, order].argmax(axis=1)]
+        # LIBSVM's rule. In its order of the classes, a value of zero votes for the later of the
+        # pair, and the earliest class wins a tied vote.
+        codes = self.codes
+        order = np.arange(codes.n_classes) if self.tie_order is None else self.tie_order
+        positive = values > 0
+        if not values.all():
+            ranks = order.argsort()[codes.classes]
+            positive |= (values == 0) & (ranks[codes.signs > 0] > ranks[codes.signs < 0])
+        return order[self._votes(positive)[:, order].argmax(axis=1)]
 
 
 class Elimination(PairRule):

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._native import core
+
 REST = 0  # the code of a class that a three-way machine keeps between its pair
 ABSENT = 2  # the code of a class whose rows a machine does not see
 _CODE_DRAWS = 50  # random codes to choose from; their least distance hardly grows with more
@@ -61,6 +63,19 @@ class Codes:
         """The machine of each entry."""
         return np.arange(len(self)).repeat(np.diff(self.offsets))
 
+    @cached_property
+    def layout(self) -> core.Layout:
+        """These codes as the core takes them."""
+        others = None if self.others == ABSENT else self.others
+        return core.Layout(self.offsets, self.classes, self.signs, others)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Codes, (self.n_classes, self.offsets, self.classes, self.signs, self.others)
+
+    def renumbered(self, places: np.ndarray, n_classes: int) -> "Codes":
+        """Among more classes, in which class c has the number `places[c]`."""
+        return Codes(n_classes, self.offsets, places[self.classes], self.signs, self.others)
+
     def table(self) -> np.ndarray:
         """Machines × classes, which for pairs grows with the cube of the classes."""
         table = np.full((len(self), self.n_classes), self.others, np.int8)
@@ -75,6 +90,11 @@ class Codes:
     def side_totals(self, sizes: np.ndarray, sign: int) -> np.ndarray:
         """For each machine, the sum of `sizes` over the classes that it lists with this sign."""
         return np.bincount(self.machines, sizes[self.classes] * (self.signs == sign), len(self))
+
+    @cached_property
+    def times_negative(self) -> np.ndarray:
+        """For each class, the number of machines that list it as −1."""
+        return np.bincount(self.classes[self.signs == -1], minlength=self.n_classes)
 
     @cached_property
     def signed(self) -> Tally:
@@ -135,9 +155,10 @@ def own_class_codes(classes: int) -> Codes:
 
 
 @_shared
-def all_rows_codes(classes: int = 1) -> Codes:
-    """One machine sees every row."""
-    return Codes.from_table(np.ones((1, classes), np.int8))
+def all_rows_codes(classes: int = 1, machines: int = 1) -> Codes:
+    """Every machine sees every row."""
+    nothing = np.empty(0, np.intp)
+    return Codes(classes, np.zeros(machines + 1, np.intp), nothing, nothing.astype(np.int8), 1)
 
 
 def error_correcting_codes(classes: int, random: np.random.RandomState) -> Codes:

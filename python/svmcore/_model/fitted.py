@@ -68,8 +68,11 @@ class FittedModel:
     def winners(
         self, X: Matrix, n_threads: int, *, calibrated: bool = True, break_ties: bool = True
     ) -> np.ndarray:
-        """Each row's class, as a place among all the classes."""
-        if calibrated and self.calibration is not None:
+        """Each row's class, as a place among all the classes.
+
+        Without `break_ties` the rule is LIBSVM's, which goes by votes even with probabilities.
+        """
+        if calibrated and break_ties and self.calibration is not None:
             return self.probabilities(X, n_threads).argmax(axis=1)
         rule = self.class_rule
         if isinstance(rule, OneAgainstOne) and X.shape[0] >= _FEWEST_ROWS_TO_ESTIMATE:

@@ -4,12 +4,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from svmcore._native import core
+
 
 @dataclass(frozen=True)
 class Progress:
     """What a `callback` receives: the latest state of a machine that is being trained.
 
-    `objective` is the function that the solver minimises, which for SMO is the dual.
+    Attributes
+    ----------
+    n_iter : int
+        That machine's iterations so far.
+    objective : float
+        The function that its solver minimises, which for SMO is the dual.
+    violation : float
+        How far it is from optimal. It is done when this falls below `tol`.
+    seconds : float
+        The time since the fit began.
+    machines_done : int
+        How many machines have finished.
+    n_machines : int
+        How many machines the fit trains.
     """
 
     n_iter: int
@@ -26,14 +41,29 @@ class FitReport:
 
     Attributes
     ----------
-    status : "converged", "max_iter", "time_limit", "stalled" or "stopped"
-    solver : what ran, with any finishing method after a "+"
-    objective : of the primal problem
-    duality_gap : bounds how far `objective` is above the optimum; None where there is no gap
-    violation : what `tol` bounds
-    indefinite : whether negative curvature was met, so that the solution may be a local one
-    history : rows of (iteration, seconds, solver's objective, violation) for the slowest machine
-    machine_iterations : each machine's share of `n_iter`
+    status : {"converged", "max_iter", "time_limit", "stalled", "stopped", "imported"}
+        Why the fit ended. It is "converged" only if every machine did, and every refit for
+        probabilities. A model from a LIBSVM file is "imported".
+    solver : str
+        The methods that ran, in order, joined by "+".
+    n_iter : int
+        The iterations of all machines.
+    objective : float
+        The value of the primal problem.
+    duality_gap : float or None
+        A bound on how far `objective` is above the optimum; None where there is no such bound.
+    violation : float
+        The distance from optimality that `tol` bounds.
+    indefinite : bool
+        Whether negative curvature was met, so that the solution may be a local one.
+    seconds : float
+        The time of the whole fit.
+    history : ndarray of shape (n_snapshots, 4)
+        The iteration, seconds, solver's objective and violation of the slowest machine.
+    machine_iterations : ndarray of shape (n_machines,)
+        Each machine's share of `n_iter`.
+    calibration_status : str or None
+        How the refits for `probability=True` ended, in the words of `status`.
     """
 
     status: str
@@ -48,9 +78,11 @@ class FitReport:
     machine_iterations: np.ndarray = field(
         default_factory=lambda: np.empty(0, np.intp), repr=False, compare=False
     )
+    calibration_status: str | None = None
 
     @property
     def converged(self) -> bool:
+        """Whether `status` is "converged"."""
         return self.status == "converged"
 
     def __str__(self) -> str:
@@ -66,7 +98,25 @@ class FitReport:
         }
         if self.indefinite:
             lines["kernel"] = "indefinite"
+        if self.calibration_status is not None:
+            lines["calibration"] = self.calibration_status
         return "\n".join(f"{name:12} {value}" for name, value in lines.items())
+
+
+def report_of(summary: core.Report, seconds: float, machine_iterations: np.ndarray) -> FitReport:
+    """The core's report, in the words that users see."""
+    return FitReport(
+        summary.status.name,
+        "+".join([method.name for method in summary.methods]),
+        summary.n_iter,
+        summary.objective,
+        summary.duality_gap,
+        summary.violation,
+        summary.indefinite,
+        seconds,
+        summary.history,
+        machine_iterations,
+    )
 
 
 def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: bool) -> str:
@@ -80,6 +130,8 @@ def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: boo
     }[report.status]
     if lacks_margin:
         advice = "A pair of classes has no margin at this nu, so its C form stands in: raise nu."
+    elif report.violation <= tol and report.calibration_status == report.status:
+        return f"{model} did not converge in a refit that calibrates its probabilities. {advice}"
     return (
         f"{model} did not converge: the violation is {report.violation:.2g} after "
         f"{report.n_iter} iterations, and tol is {tol:g}. {advice}"

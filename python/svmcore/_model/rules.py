@@ -41,20 +41,16 @@ class DecisionRule(ABC):
         return self
 
 
-class _OneMachine(DecisionRule):
+@dataclass(frozen=True, eq=False)
+class Regression(DecisionRule):
+    """Each machine's value is a prediction: of one target, or of one quantile."""
+
+    n_machines: int = 1
+    tubes: np.ndarray = field(default_factory=lambda: np.empty(0))  # each machine's ε, if known
+
     @property
     def codes(self) -> Codes:
-        return all_rows_codes()
-
-    def scores(self, values: np.ndarray) -> np.ndarray:
-        return values[:, 0]
-
-
-@dataclass(frozen=True, eq=False)
-class Regression(_OneMachine):
-    """The machine's value is the prediction."""
-
-    tubes: np.ndarray = field(default_factory=lambda: np.empty(0))  # the ε that a ν model chose
+        return all_rows_codes(1, self.n_machines)
 
     @property
     def extras(self) -> np.ndarray:
@@ -63,15 +59,29 @@ class Regression(_OneMachine):
     def with_extras(self, extras: np.ndarray) -> Self:
         return replace(self, tubes=extras)
 
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        return values[:, 0] if self.n_machines == 1 else np.ascontiguousarray(values)
+
     def predict(self, values: np.ndarray) -> np.ndarray:
         return self.scores(values)
 
 
-class Novelty(_OneMachine):
-    """A row is an inlier, +1, unless the machine's value is negative."""
+@dataclass(frozen=True, eq=False)
+class Novelty(DecisionRule):
+    """A row is an inlier, +1, where the machine's value is positive, and otherwise −1."""
+
+    includes_boundary: bool = True  # whether the value 0 is an inlier's; in LIBSVM it is not
+
+    @property
+    def codes(self) -> Codes:
+        return all_rows_codes()
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        return values[:, 0]
 
     def predict(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.scores(values) >= 0, 1, -1).astype(np.intp)
+        inside = values[:, 0] >= 0 if self.includes_boundary else values[:, 0] > 0
+        return np.where(inside, 1, -1).astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from svmcore import _cpu
-from svmcore._native.threads import thread_count
+from svmcore._native.threads import obey_threadpoolctl, thread_count
 
 VERSION = "0.1.0"
 _LEVELS = ("baseline", "avx2", "avx512")
@@ -35,10 +35,15 @@ if TYPE_CHECKING:
     from svmcore import _core as core
 else:
     core = importlib.import_module(f"svmcore._core_{ISA}")
+obey_threadpoolctl(f"_core_{ISA}")
 
 
 def show_config() -> None:
-    """Prints the version, the instruction set in use and the default number of threads."""
+    """Prints the version, the instruction set in use and the default number of threads.
+
+    The default is every core that the process may use, within its control group's quota,
+    `OMP_NUM_THREADS` and `threadpoolctl.threadpool_limits`.
+    """
     print(f"svmcore {VERSION}")
     print(f"instruction set: {ISA}")
     print(f"threads: {thread_count()}")

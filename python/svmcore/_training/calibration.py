@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from svmcore._model.fitted import FittedModel
 from svmcore._native import core
 from svmcore._training.memory import MemoryTrainer, in_memory
 from svmcore._training.problem import Control, Problem, Solution
-
-if TYPE_CHECKING:
-    from svmcore._core import Batch
 
 _FOLDS = 4
 # A refit by SMO may be this far from optimal, which moves a value by a small share of the margin.
@@ -37,22 +33,24 @@ def calibrate(
     problem: Problem,
     control: Control,
     random: np.random.RandomState,
-) -> Calibration:
-    """Refits the problem without each of some folds, starting from its solution."""
+) -> tuple[Calibration, str]:
+    """Refits the problem without each of some folds, starting from its solution.
+
+    Returns the sigmoids, and the worst status of a refit.
+    """
     rule, examples = model.class_rule, in_memory(problem.rows)
     weights = examples.weights_under(rule)
-    tol = max(problem.settings.tol, _SMO_REFIT_TOL if solution.ran_smo else _REFIT_TOL)
-    problem = replace(
-        problem,
-        settings=problem.settings._replace(tol=tol, cost_growth=1.0),
-        keeps_linear_basis=False,
-    )
-    control = replace(control, start=solution.batch, observer=None)
+    settings = problem.settings.copy()
+    settings.tol = max(settings.tol, _SMO_REFIT_TOL if solution.ran_smo else _REFIT_TOL)
+    settings.cost_growth, settings.refits = 1.0, False
+    problem = replace(problem, settings=settings, keeps_linear_basis=False)
+    control = replace(control, start=solution.batch or model, observer=None)
     lone = solution.ran_smo and len(rule.codes) == 1
 
-    parts = [_NOTHING]
+    parts, status = [_NOTHING], core.Status.converged
     for held_out in _folds(examples.labels, weights, _influence(model), lone, random):
         refit = trainer.run(problem, control, held_out)
+        status = max(status, refit.summary().status, key=lambda own: own.value)
         if rule.is_pairwise:
             parts.append(_pair_values(model, refit, examples.labels))
         else:
@@ -75,7 +73,7 @@ def calibrate(
     )
     sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
     sigmoids[np.minimum(*sides) == 0] = _DEFAULT_SIGMOID  # a side had no row to hold out
-    return Calibration(sigmoids)
+    return Calibration(sigmoids), status.name
 
 
 def _influence(model: FittedModel) -> np.ndarray:
@@ -113,7 +111,7 @@ def _folds(
     return (mask for fold in folds if (mask := fold_of == fold).any())
 
 
-def _pair_values(model: FittedModel, refit: "Batch", labels: np.ndarray) -> _HeldOut:
+def _pair_values(model: FittedModel, refit: core.Batch, labels: np.ndarray) -> _HeldOut:
     """Each machine's values at the held-out rows of its own two classes."""
     rule = model.class_rule
     machines, rows, values = refit.held_out_values()

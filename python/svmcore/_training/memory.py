@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,17 +12,12 @@ from svmcore._data.arrays import Matrix, to_native
 from svmcore._data.scaling import Moments, occupied_moments
 from svmcore._data.tables import TablePreparation
 from svmcore._model.class_rules import AllTogether
-from svmcore._model.codes import ABSENT
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
-from svmcore._model.report import FitReport
+from svmcore._model.report import report_of
 from svmcore._model.rules import ClassRule, DecisionRule
 from svmcore._native import core
-from svmcore._native.settings import outcome_of
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
-
-if TYPE_CHECKING:
-    from svmcore._core import Batch
 
 _EMPTY = np.empty(0)
 _cancelled: ContextVar[list[bool] | None] = ContextVar("cancelled", default=None)
@@ -111,24 +105,24 @@ class MemoryTrainer(Trainer):
 
     def train(self, problem: Problem, control: Control) -> Solution:
         batch = self.run(problem, control)
-        outcome = outcome_of(batch, problem.settings)
-        basis, coefficients = self.expansion(problem, batch)
-        report = FitReport(
-            **outcome.figures, seconds=control.seconds(), machine_iterations=batch.iterations()
-        )
-        rule = problem.rule.with_extras(batch.extras())
+        summary = batch.summary()
         return Solution(
-            basis, coefficients, rule, report, batch, outcome.ran_smo, outcome.without_margin
+            *self.expansion(problem, batch),
+            problem.rule.with_extras(batch.extras()),
+            report_of(summary, control.seconds(), batch.iterations()),
+            batch,
+            summary.methods[:1] == [core.Method.smo],
+            summary.without_margin,
         )
 
-    def run(self, problem: Problem, control: Control, held_out: np.ndarray = _EMPTY) -> "Batch":
+    def run(self, problem: Problem, control: Control, held_out: np.ndarray = _EMPTY) -> core.Batch:
         """The call of the core. `held_out` marks rows to leave out, and to evaluate instead."""
         examples, rule, settings = in_memory(problem.rows), problem.rule, problem.settings
         if problem.basis_ranks is not None:
-            settings = settings._replace(basis=examples.rows_at(problem.basis_ranks))
+            settings.basis = examples.rows_at(problem.basis_ranks)
         start = control.start
         return self._dataset.train(
-            settings.native(),
+            settings,
             _layout(rule),
             _targets(examples, rule),
             examples.weights_under(rule),
@@ -140,15 +134,14 @@ class MemoryTrainer(Trainer):
             control.n_threads,
         )
 
-    def expansion(self, problem: Problem, batch: "Batch") -> tuple[Basis, Coefficients]:
+    def expansion(self, problem: Problem, batch: core.Batch) -> tuple[Basis, Coefficients]:
         """A batch as arrays, with its support vectors class by class."""
         examples, kernel = in_memory(problem.rows), self.kernel
         n_classes, labels = len(examples.classes), examples.labels
         order = labels.astype(np.min_scalar_type(n_classes)).argsort(kind="stable")  # by radix
         support, values, outputs, offsets = batch.coefficients(order)
-        intercepts, weights, vectors = batch.intercepts(), None, None
-        if kernel.is_linear:
-            weights = np.ascontiguousarray(batch.weights().reshape(len(intercepts), -1).T)
+        # A linear kernel has no weights either where they would dwarf the support vectors.
+        intercepts, weights, vectors = batch.intercepts(), batch.linear_weights(), None
         if not kernel.is_precomputed and (weights is None or problem.keeps_linear_basis):
             vectors = examples.X[support]
         counts = np.bincount(labels[support], minlength=n_classes) if n_classes else None
@@ -164,7 +157,7 @@ class MemoryTrainer(Trainer):
             return X[np.ix_(rows, rows)]
         return self.kernel.matrix(X[rows], X[rows], n_threads)
 
-    def _as_start(self, model: FittedModel) -> "Batch":
+    def _as_start(self, model: FittedModel) -> core.Batch:
         """As much of a model as applies to these rows, which need not be those that it saw."""
         n_rows, features = (
             self._scaled.shape[0],
@@ -184,14 +177,11 @@ class MemoryTrainer(Trainer):
         return core.Batch(to_native(by_output), coefficients.intercepts, weights, features)
 
 
-def _layout(rule: DecisionRule) -> np.ndarray:
-    """The rule's codes as the core takes them, over all classes."""
-    codes = rule.codes.table()
+def _layout(rule: DecisionRule) -> core.Layout:
+    """The rule's codes over all classes, whether they have weight or not."""
     if not isinstance(rule, ClassRule) or rule.classes.all_present:
-        return codes
-    whole = np.full((len(codes), len(rule.classes.labels)), ABSENT, np.int8)
-    whole[:, rule.classes.present] = codes
-    return whole
+        return rule.codes.layout
+    return rule.codes.renumbered(rule.classes.present, len(rule.classes.labels)).layout
 
 
 def _targets(examples: Examples, rule: DecisionRule) -> np.ndarray:

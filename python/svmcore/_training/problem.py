@@ -7,7 +7,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,8 @@ from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import Kernel, resolve_kernel
 from svmcore._model.report import FitReport
 from svmcore._model.rules import Classes, ClassRule, DecisionRule
-from svmcore._native.settings import Settings
+from svmcore._native import core
 from svmcore._training.watching import Observer
-
-if TYPE_CHECKING:
-    from svmcore._core import Batch
 
 
 class KernelOptions(NamedTuple):
@@ -95,7 +92,7 @@ class Problem:
 
     rows: Rows
     rule: DecisionRule  # lays out the machines
-    settings: Settings
+    settings: core.Settings
     keeps_linear_basis: bool  # even where the weights make the support vectors needless
     # For a reduced basis: which of each class's weighted rows belong to it.
     basis_ranks: list[np.ndarray] | None = None
@@ -114,7 +111,7 @@ class Control:
 
     n_threads: int
     time_limit: float | None
-    start: "Batch | FittedModel | None" = None  # an earlier solution
+    start: core.Batch | FittedModel | None = None  # an earlier solution
     observer: Observer | None = None
     started: float = field(default_factory=time.perf_counter)
 
@@ -130,7 +127,7 @@ class Solution(NamedTuple):
     coefficients: Coefficients
     rule: DecisionRule  # with what it learnt
     report: FitReport
-    batch: "Batch | None" = None  # the core's own form, from which a refit in memory starts
+    batch: core.Batch | None = None  # the core's own form, from which a refit in memory starts
     ran_smo: bool = False
     without_margin: int = 0  # machines that had no margin at their ν, and got their C form
 

@@ -1,7 +1,7 @@
 """Rows in the partitions of a Dask array, and the trainer that leaves them where they are."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask
@@ -12,20 +12,22 @@ from svmcore._data.scaling import Moments
 from svmcore._errors import TooLargeError
 from svmcore._model.codes import ABSENT, REST
 from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.report import report_of
 from svmcore._native import core
 from svmcore._training.distributed import partitions
-from svmcore._training.distributed.newton import DistributedNewton
 from svmcore._training.distributed.partitions import Objective
+from svmcore._training.distributed.splitting import split
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 
 MAX_HESSIAN_ENTRIES = 10**8  # machines × (features + 1)²
+_FAN_IN = 8  # terms that one task adds up, which bounds the Hessians that a worker holds at once
 
 
 class Partitions(Rows):
     """Labelled rows, known here only by a summary of each partition."""
 
     def __init__(self, X: Any, y: Any, sample_weight: Any, n_threads: int | None) -> None:
-        self.parts = partitions.split(X, y, sample_weight)
+        self.parts = split(X, y, sample_weight)
         self.worker_threads = max(1, n_threads or 1)  # Dask's workers are the parallelism
         self._summaries = dask.compute(
             *(dask.delayed(partitions.summarise)(*part) for part in self.parts)
@@ -65,6 +67,17 @@ class Partitions(Rows):
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
         return PartitionTrainer(self, options, n_threads)
 
+    def total(
+        self, method: Callable[..., np.ndarray], objective: Objective, *arguments: np.ndarray
+    ) -> np.ndarray:
+        """Sums a method of the objective over the partitions, in a fixed tree on the workers."""
+        own, *shared = (dask.delayed(item, traverse=False) for item in (objective, *arguments))
+        terms = [dask.delayed(method)(own, *part, *shared) for part in self.parts]
+        while len(terms) > 1:
+            groups = (terms[k : k + _FAN_IN] for k in range(0, len(terms), _FAN_IN))
+            terms = [dask.delayed(sum)(group) for group in groups]
+        return np.array(terms[0].compute())
+
     def gather(self, ranks: list[np.ndarray]) -> Basis:
         """The rows at these ranks among each class's weighted ones, class by class."""
         picks, labels = [], []
@@ -94,24 +107,28 @@ class PartitionTrainer(Trainer):
 
     def train(self, problem: Problem, control: Control) -> Solution:
         rows, rule, ranks = self._rows, problem.rule, problem.basis_ranks
-        parameters = problem.settings.parameters
+        settings = problem.settings
         width = 1 + (rows.shape[1] if ranks is None else sum(map(len, ranks)))
         _check_size(len(rule.codes), width)
 
-        scaled_basis = whitening = None
+        scaled_basis, whitening, offsets = None, None, np.empty(0)
         if ranks is None:
             no_rows = np.zeros(len(rows.classes), np.intp)
             basis = Basis(np.empty(0, np.intp), None, rows.shape[0], no_rows)
+            moments = rows.moments(control.n_threads)
+            offsets = core.large_offsets(
+                *(self.scaler.moments_after(moments) if self.scaler else moments)
+            )
         else:
             basis = rows.gather(ranks)
             scaled_basis = self.scaler.transform(basis.vectors) if self.scaler else basis.vectors
-            if parameters["kernel_form"] == "rkhs":
+            if settings.kernel_form == core.KernelForm.rkhs:
                 gram = self.kernel.matrix(scaled_basis, scaled_basis, 1)
                 whitening = core.whitening(gram, control.n_threads)
 
         codes = np.full((len(rule.codes), len(rows.classes)), ABSENT, np.int8)
         codes[:, problem.classes.present] = rule.codes.table()
-        costs = np.where(codes == REST, parameters.get("C_rest", 0), parameters["C"])
+        costs = np.where(codes == REST, settings.C_rest, settings.C)
         objective = Objective(
             self.scaler,
             self.kernel,
@@ -120,14 +137,23 @@ class PartitionTrainer(Trainer):
             rows.classes,
             codes,
             costs * problem.classes.weights,
-            *_loss_of(parameters),
+            *_loss_of(settings),
+            offsets,
             rows.worker_threads,
         )
-        newton = DistributedNewton(objective, rows.parts, width)
-        tol, max_iter = problem.settings.tol, problem.settings.max_iter
-        report = newton.run(tol, max_iter, control.time_limit, control.observer, control.started)
+        points, iterations, summary = core.minimise_on_partitions(
+            partial(rows.total, Objective.derivatives, objective),
+            partial(rows.total, Objective.along, objective),
+            len(codes),
+            width,
+            offsets,
+            settings.tol,
+            settings.max_iter,
+            control.observer,
+            control.seconds_left(),
+        )
 
-        weights, intercepts = newton.points[:, :-1].T.copy(), newton.points[:, -1].copy()
+        weights, intercepts = points[:, :-1].T.copy(), points[:, -1].copy()
         if ranks is None:
             coefficients = Coefficients.from_matrix(sp.csr_matrix(weights[:0]), intercepts, weights)
         else:
@@ -137,7 +163,7 @@ class PartitionTrainer(Trainer):
             basis,
             coefficients,
             rule.with_extras(np.full(len(codes), objective.width)),  # a three-way rule's tube
-            replace(report, machine_iterations=newton.iterations),
+            report_of(summary, control.seconds(), iterations),
         )
 
 
@@ -149,8 +175,8 @@ def _check_size(machines: int, width: int) -> None:
         )
 
 
-def _loss_of(parameters: Mapping[str, Any]) -> tuple[str, float]:
+def _loss_of(settings: core.Settings) -> tuple[str, float]:
     """The loss's shape, and the width of its smoothing or of its tube."""
-    if np.isfinite(parameters.get("alpha", np.inf)):
-        return parameters["smoothing"], 1 / parameters["alpha"]
-    return "squared_hinge", parameters.get("epsilon", 0.0)
+    if np.isfinite(settings.alpha):
+        return settings.smoothing.name, 1 / settings.alpha
+    return core.LossShape.squared_hinge.name, settings.epsilon

@@ -1,46 +1,23 @@
 """What runs on the workers: summaries of one partition, and its share of each machine's loss."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import (
     Matrix,
-    by_rows,
     check_matrix,
     check_weights,
     encode_labels,
-    is_dask,
     to_native,
 )
 from svmcore._data.scaling import Moments, Scaler
 from svmcore._model.codes import ABSENT
 from svmcore._model.kernel import Kernel
 from svmcore._native import core
-
-
-def split(X: Any, y: Any, weights: Any) -> list[tuple[Any, Any, Any]]:
-    """The delayed blocks of X, y and the weights, for each partition that has rows."""
-    X = by_rows(X)
-    if np.isnan(X.shape[0]):
-        X = X.compute_chunk_sizes()
-
-    def blocks(name: str, column: Any) -> Any:
-        if hasattr(column, "to_dask_array"):
-            column = column.to_dask_array(lengths=True)
-        column = column if is_dask(column) else da.from_array(np.asarray(column), chunks=-1)
-        if np.isnan(column.shape).any():
-            column = column.compute_chunk_sizes()
-        if column.shape != X.shape[:1]:
-            raise ValueError(f"{name} must have one entry for each of the {X.shape[0]} rows of X.")
-        return column.rechunk(X.chunks[:1]).to_delayed()
-
-    weight_blocks = [None] * X.numblocks[0] if weights is None else blocks("sample_weight", weights)
-    parts = zip(X.to_delayed().ravel(), blocks("y", y), weight_blocks, strict=True)
-    return [part for part, rows in zip(parts, X.chunks[0], strict=True) if rows]
 
 
 def _weights(block: Any, rows: int) -> np.ndarray:
@@ -101,38 +78,18 @@ class Objective:
     classes: np.ndarray
     codes: np.ndarray  # machines × classes
     costs: np.ndarray  # machines × classes
-    shape: str
+    shape: str  # a member of `core.LossShape`, by name because a worker may load another core
     width: float
+    offsets: np.ndarray  # taken off the features, so that their sums do not cancel
     n_threads: int
-
-    def _losses(self, X: Any, y: Any, weight_block: Any, machines: np.ndarray) -> Any:
-        X = check_matrix(X, n_threads=1)
-        labels, weights = self.classes.searchsorted(y), _weights(weight_block, X.shape[0])
-        X = self.scaler.transform(X) if self.scaler else X
-        if self.basis is not None:
-            X = self.kernel.matrix(X, self.basis, self.n_threads)
-        if self.whitening is not None:
-            X = X @ self.whitening
-        for machine in machines:
-            targets = self.codes[machine, labels]
-            rows = np.flatnonzero((targets != ABSENT) & (weights > 0))
-            costs = weights[rows] * self.costs[machine, labels[rows]]
-            yield core.PartitionLoss(
-                to_native(X), rows, self.shape, self.width, targets[rows], costs, self.n_threads
-            )
 
     def derivatives(
         self, X: Any, y: Any, weights: Any, machines: np.ndarray, points: np.ndarray
     ) -> np.ndarray:
         """For each machine: the loss, the gradient and the Hessian's lower triangle, end to end."""
-        lower = np.tril_indices(points.shape[1])
-        parts = [
-            loss.derivatives(z)
-            for loss, z in zip(self._losses(X, y, weights, machines), points, strict=True)
-        ]
-        return np.array(
-            [np.r_[value, gradient, hessian[lower]] for value, gradient, hessian in parts]
-        )
+        features = self._features(X)
+        shares = zip(self._shares(y, weights, machines), points, strict=True)
+        return np.array([features.derivatives(share, point) for share, point in shares])
 
     def along(
         self,
@@ -145,5 +102,24 @@ class Objective:
         steps: np.ndarray,
     ) -> np.ndarray:
         """For each machine, the loss at each step along its direction."""
-        lines = zip(self._losses(X, y, weights, machines), points, directions, strict=True)
-        return np.array([loss.along(z, direction, steps) for loss, z, direction in lines])
+        features = self._features(X)
+        lines = zip(self._shares(y, weights, machines), points, directions, strict=True)
+        return np.array([features.along(*line, steps) for line in lines])
+
+    def _features(self, X: Any) -> core.Partition:
+        X = check_matrix(X, n_threads=1)
+        X = self.scaler.transform(X) if self.scaler else X
+        if self.basis is not None:
+            X = self.kernel.matrix(X, self.basis, self.n_threads)
+        if self.whitening is not None:
+            X = X @ self.whitening
+        return core.Partition(to_native(X), self.offsets, self.n_threads)
+
+    def _shares(self, y: Any, weight_block: Any, machines: np.ndarray) -> Iterator[core.LossShare]:
+        labels, weights = self.classes.searchsorted(y), _weights(weight_block, len(y))
+        shape = getattr(core.LossShape, self.shape)
+        for machine in machines:
+            targets = self.codes[machine, labels]
+            rows = np.flatnonzero((targets != ABSENT) & (weights > 0))
+            costs = weights[rows] * self.costs[machine, labels[rows]]
+            yield core.LossShare(rows, shape, self.width, targets[rows], costs)

@@ -1,0 +1,99 @@
+"""Cutting X, y and the weights into partitions, so that every row keeps its own label."""
+
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.utils import key_split
+
+from svmcore._data.arrays import by_rows, is_dask
+
+Part = tuple[Any, Any, Any]  # the delayed blocks of X, y and the weights; the last may be None
+
+# Dask's names for the steps that deliver a frame's rows in another order each time they run.
+_UNORDERED_STEPS = {"diskshuffle", "p2pshuffle", "hashjoinp2p"}
+
+
+def split(X: Any, y: Any, weights: Any) -> list[Part]:
+    """The partitions that have rows."""
+    given = [X, y] if weights is None else [X, y, weights]
+    parts = _split_frames(given) or _split_by_position(given)
+    return [(part[0], part[1], None if weights is None else part[2]) for part in parts]
+
+
+def _split_frames(given: list[Any]) -> list[list[Any]] | None:
+    """For frames that are partitioned alike: one graph, in which a shuffle runs once for all."""
+    if not all(_is_frame(own) and own.npartitions == given[0].npartitions for own in given):
+        return None
+    import dask.dataframe as dd
+
+    bundles = dd.map_partitions(
+        _bundle,
+        *given,
+        meta=(None, object),
+        align_dataframes=False,
+        enforce_metadata=False,
+        transform_divisions=False,
+    ).to_delayed()
+    lengths = dask.compute(*map(dask.delayed(_lengths), bundles))
+    if any(len(set(own)) > 1 for own in lengths):
+        return None
+    return [
+        [dask.delayed(_member)(bundle, place) for place in range(len(given))]
+        for bundle, own in zip(bundles, lengths, strict=True)
+        if own[0]
+    ]
+
+
+def _is_frame(collection: Any) -> bool:
+    return is_dask(collection) and hasattr(collection, "to_dask_array")
+
+
+def _bundle(*blocks: Any) -> Any:
+    """The blocks as the one entry of a series, as the partition of a frame must be pandas' own."""
+    import pandas as pd
+
+    index = blocks[0].index
+    for block in blocks[1:]:
+        if not index.equals(block.index) and index.sort_values().equals(block.index.sort_values()):
+            raise ValueError(
+                "X and y are not aligned: a partition has the same rows in different orders. "
+                "Persist the whole frame after a shuffle, and then select X and y from it."
+            )
+    return pd.Series([blocks], dtype=object)
+
+
+def _lengths(bundle: Any) -> list[int]:
+    return [len(block) for block in bundle.iloc[0]]
+
+
+def _member(bundle: Any, place: int) -> np.ndarray:
+    return np.asarray(bundle.iloc[0][place])
+
+
+def _split_by_position(given: list[Any]) -> list[list[Any]]:
+    for own in filter(is_dask, given):
+        if not _UNORDERED_STEPS.isdisjoint(map(key_split, own.__dask_graph__())):
+            raise ValueError(
+                "These rows come from a shuffled frame, whose order changes whenever it is "
+                "computed. Pass X and y as columns of that frame, or persist it first."
+            )
+    X = by_rows(given[0])
+    if np.isnan(X.shape[0]):
+        X = X.compute_chunk_sizes()
+    named = zip(("y", "sample_weight"), given[1:], strict=False)
+    parts = zip(X.to_delayed().ravel(), *(_blocks_like(X, *own) for own in named), strict=True)
+    return [list(part) for part, rows in zip(parts, X.chunks[0], strict=True) if rows]
+
+
+def _blocks_like(X: Any, name: str, column: Any) -> Any:
+    if _is_frame(column):
+        column = column.to_dask_array(lengths=True)
+    elif not is_dask(column):
+        column = da.from_array(np.asarray(column), chunks=-1)
+    if np.isnan(column.shape).any():
+        column = column.compute_chunk_sizes()
+    if column.shape != X.shape[:1]:
+        raise ValueError(f"{name} must have one entry for each of the {X.shape[0]} rows of X.")
+    return column.rechunk(X.chunks[:1]).to_delayed()
