@@ -80,6 +80,7 @@ def test_the_core_survives_senseless_training_calls(name):
         for key in MODELS[name]._core_parameters:
             if isinstance(getattr(settings, key), float):
                 setattr(settings, key, random.choice([0, 0.3, 1, 5, np.inf]))
+        settings.quantiles = [0.3, 0.5]
         settings.basis = np.sort(random.integers(0, rows + 1, random.integers(0, 3)))
         targets = (
             random.integers(0, 3, rows * (name.endswith("svr") or name == "all_together_svc")) * 1.0

@@ -7,6 +7,7 @@ from svmcore import _old_pickles, kernels
 from svmcore._estimators.all_together import AllTogetherSVC
 from svmcore._estimators.classic import SVC, NuSVC
 from svmcore._estimators.one_class import OneClassSVM
+from svmcore._estimators.quantile import QuantileSVR
 from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
 from svmcore._estimators.sphere import SphereClassifier
 from svmcore._estimators.squared import L2SVC, LagrangianSVC, SmoothSVC
@@ -44,6 +45,7 @@ __all__ = [
     "NuSVR",
     "OneClassSVM",
     "Progress",
+    "QuantileSVR",
     "SmoothSVC",
     "SphereClassifier",
     "TriClassSVC",

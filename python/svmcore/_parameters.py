@@ -42,6 +42,16 @@ def one_of(*words: str) -> Rule:
     )
 
 
+def sequence_of(rule: Rule) -> Rule:
+    def accepts(value: Any) -> bool:
+        entries = value.tolist() if isinstance(value, np.ndarray) else value
+        return (
+            isinstance(entries, list | tuple) and bool(entries) and all(map(rule.accepts, entries))
+        )
+
+    return Rule(accepts, "a sequence of such values")
+
+
 def instance_of(description: str, *types: type) -> Rule:
     return Rule(lambda value: isinstance(value, types), description)
 

@@ -1,5 +1,6 @@
 """Checks the caller's arrays, and puts them in the forms that the core reads."""
 
+import contextlib
 import warnings
 from typing import Any, TypeAlias
 
@@ -10,13 +11,17 @@ from sklearn.utils import assert_all_finite, check_array
 
 from svmcore._native import core, thread_count
 
-# A float32 or float64 array or CSR matrix. For a callable kernel, also a vector of objects.
+# A float32 or float64 array or CSR matrix. For a kernel function, any rows: see `as_given`.
 Matrix: TypeAlias = Any
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
 def is_dask(X: Any) -> bool:
     return type(X).__module__.startswith("dask")
+
+
+def is_polars(X: Any) -> bool:
+    return type(X).__module__.startswith("polars")
 
 
 def by_rows(X: Any) -> Any:
@@ -95,15 +100,45 @@ def _in_canonical_form(X: Any) -> Any:
     return view
 
 
-def as_objects(X: Any) -> np.ndarray | None:
-    """A flat sequence of things that are not rows of numbers, such as strings; otherwise None."""
-    if sp.issparse(X) or not isinstance(X, list | tuple | np.ndarray) or not len(X):
+def as_given(X: Any) -> Matrix:
+    """The rows for a kernel function, which alone knows what they may hold."""
+    if sp.issparse(X):
+        _check_indices(X, "X")
+        rows = X.tocsr()
+    elif hasattr(X, "iloc") or is_polars(X):
+        rows = X
+    else:
+        rows = _as_array(X)
+    if not rows.shape or not rows.shape[0]:
+        raise ValueError(f"X must be a sequence of at least one row; its shape is {rows.shape}.")
+    return rows
+
+
+def _as_array(X: Any) -> np.ndarray:
+    with contextlib.suppress(ValueError):  # from rows of different lengths
+        rows = np.asanyarray(X)
+        if rows.dtype.kind not in "SU" or not isinstance(X, list | tuple):
+            return rows
+    return np.fromiter(X, dtype=object, count=len(X))  # which keeps each row the object that it is
+
+
+def take_rows(X: Matrix, rows: np.ndarray | slice) -> Matrix:
+    """Rows by their places, also of a frame."""
+    return getattr(X, "iloc", X)[rows]
+
+
+def column_names(X: Any) -> np.ndarray | None:
+    """The names of a frame's columns, if all are strings."""
+    names = list(getattr(X, "columns", ()))
+    are_text = [isinstance(name, str) for name in names]
+    if not any(are_text):
         return None
-    try:
-        np.asarray(X, dtype=float if np.ndim(X) != 1 else None).mean()
-    except (TypeError, ValueError):
-        return np.fromiter(X, dtype=object, count=len(X))
-    return None
+    if not all(are_text):
+        raise TypeError(
+            "Feature names are only supported if all input features have string names; convert "
+            "them with X.columns = X.columns.astype(str)."
+        )
+    return np.array(names, dtype=object)
 
 
 def check_gram(K: np.ndarray) -> None:
@@ -122,11 +157,13 @@ def check_gram(K: np.ndarray) -> None:
                 raise ValueError("The precomputed kernel matrix is not symmetric.")
 
 
-def _as_column(y: Any, rows: int) -> np.ndarray:
+def as_column(y: Any, rows: int, *, or_table: bool = False) -> np.ndarray:
     if y is None:
         raise ValueError("This model requires y to be passed, but the target y is None.")
     if sp.issparse(y):
         raise ValueError("y must be dense, not a sparse matrix.")
+    if isinstance(y, np.ma.MaskedArray) and y.mask.any():
+        raise ValueError("Input y has masked entries, which are missing values like NaN.")
     column = np.asarray(y)
     listed = column.dtype.kind == "U" and isinstance(y, list | tuple) and column.ndim == 1
     if listed and not all(isinstance(label, str) for label in y):
@@ -138,7 +175,7 @@ def _as_column(y: Any, rows: int) -> np.ndarray:
             stacklevel=6,
         )
         column = column[:, 0]
-    if column.ndim != 1:
+    if column.ndim != 1 and not (or_table and column.ndim == 2 and column.shape[1]):
         raise ValueError(f"y should be a 1d array, got an array of shape {column.shape} instead.")
     if len(column) != rows:
         raise ValueError(
@@ -150,7 +187,8 @@ def _as_column(y: Any, rows: int) -> np.ndarray:
 
 
 def check_targets(y: Any, rows: int) -> np.ndarray:
-    column = _as_column(y, rows)
+    """A regression's targets: a vector, or for several targets a column for each."""
+    column = as_column(y, rows, or_table=True)
     try:
         targets = np.ascontiguousarray(column, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -163,7 +201,7 @@ def check_targets(y: Any, rows: int) -> np.ndarray:
 
 def encode_labels(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The sorted classes, and each row's number among them."""
-    column = _as_column(y, rows)
+    column = as_column(y, rows)
     try:
         if column.dtype.kind in "fmMO" and (column != column).any():
             raise ValueError("Input y contains NaN or another missing label.")

@@ -59,8 +59,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
     n_threads: int | None = parameter(None, THREADS)
     standardize: bool = parameter(False, FLAG)
     verbose: bool = parameter(False, FLAG | whole(0))
-    callback: Callable[[Progress], Any] | None = parameter(None, FUNCTION | NONE)  # noqa: RUF009
-    random_state: int | np.random.RandomState | None = parameter(None, SEED)  # noqa: RUF009
+    callback: Callable[[Progress], Any] | None = parameter(None, FUNCTION | NONE)
+    random_state: int | np.random.RandomState | None = parameter(None, SEED)
 
     _model: ClassVar[str]  # the name in `svmcore.fit`, in model files and in the core
     _rule_types: ClassVar[tuple[type[DecisionRule], ...]]  # the rules that its models can have
@@ -99,10 +99,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         except BaseException:
             self.__dict__ = before
             raise
-        if not solution.report.converged:
-            lacks_margin = solution.without_margin > 0
-            message = explain_failure(type(self).__name__, solution.report, self.tol, lacks_margin)
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        if warning := self._doubts(rows, solution):
+            warnings.warn(warning, stacklevel=2)
         return self
 
     def save(self, path: str | os.PathLike[str], format: str = "svmcore") -> None:
@@ -196,6 +194,13 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         if rows.columns is not None:
             names = np.array(rows.columns.feature_names(), dtype=object)
         return Preparation(n_features, names, scaler, rows.columns)
+
+    def _doubts(self, rows: Rows, solution: Solution) -> Warning | None:
+        """What is wrong with the model that was just adopted, if anything."""
+        if solution.report.converged:
+            return None
+        name, lacks_margin = type(self).__name__, solution.without_margin > 0
+        return ConvergenceWarning(explain_failure(name, solution.report, self.tol, lacks_margin))
 
     def _threads(self) -> int:
         return thread_count(self.n_threads)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import check_random_state
 from sklearn.utils.metaestimators import available_if
 
-from svmcore._data.arrays import Matrix, encode_labels
+from svmcore._data.arrays import Matrix, as_column, encode_labels
 from svmcore._errors import TooLargeError
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
@@ -107,6 +108,30 @@ class Classifier(ClassifierMixin, Estimator):
         """
         with np.errstate(divide="ignore"):
             return np.log(self.predict_proba(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the rows whose class is predicted correctly.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The rows, as for `predict`.
+        y : array-like of shape (n_samples,)
+            Their true labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts.
+
+        Returns
+        -------
+        float
+            The accuracy, from 0 to 1.
+        """
+        predicted = np.asarray(self.predict(X))
+        if predicted.dtype.kind not in "fO":
+            return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        # scikit-learn's metrics refuse fractions, and objects that are not strings.
+        correct = as_column(y, len(predicted)) == predicted
+        return float(np.average(correct, weights=sample_weight))
 
     def _breaks_ties(self) -> bool:
         return True

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, as_objects, check_gram
+from svmcore._data.arrays import Matrix, as_given, check_gram
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import SupportAttributes
 from svmcore._estimators.base import Estimator
@@ -37,7 +37,7 @@ _SHARED_PARAMETERS = """
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class KernelMachine(SupportAttributes, Estimator):
-    kernel: Any = parameter("rbf", KERNEL_RULES["kernel"])  # noqa: RUF009
+    kernel: Any = parameter("rbf", KERNEL_RULES["kernel"])
     gamma: float | str = parameter("scale", KERNEL_RULES["gamma"])
     degree: int = parameter(3, KERNEL_RULES["degree"])
     coef0: float = parameter(0.0, KERNEL_RULES["coef0"])
@@ -69,9 +69,8 @@ class KernelMachine(SupportAttributes, Estimator):
             self._option_rules[name].check(name, value)
 
     def _check_features(self, X: Any, reset: bool) -> Matrix:
-        objects = as_objects(X) if is_python_kernel(self.kernel) else None
-        if objects is not None:
-            return objects
+        if is_python_kernel(self.kernel) and len((rows := as_given(X)).shape) != 2:
+            return rows
         X = super()._check_features(X, reset)
         if reset and self.kernel == "precomputed":
             X = X.toarray() if sp.issparse(X) else X
@@ -132,12 +131,13 @@ class KernelMachine(SupportAttributes, Estimator):
                 solution = trainer.train(problem, control)
         else:
             solution = trainer.train(problem, control)
-        self._check_solution(problem, solution)
+        solution = self._accept(problem, solution)
         preparation = self._preparation(problem.rows, trainer.scaler)
         model = FittedModel(
             preparation, trainer.kernel, solution.basis, solution.coefficients, solution.rule
         )
         return model, solution
 
-    def _check_solution(self, problem: Problem, solution: Solution) -> None:
-        """Refuses a solution that is no model."""
+    def _accept(self, problem: Problem, solution: Solution) -> Solution:
+        """The solution as the model keeps it. One that is no model is refused here."""
+        return solution

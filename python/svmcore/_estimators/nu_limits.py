@@ -56,7 +56,7 @@ def _distinct_rows(examples: Examples) -> set[tuple[int, float]]:
     X, keys = examples.X, np.arange(len(examples.labels))
     if sp.issparse(X):
         keys = X @ np.random.default_rng(0).standard_normal(X.shape[1])
-    elif X.ndim == 2:
+    elif isinstance(X, np.ndarray) and X.ndim > 1 and X.dtype != object:
         keys = np.array([hash(row.tobytes()) for row in X])
     used = examples.weights > 0
     return set(zip(examples.labels[used].tolist(), keys[used].tolist(), strict=True))

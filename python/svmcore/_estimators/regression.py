@@ -1,53 +1,42 @@
 """The regression machines."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from sklearn.base import RegressorMixin
 
 from svmcore._certify import Formulation, Huber, Machine, Width, squared_norm, tubes
-from svmcore._data.arrays import Matrix, check_targets
 from svmcore._estimators.attributes import fitted_model
-from svmcore._estimators.base import Estimator
-from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.regressor import Regressor
 from svmcore._model.rules import Regression
-from svmcore._parameters import (
-    COST,
-    FLAG,
-    FRACTION,
-    INFINITY,
-    NOT_NEGATIVE,
-    parameter,
-)
-from svmcore._training.memory import Examples
-
-
-class Regressor(RegressorMixin, Estimator):
-    _rule_types = (Regression,)
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The value of f at each row.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-            The rows; for a precomputed kernel, its values against the training rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            In the units of the training targets.
-        """
-        return self._apply(X, fitted_model(self).predict)
-
-    def _with_targets(self, X: Matrix, y: Any, weights: np.ndarray) -> Examples:
-        rows = len(weights)
-        return Examples(X, weights, np.zeros(rows, np.intp), targets=check_targets(y, rows))
+from svmcore._parameters import COST, FLAG, FRACTION, INFINITY, NOT_NEGATIVE, parameter
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class SVR(Regressor, KernelMachine):
+class TubeRegressor(Regressor):
+    """A regressor that ignores errors within a tube, as LIBSVM's two do.
+
+    Parameters
+    ----------
+    shrinking : bool
+        Whether SMO sets aside the rows that seem settled. It changes only the time.
+    """
+
+    shrinking: bool = parameter(True, FLAG, for_core=True)
+
+    _keeps_linear_basis = True
+
+    @property
+    def epsilon_(self) -> Any:
+        """The half-width of the tube in the units of y: a float, or one for each target."""
+        tubes = abs(cast(Regression, fitted_model(self).rule).tubes)  # a ν model's are negative
+        if not len(tubes):  # not every model file holds it
+            return float(getattr(self, "epsilon", "nan"))
+        return tubes.item() if len(tubes) == 1 else tubes
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class SVR(TubeRegressor):
     """Support vector regression: minimises ½‖w‖² + C Σ (|f − y| − ε)₊.
 
     Parameters
@@ -59,11 +48,9 @@ class SVR(Regressor, KernelMachine):
 
     C: float = parameter(1.0, COST | INFINITY, for_core=True)
     epsilon: float = parameter(0.1, NOT_NEGATIVE, for_core=True)
-    shrinking: bool = parameter(True, FLAG, for_core=True)
 
     _model = "svr"
     _solvers = ("smo", "interior_point")
-    _keeps_linear_basis = True
 
     def _formulation(self, machine: Machine) -> Formulation:
         terms = tubes(machine.targets, self.C * machine.weights, self.epsilon)
@@ -71,7 +58,7 @@ class SVR(Regressor, KernelMachine):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class NuSVR(Regressor, KernelMachine):
+class NuSVR(TubeRegressor):
     """ν-support vector regression: minimises ½‖w‖² + C Σ [(|f − y| − ε)₊ + νε], over ε too.
 
     Parameters
@@ -82,10 +69,8 @@ class NuSVR(Regressor, KernelMachine):
 
     C: float = parameter(1.0, COST, for_core=True)
     nu: float = parameter(0.5, FRACTION, for_core=True)
-    shrinking: bool = parameter(True, FLAG, for_core=True)
 
     _model = "nu_svr"
-    _keeps_linear_basis = True
 
     def _formulation(self, machine: Machine) -> Formulation:
         costs, epsilon = self.C * machine.weights, abs(machine.extras[0])
@@ -95,7 +80,7 @@ class NuSVR(Regressor, KernelMachine):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class HuberSVR(Regressor, KernelMachine):
+class HuberSVR(Regressor):
     """Huber regression: minimises ½‖w‖² + C Σ h(f − y). The kernel may be indefinite.
 
     Parameters

@@ -182,13 +182,14 @@ class NuKSVCR(ThreeWayMachine):
         check_nu(self.nu, problem, limits)
         return problem
 
-    def _check_solution(self, problem: Problem, solution: Solution) -> None:
+    def _accept(self, problem: Problem, solution: Solution) -> Solution:
         no_margin = solution.without_margin == len(problem.rule.codes)
         if no_margin and not has_clashing_rows(in_memory(problem.rows)):
             raise ValueError(
                 "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
                 "change nu, lower nu_rest or use a more flexible kernel."
             )
+        return solution
 
     def _formulation(self, machine: Machine) -> Formulation:
         """The machine was divided by ρ. Its widths are ε and ρ − ε."""

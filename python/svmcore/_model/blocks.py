@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, by_rows, check_matrix
+from svmcore._data.arrays import Matrix, by_rows, check_matrix, take_rows
 from svmcore._model.fitted import FittedModel
 
 # A method of a fitted model, which takes checked rows and a number of threads.
@@ -25,7 +25,8 @@ def in_blocks(model: FittedModel, method: Method, n_threads: int, X: Matrix) -> 
     rows = max(_FEWEST_BLOCK_ROWS, _BLOCK_ENTRIES // width)
     if X.shape[0] <= rows:
         return method(X, n_threads)
-    return np.concatenate([method(X[i : i + rows], n_threads) for i in range(0, X.shape[0], rows)])
+    blocks = (take_rows(X, slice(first, first + rows)) for first in range(0, X.shape[0], rows))
+    return np.concatenate([method(block, n_threads) for block in blocks])
 
 
 def lazily(model: FittedModel, method: Method, n_threads: int, X: Any) -> Any:

@@ -1,6 +1,6 @@
 """The arrays of a kernel expansion: output o is Σₛ coefficient(s, o) · k(basis[s], x) + bₒ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -51,6 +51,16 @@ class Coefficients:
     def matrix(self) -> sp.csr_matrix:
         shape = (len(self.offsets) - 1, self.n_outputs)
         return sp.csr_matrix((self.values, self.outputs, self.offsets), shape=shape)
+
+    def affine(self, factors: np.ndarray, shifts: np.ndarray) -> Self:
+        """Those of factor · f + shift for each output f. One entry may serve all outputs."""
+        factors = np.broadcast_to(factors, self.n_outputs)
+        return replace(
+            self,
+            values=self.values * factors[self.outputs],
+            intercepts=self.intercepts * factors + shifts,
+            weights=None if self.weights is None else self.weights * factors,
+        )
 
     def native(self) -> Any:
         return readable(self.values), readable(self.outputs), readable(self.offsets), self.n_outputs

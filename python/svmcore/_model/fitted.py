@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
-from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.arrays import Matrix, take_rows, to_native
 from svmcore._data.preparation import Preparation
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import OneAgainstOne, Spheres
@@ -126,7 +126,7 @@ class FittedModel:
         winners = narrowest.argmax(axis=1)
         doubtful = np.flatnonzero(~(narrowest.max(axis=1) > errors))
         if len(doubtful):
-            exact = self.machine_values(X[doubtful], n_threads)
+            exact = self.machine_values(take_rows(X, doubtful), n_threads)
             winners[doubtful] = rule.winners(exact, break_ties)
         return winners
 
@@ -159,7 +159,7 @@ class FittedModel:
         if self.basis.vectors is None:
             return np.empty((0, 0))
         vectors = self.preparation.scaled(self.basis.vectors)
-        return _widened(vectors, X.shape[1]) if vectors.ndim == 2 else vectors
+        return _widened(vectors, X.shape[1]) if self.preparation.open_width else vectors
 
 
 def _widened(rows: Matrix, width: int) -> Matrix:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, check_matrix, to_native
+from svmcore._data.arrays import Matrix, check_matrix, take_rows, to_native
 from svmcore._data.scaling import Moments
 from svmcore._native import core, thread_count
 from svmcore._parameters import FINITE, FUNCTION, NOT_NEGATIVE, one_of, whole
@@ -28,6 +28,7 @@ KERNEL_RULES = {
     "degree": whole(0, 10**6),
     "coef0": FINITE,
 }
+_DIAGONAL_BLOCK = 32  # rows: a function's call costs about as much as this block's wasted values
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,11 @@ class Kernel:
         """The core's description. A callable is asked for rows of these two matrices by number."""
         if self.function is None:
             return vars(self)
-        return {**vars(self), "function": lambda i, j: self.matrix(targets[i], sources[j], 1)}
+
+        def block(i: np.ndarray, j: np.ndarray) -> np.ndarray:
+            return self.matrix(take_rows(targets, i), take_rows(sources, j), 1)
+
+        return {**vars(self), "function": block}
 
     def rows(self, X: Matrix) -> Any:
         """X as the core sees it. The rows of a callable kernel stay in Python."""
@@ -76,7 +81,8 @@ class Kernel:
     def diagonal(self, X: Matrix, n_threads: int) -> np.ndarray:
         if self.function is None:
             return core.kernel_diagonal(self.native(), to_native(X), n_threads)
-        blocks = (X[first : first + 32] for first in range(0, X.shape[0], 32))
+        size = _DIAGONAL_BLOCK
+        blocks = (take_rows(X, slice(first, first + size)) for first in range(0, X.shape[0], size))
         return np.concatenate([self.matrix(block, block, 1).diagonal() for block in blocks])
 
 

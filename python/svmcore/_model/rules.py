@@ -46,7 +46,7 @@ class Regression(DecisionRule):
     """Each machine's value is a prediction: of one target, or of one quantile."""
 
     n_machines: int = 1
-    tubes: np.ndarray = field(default_factory=lambda: np.empty(0))  # each machine's ε, if known
+    tubes: np.ndarray = field(default_factory=lambda: np.empty(0))  # each machine's ±ε, if known
 
     @property
     def codes(self) -> Codes:

@@ -17,7 +17,7 @@ from svmcore._model.codes import Codes
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import Kernel
-from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule, DecisionRule
+from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule, DecisionRule, Novelty, Regression
 
 State = dict[str, Any]
 
@@ -60,7 +60,7 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
     """`rule_type` is the estimator's kind of rule. Entries that do not apply may be missing."""
     rows, *features = state["shape"]
     names, columns, sigmoids = state["feature_names"], state["columns"], state.get("sigmoids")
-    rule = _class_rule(state) if issubclass(rule_type, ClassRule) else rule_type()
+    rule = _rule(state, rule_type)
     return FittedModel(
         Preparation(
             features[0] if features else None,
@@ -81,6 +81,14 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
         rule.with_extras(state["extras"]),
         None if sigmoids is None else Calibration(sigmoids),
     )
+
+
+def _rule(state: State, rule_type: type[DecisionRule]) -> DecisionRule:
+    if rule_type is Regression:
+        return Regression(len(state["intercepts"]))
+    if rule_type is Novelty:  # only a model from LIBSVM has an open width
+        return Novelty(includes_boundary=not state["open_width"])
+    return _class_rule(state)
 
 
 def _class_rule(state: State) -> ClassRule:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from svmcore._data.arrays import take_rows
 from svmcore._model.calibration import Calibration
 from svmcore._model.fitted import FittedModel
 from svmcore._native import core
@@ -58,7 +59,7 @@ def calibrate(
             learnt = rule.with_extras(refit.extras())
             refitted = replace(model, basis=basis, coefficients=coefficients, rule=learnt)
             rows = np.flatnonzero(held_out)
-            scores = refitted.scores(examples.X[rows], control.n_threads)
+            scores = refitted.scores(take_rows(examples.X, rows), control.n_threads)
             parts.append(_class_values(model, scores, rows, examples.labels))
     groups, rows, values, positive = map(np.concatenate, zip(*parts, strict=True))
 

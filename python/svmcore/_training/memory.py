@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.arrays import Matrix, take_rows, to_native
 from svmcore._data.scaling import Moments, occupied_moments
 from svmcore._data.tables import TablePreparation
 from svmcore._model.class_rules import AllTogether
@@ -124,7 +124,7 @@ class MemoryTrainer(Trainer):
         return self._dataset.train(
             settings,
             _layout(rule),
-            _targets(examples, rule),
+            _targets(problem),
             examples.weights_under(rule),
             held_out,
             self._as_start(start) if isinstance(start, FittedModel) else start,
@@ -143,7 +143,7 @@ class MemoryTrainer(Trainer):
         # A linear kernel has no weights either where they would dwarf the support vectors.
         intercepts, weights, vectors = batch.intercepts(), batch.linear_weights(), None
         if not kernel.is_precomputed and (weights is None or problem.keeps_linear_basis):
-            vectors = examples.X[support]
+            vectors = take_rows(examples.X, support)
         counts = np.bincount(labels[support], minlength=n_classes) if n_classes else None
         return (
             Basis(support, vectors, len(labels), counts),
@@ -155,7 +155,8 @@ class MemoryTrainer(Trainer):
         X = self._scaled
         if self.kernel.is_precomputed:
             return X[np.ix_(rows, rows)]
-        return self.kernel.matrix(X[rows], X[rows], n_threads)
+        X = take_rows(X, rows)
+        return self.kernel.matrix(X, X, n_threads)
 
     def _as_start(self, model: FittedModel) -> core.Batch:
         """As much of a model as applies to these rows, which need not be those that it saw."""
@@ -184,9 +185,11 @@ def _layout(rule: DecisionRule) -> core.Layout:
     return rule.codes.renumbered(rule.classes.present, len(rule.classes.labels)).layout
 
 
-def _targets(examples: Examples, rule: DecisionRule) -> np.ndarray:
+def _targets(problem: Problem) -> np.ndarray:
     """A regression's targets, or the class numbers that one machine for all classes needs."""
-    if not isinstance(rule, AllTogether):
-        return examples.targets
-    present = rule.classes.present
-    return present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)
+    examples, rule = in_memory(problem.rows), problem.rule
+    if isinstance(rule, AllTogether):
+        present = rule.classes.present
+        return present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)
+    scaler = problem.target_scaler
+    return scaler.transform(examples.targets) if scaler else examples.targets

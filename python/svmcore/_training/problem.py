@@ -96,6 +96,7 @@ class Problem:
     keeps_linear_basis: bool  # even where the weights make the support vectors needless
     # For a reduced basis: which of each class's weighted rows belong to it.
     basis_ranks: list[np.ndarray] | None = None
+    target_scaler: Scaler | None = None  # the solution is then for the scaled targets
 
     @property
     def classes(self) -> Classes:
