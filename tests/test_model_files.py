@@ -117,7 +117,7 @@ def as_npy(array):
     [
         (
             "model.json",
-            lambda old: old.replace(b'"format_version": 1', b'"format_version": 2'),
+            lambda old: old.replace(b'"format_version": 2', b'"format_version": 3'),
             "newer",
         ),
         ("model.json", lambda old: old[:-9], "corrupt"),
