@@ -1,41 +1,93 @@
-"""What the searches share: the splits, the results table, the refit and prediction."""
+"""What the searches share: routing the metadata, scoring candidates, choosing and refitting."""
 
+import inspect
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
-from sklearn.exceptions import FitFailedWarning
+import scipy.sparse as sp
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GridSearchCV
 from sklearn.utils import get_tags, indexable
-from sklearn.utils.metaestimators import available_if
+from sklearn.utils.metadata_routing import UNUSED, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from svmcore._data.arrays import check_weights, is_dask
-from svmcore._estimators.cost_path import checked_examples
-from svmcore._estimators.kernel_machine import KernelMachine
-from svmcore._parameters import NONE, number, whole
-from svmcore._search.folds import Folds, Outcome, Scorer, score_candidates
+from svmcore._data.arrays import check_matrix, check_weights, is_dask
+from svmcore._estimators.base import Estimator
+from svmcore._parameters import FLAG, FUNCTION, NONE, instance_of, number, one_of, whole
+from svmcore._search.folds import Folds, Metadata, make_splits, row_count, unboxed
+from svmcore._search.results import Candidate, Results, report_failures
+from svmcore._search.schedule import configured, score_candidates
+from svmcore._search.scoring import ONLY_METRIC, Scorer, is_routing, named_metrics
 from svmcore._training.watching import progress_bar
 
-Candidate = dict[str, Any]
-Evaluate = Callable[[list[Candidate]], np.ndarray]
+Evaluate = Callable[[list[Candidate]], list[float]]
+
+_RULES = {
+    "n_jobs": whole(1) | number("negative", lambda value: value < 0) | NONE,
+    "refit": FLAG | instance_of("a metric's name", str) | FUNCTION,
+    "verbose": FLAG | whole(0),
+    "pre_dispatch": whole(1) | instance_of("an expression in n_jobs", str),
+    "error_score": number("a number", lambda value: True) | one_of("raise"),
+    "return_train_score": FLAG,
+}
+
+# The parts of the docstring that all searches have in common.
+SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default=5
+        The folds. A number stratifies them for a classifier, whatever the type of its labels.
+    scoring : str, callable, list, tuple, set or dict, default=None
+        One metric or several, as in scikit-learn. None is the estimator's own `score`.
+    n_jobs : int, default=None
+        The fits that run at once, on threads. None and -1 keep every core busy. The fits divide
+        the estimator's `n_threads` and `cache_size`; those with a Python kernel run one at a time.
+    refit : bool, str or callable, default=True
+        Whether to fit the best candidate to all the data. With several metrics, the name of the
+        one that decides. A callable receives `cv_results_` and returns the chosen index.
+    verbose : bool or int, default=False
+        Whether to show a progress bar.
+    pre_dispatch : int or str, default="2*n_jobs"
+        How many tasks joblib keeps ready.
+    error_score : float or "raise", default=nan
+        The score of a fit that fails. NaN puts the candidate last, and "raise" ends the search.
+    return_train_score : bool, default=False
+        Whether `cv_results_` also has the scores on each fold's training rows."""
+SHARED_ATTRIBUTES = """cv_results_ : dict of columns
+        A row for each candidate, with the columns of `GridSearchCV`. "converged" says whether all
+        of a candidate's fits converged, and "error" gives the reason of its first failure.
+    best_index_ : int
+        The chosen row of `cv_results_`. With several metrics it needs `refit`, as do the next two.
+    best_params_ : dict
+        The chosen candidate.
+    best_score_ : float
+        Its mean score over the folds. Absent if `refit` is a callable.
+    best_estimator_ : estimator
+        That candidate, fitted to all the data. Absent if `refit` is False.
+    refit_time_ : float
+        The seconds that this last fit took.
+    n_splits_ : int
+        The number of folds.
+    multimetric_ : bool
+        Whether there were several metrics.
+    scorer_ : callable or dict
+        The scorer, or one for each metric.
+    classes_, n_features_in_, feature_names_in_
+        Those of `best_estimator_`."""
 
 
-def _has(method: str) -> Callable[["Search"], bool]:
-    return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
+class Search(GridSearchCV):
+    """Has its own `fit`, and inherits prediction, `score`, routing and display."""
 
+    # These two arguments of `fit` are passed on, so the search makes no request of its own.
+    __metadata_request__fit = {"groups": UNUSED, "sample_weight": UNUSED}  # noqa: RUF012
 
-class Search(MetaEstimatorMixin, BaseEstimator):
-    estimator: Any
-    cv: Any
-    scoring: Any
-    n_jobs: int | None
-    verbose: bool
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__doc__:
+            cls.__doc__ = cls.__doc__.replace("{parameters}", SHARED_PARAMETERS)
+            cls.__doc__ = cls.__doc__.replace("{attributes}", SHARED_ATTRIBUTES)
 
     def _most_candidates(self) -> int:
         raise NotImplementedError
@@ -44,157 +96,167 @@ class Search(MetaEstimatorMixin, BaseEstimator):
         """Calls `evaluate` with candidates, which returns their mean scores."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Scores the candidates, and fits the best one on all the data.
+    def fit(
+        self, X: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None, **params: Any
+    ) -> Self:
+        """Scores the candidates, and fits the best one to all the data.
 
-        `groups` goes to the splitter. `sample_weight` weighs both the fits and the scores.
+        With scikit-learn's metadata routing on, each keyword goes where it is requested.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values between them.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The labels or targets.
+        groups : array-like of shape (n_samples,), default=None
+            For the splitter, which may keep each group within one fold.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weighs both the fits and the scores.
+        **params : dict
+            For the estimator's `fit`. What has a value for each row is split with the rows.
+
+        Returns
+        -------
+        self
+            The fitted search. After an error or Ctrl-C, it is as it was before.
         """
-        (whole(1) | number("negative", lambda value: value < 0) | NONE).check("n_jobs", self.n_jobs)
-        folds = self._make_folds(X, y, groups, sample_weight)
-        candidates: list[Candidate] = []
-        table: list[list[Outcome]] = []
-        total = self._most_candidates() * len(folds.splits)
-        with (
-            progress_bar(type(self).__name__, total, unit="fit")
-            if self.verbose
-            else nullcontext() as bar
+        for name, rule in _RULES.items():
+            rule.check(name, getattr(self, name))
+        folds = self._make_folds(X, y, groups, sample_weight, params)
+        if metrics := named_metrics(self.scoring):
+            self._check_refit_names_one_of(list(metrics))
+        error_score = np.nan if folds.raises else float(self.error_score)
+        results = Results(len(folds.splits), error_score)
+        self._score_candidates(folds, results)
+
+        table, metric = results.table(folds.sides), results.leading_metric(self.refit)
+        report_failures(table, metric, error_score)
+        several = metrics is not None or list(results.metrics) != [ONLY_METRIC]
+        if several:
+            self._check_refit_names_one_of(list(results.metrics))
+        learnt = {"cv_results_": table, "n_splits_": len(folds.splits), "multimetric_": several}
+        if self.refit or not several:
+            learnt |= self._choose(table, metric)
+        if self.refit:
+            started, best = time.perf_counter(), configured(self.estimator, learnt["best_params_"])
+            best.fit(X, *(() if y is None else (y,)), **folds.fit_metadata)
+            learnt |= {"best_estimator_": best, "refit_time_": time.perf_counter() - started}
+        for name in (
+            "best_index_",
+            "best_params_",
+            "best_score_",
+            "best_estimator_",
+            "refit_time_",
         ):
+            vars(self).pop(name, None)
+        vars(self).update(learnt)
+        return self
 
-            def evaluate(batch: list[Candidate]) -> np.ndarray:
-                models = [
-                    clone(self.estimator).set_params(**clone(params, safe=False))
-                    for params in batch
-                ]
-                first = len(table)
-                candidates.extend(batch)
-                table.extend([Outcome()] * len(folds.splits) for _ in batch)
-                for candidate, fold, outcome in score_candidates(models, folds, self.n_jobs):
-                    table[first + candidate][fold] = outcome
-                    if bar is not None:
-                        bar.set_postfix_str(
-                            f"best {np.fmax.reduce(_mean_scores(table)):.4f}", refresh=False
-                        )
-                        bar.update()
-                return _mean_scores(table[first:])
+    def _make_folds(
+        self, X: Any, y: Any, groups: Any, sample_weight: Any, params: Metadata
+    ) -> Folds:
+        if is_dask(X):
+            raise ValueError("A search needs X in memory; to spread it, use joblib's Dask backend.")
+        if sp.issparse(X) and isinstance(self.estimator, Estimator):
+            X = check_matrix(X)  # before SciPy trusts its indices
+        X, y, groups = indexable(X, y, groups)
+        raises = self.error_score == "raise"
+        scorer = Scorer(self.estimator, self.scoring, raises)
+        for_split, for_fit, for_score = self._route(groups, sample_weight, params)
+        for metadata in (for_fit, for_score):
+            if (weights := metadata.pop("sample_weight", None)) is not None:
+                metadata["sample_weight"] = check_weights(weights, row_count(X))
+        y = unboxed(y)
+        splits = make_splits(self.cv, self.estimator, X, y, for_split)
+        sides = ("test", "train") if self.return_train_score else ("test",)
+        return Folds(X, y, splits, for_fit, for_score, scorer, sides, raises)
 
+    def _route(
+        self, groups: Any, sample_weight: Any, params: Metadata
+    ) -> tuple[Metadata, Metadata, Metadata]:
+        """The keywords for the splitter, for the estimator and for the scorer."""
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if not is_routing():
+            return {"groups": groups}, params | weights, weights
+        grouped = {} if groups is None else {"groups": groups}
+        routed = process_routing(self, "fit", **params, **weights, **grouped)
+        return dict(routed.splitter.split), dict(routed.estimator.fit), dict(routed.scorer.score)
+
+    def _check_refit_names_one_of(self, metrics: list[str]) -> None:
+        if self.refit and not callable(self.refit) and self.refit not in metrics:
+            raise ValueError(
+                f"For multi-metric scoring, the parameter refit must be set to one of {metrics}, "
+                f"to a callable that chooses a candidate, or to False; got {self.refit!r}."
+            )
+
+    def _score_candidates(self, folds: Folds, results: Results) -> None:
+        total, best = self._most_candidates() * len(folds.splits), np.nan
+        bar = progress_bar(type(self).__name__, total, unit="fit") if self.verbose else None
+
+        def mean_score(candidate: int) -> float:
+            return results.mean_score(candidate, results.leading_metric(self.refit))
+
+        def evaluate(candidates: list[Candidate]) -> list[float]:
+            nonlocal best
+            numbers = results.enrol(candidates)
+            for place, fold, outcome in score_candidates(
+                self.estimator, candidates, folds, self.n_jobs, self.pre_dispatch
+            ):
+                results.record(numbers[place], fold, outcome)
+                if bar is not None:
+                    best = np.fmax(best, mean_score(numbers[place]))
+                    bar.set_postfix_str(f"best {best:.4f}", refresh=False)
+                    bar.update()
+            return [mean_score(candidate) for candidate in numbers]
+
+        with nullcontext() if bar is None else bar:
             self._explore(evaluate, folds.X, folds.y)
             if bar is not None:
                 bar.total = bar.n
 
-        results = _tabulate(candidates, table)
-        _report_failures(results)
-        best = int(results["rank_test_score"].argmin())
-        started = time.perf_counter()
-        weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        self.best_estimator_ = (
-            clone(self.estimator).set_params(**candidates[best]).fit(X, y, **weighted)
-        )
-        self.refit_time_ = time.perf_counter() - started
-        self.cv_results_, self.n_splits_ = results, len(folds.splits)
-        self.best_index_, self.best_params_ = best, candidates[best]
-        self.best_score_ = float(results["mean_test_score"][best])
-        return self
-
-    def _make_folds(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Folds:
-        if is_dask(X):
-            raise ValueError("A search needs X in memory; to spread it, use joblib's Dask backend.")
-        examples = None
-        if isinstance(self.estimator, KernelMachine):
-            examples = checked_examples(self.estimator, X, y, sample_weight)
-            X, y = examples.X, None if y is None else np.asarray(y).ravel()
-        X, y, groups = indexable(X, y, groups)
-        weights = None if sample_weight is None else check_weights(sample_weight, np.shape(X)[0])
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        rows = np.arange(np.shape(X)[0])
-        splits = [(rows[train], rows[test]) for train, test in splitter.split(X, y, groups)]
-        if not splits:
-            raise ValueError("cv gave no splits.")
-        return Folds(X, y, weights, splits, Scorer(self.estimator, self.scoring), examples)
-
-    def __sklearn_tags__(self) -> Any:
-        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
-        for name in (
-            "estimator_type",
-            "classifier_tags",
-            "regressor_tags",
-            "input_tags",
-            "target_tags",
-        ):
-            setattr(tags, name, getattr(inner, name))
-        return tags
-
-    def _best(self) -> Any:
-        check_is_fitted(self)
-        return self.best_estimator_
-
-    def predict(self, X: Any) -> Any:
-        return self._best().predict(X)
-
-    @available_if(_has("decision_function"))
-    def decision_function(self, X: Any) -> Any:
-        return self._best().decision_function(X)
-
-    @available_if(_has("predict_proba"))
-    def predict_proba(self, X: Any) -> Any:
-        return self._best().predict_proba(X)
-
-    def score(self, X: Any, y: Any = None) -> float:
-        """The best estimator's score, by `scoring`."""
-        return float(check_scoring(self._best(), self.scoring)(self._best(), X, y))
+    def _choose(self, table: dict[str, Any], metric: str) -> dict[str, Any]:
+        """The attributes that describe the best candidate."""
+        if callable(self.refit):
+            best, score = self.refit(table), {}
+            if not isinstance(best, Integral):
+                raise TypeError(f"best_index_ returned is not an integer: refit gave {best!r}.")
+            if not 0 <= int(best) < len(table["params"]):
+                raise IndexError(f"best_index_ index out of range: refit gave {best}.")
+        else:
+            best = table[f"rank_test_{metric}"].argmin()
+            score = {"best_score_": float(table[f"mean_test_{metric}"][best])}
+        return {"best_index_": int(best), "best_params_": table["params"][best], **score}
 
     @property
-    def classes_(self) -> np.ndarray:
-        return self._best().classes_
-
-    @property
-    def n_features_in_(self) -> int:
-        return self._best().n_features_in_
+    def scorer_(self) -> Any:
+        """The scorer, or one for each metric."""
+        check_is_fitted(self)  # it is made on demand, so that pickles name no private class
+        if metrics := named_metrics(self.scoring):
+            return {name: check_scoring(self.estimator, own) for name, own in metrics.items()}
+        return check_scoring(self.estimator, self.scoring)
 
     @property
     def feature_names_in_(self) -> np.ndarray:
-        return self._best().feature_names_in_
+        """The names of the features that `best_estimator_` saw."""
+        return self.best_estimator_.feature_names_in_
 
+    @property
+    def set_callbacks(self) -> Any:
+        """Not available: `fit` does not call scikit-learn's experimental callbacks."""
+        raise AttributeError("This search takes no callbacks; verbose=True shows its progress.")
 
-def _mean_scores(table: list[list[Outcome]]) -> np.ndarray:
-    return np.array([[outcome.score for outcome in row] for row in table]).mean(axis=1)
+    def __sklearn_tags__(self) -> Any:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
+        return tags
 
-
-def _tabulate(candidates: list[Candidate], table: list[list[Outcome]]) -> dict[str, Any]:
-    """scikit-learn's `cv_results_`, with the columns "converged" and "error" as well."""
-    results: dict[str, Any] = {"params": candidates}
-    for name in dict.fromkeys(name for candidate in candidates for name in candidate):
-        column = np.ma.masked_all(len(candidates), dtype=object)
-        for row, candidate in enumerate(candidates):
-            if name in candidate:
-                column[row] = candidate[name]
-        results[f"param_{name}"] = column
-    for measure, title in (
-        ("fit_time", "fit_time"),
-        ("score_time", "score_time"),
-        ("score", "test_score"),
-    ):
-        values = np.array([[getattr(outcome, measure) for outcome in row] for row in table])
-        results[f"mean_{title}"], results[f"std_{title}"] = values.mean(axis=1), values.std(axis=1)
-    results.update({f"split{fold}_test_score": scores for fold, scores in enumerate(values.T)})
-    losses = np.where(np.isnan(results["mean_test_score"]), np.inf, -results["mean_test_score"])
-    results["rank_test_score"] = (1 + np.sort(losses).searchsorted(losses)).astype(np.int32)
-    results["converged"] = np.array([all(outcome.converged for outcome in row) for row in table])
-    results["error"] = [
-        next((outcome.error for outcome in row if outcome.error), None) for row in table
-    ]
-    return results
-
-
-def _report_failures(results: dict[str, Any]) -> None:
-    errors = [error for error in results["error"] if error]
-    if np.isnan(results["mean_test_score"]).all():
-        raise ValueError(
-            f"Every candidate failed. {errors[0] if errors else 'The scores are NaN.'}"
-        )
-    if errors:
-        warnings.warn(
-            f"{len(errors)} of {len(results['error'])} candidates failed and were skipped; see "
-            f"cv_results_['error']. The first: {errors[0]}",
-            FitFailedWarning,
-            stacklevel=3,
-        )
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A pickle from an earlier release gets the defaults of the parameters added since."""
+        defaults = {
+            name: parameter.default
+            for name, parameter in inspect.signature(type(self)).parameters.items()
+            if parameter.default is not parameter.empty
+        }
+        fitted = {"multimetric_": False} if "cv_results_" in attributes else {}
+        super().__setstate__(defaults | fitted | attributes)

@@ -1,200 +1,165 @@
-"""Scoring candidates on folds, so that they share kernel values and warm starts.
+"""Fitting and scoring candidates on one fold.
 
-A fold is the whole data with zero weight on its test rows. Every default that a model derives from
-the data is weighted, so nothing leaks, and all folds can use one set of kernel values.
+For a kernel machine of ours, a fold is the whole data with zero weight on its test rows. Every
+default that a model derives from the data is weighted, so nothing leaks, and all folds can use one
+set of kernel values. Any other estimator is cloned, and fitted to the fold's training rows.
 """
 
-import inspect
+import contextlib
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-import joblib
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
-from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
 from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.multiclass import type_of_target
 
-from svmcore._estimators.base import Estimator
-from svmcore._estimators.cost_path import CostPath, SharedTrainer
-from svmcore._native import thread_count
-from svmcore._training.memory import Examples, interruptible_by
-from svmcore._training.problem import KernelOptions
+from svmcore._estimators.cost_path import CostPath, SharedKernel
+from svmcore._search.results import Outcome
+from svmcore._search.scoring import Scorer, describe
+from svmcore._training.memory import interruptible_by
 
-Split = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One candidate on one fold."""
-
-    score: float = np.nan
-    fit_time: float = 0.0
-    score_time: float = 0.0
-    converged: bool = False
-    error: str | None = None
+Split = dict[str, np.ndarray]  # the numbers of the "train" rows and of the "test" rows
+Metadata = dict[str, Any]  # keyword arguments, of which some have a value for each row
 
 
-class Scorer:
-    def __init__(self, estimator: Any, scoring: Any) -> None:
-        if isinstance(scoring, list | tuple | set | dict):
-            raise ValueError("scoring must be one metric: a name, a callable or None.")
-        if scoring is None and not hasattr(estimator, "score"):
-            raise ValueError(f"{type(estimator).__name__} has no score of its own; pass scoring=.")
-        self._scorer = check_scoring(estimator, scoring)
-        self._accuracy = (
-            isinstance(estimator, Estimator)
-            and is_classifier(estimator)
-            and scoring in (None, "accuracy")
-        )
-        kinds = inspect.signature(self._scorer).parameters
-        self._weighted = "sample_weight" in kinds or any(
-            p.kind is p.VAR_KEYWORD for p in kinds.values()
-        )
+def row_count(X: Any) -> int:
+    return X.shape[0] if getattr(X, "shape", None) else len(X)
 
-    def __call__(self, model: Any, X: Any, y: Any, weights: np.ndarray | None) -> float:
-        if self._accuracy:  # scikit-learn's checks of the labels cost more than a small fit
-            return float(np.average(model.predict(X) == y, weights=weights))
-        if weights is not None and self._weighted:
-            try:
-                return float(self._scorer(model, X, y, sample_weight=weights))
-            except TypeError as error:  # the metric behind the scorer takes no weights
-                if "sample_weight" not in str(error):
-                    raise
-        return float(self._scorer(model, X, y))
+
+def make_splits(cv: Any, estimator: Any, X: Any, y: Any, metadata: Metadata) -> list[Split]:
+    """A classifier's folds are stratified whatever the type of its labels."""
+    classifier = is_classifier(estimator)
+    if classifier and y is not None and not _are_usual_labels(y):
+        with contextlib.suppress(TypeError):  # the fit explains labels that cannot be sorted
+            y = np.unique(np.asarray(y), return_inverse=True)[1].reshape(np.shape(y))
+    rows = np.arange(row_count(X))
+    pairs = check_cv(cv, y, classifier=classifier).split(X, y, **metadata)
+    splits = [{"train": rows[train], "test": rows[test]} for train, test in pairs]
+    if not splits:
+        raise ValueError("cv gave no splits.")
+    return splits
+
+
+def _are_usual_labels(y: Any) -> bool:
+    """Whether scikit-learn takes them for classes, as it does not fractions, dates or objects."""
+    try:
+        return type_of_target(y) not in ("continuous", "unknown")
+    except (TypeError, ValueError):
+        return False
+
+
+def unboxed(y: Any) -> Any:
+    """Numbers that are held as objects, which scikit-learn's metrics refuse, as an array."""
+    is_boxed = getattr(y, "dtype", None) == np.dtype(object)
+    if is_boxed and all(isinstance(label, int | np.integer) for label in y):
+        return np.array(list(y))
+    return y
 
 
 @dataclass(eq=False)
 class Folds:
-    """The data and its splits. `examples` is set for svmcore's own estimators."""
+    """The data, its splits, and how to score on them."""
 
     X: Any
     y: Any
-    weights: np.ndarray | None
     splits: list[Split]
+    fit_metadata: Metadata
+    score_metadata: Metadata
     scorer: Scorer
-    examples: Examples | None
+    sides: tuple[str, ...]  # the rows to score on: "test", and perhaps "train"
+    raises: bool  # whether a failure ends the search
+    config: dict[str, Any] = field(default_factory=get_config)  # each thread has its own
     cancelled: list[bool] = field(default_factory=list)
 
-    def score_path(self, models: list[Any], fold: int, shared: SharedTrainer) -> list[Outcome]:
-        """Fits models that differ only in C, each from the one before."""
-        train, test = self.splits[fold]
-        fit = (
-            self._plain_fitter(train)
-            if self.examples is None
-            else self._warm_fitter(self.examples, train, shared)
-        )
-        X = _safe_indexing(self.X, test)
-        if self.examples is None and get_tags(models[0]).input_tags.pairwise:
-            X = _safe_indexing(X, train, axis=1)
-        y, weights = (
-            None if part is None else _safe_indexing(part, test) for part in (self.y, self.weights)
-        )
-        outcomes = []
-        for template in models:
-            if self.cancelled:
-                break
-            started = time.perf_counter()
-            try:
-                model = fit(template)
-                fitted = time.perf_counter()
-                score = self.scorer(model, X, y, weights)
-            except Exception as error:
-                outcomes.append(Outcome(error=f"{type(error).__name__}: {error}"))
-            else:
-                converged = not hasattr(model, "report_") or model.report_.converged
-                outcomes.append(
-                    Outcome(score, fitted - started, time.perf_counter() - fitted, converged)
-                )
-        shared.release()
-        return outcomes
+    def score_path(
+        self, models: list[Any], fold: int, shared: SharedKernel | None
+    ) -> list[Outcome]:
+        """With a shared kernel, the models differ only in C and each starts from the last."""
+        split = self.splits[fold]
+        fitter = _FreshFits(self, split) if shared is None else _SharedFits(self, split, shared)
+        try:
+            with config_context(**self.config), interruptible_by(self.cancelled):
+                return [self._outcome(fitter, model, split) for model in models]
+        finally:
+            if shared is not None:
+                shared.release()
 
-    def _plain_fitter(self, train: np.ndarray) -> Callable[[Any], Any]:
-        def fit(template: Any) -> Any:
-            X = _safe_indexing(self.X, train)
-            if get_tags(template).input_tags.pairwise:
-                X = _safe_indexing(X, train, axis=1)
-            y = None if self.y is None else _safe_indexing(self.y, train)
-            weighted = {} if self.weights is None else {"sample_weight": self.weights[train]}
-            return clone(template).fit(X, y, **weighted)
+    def _outcome(self, fitter: "_FreshFits | _SharedFits", template: Any, split: Split) -> Outcome:
+        if self.cancelled:
+            return Outcome()
+        started = time.perf_counter()
+        try:
+            model = fitter.fit(template)
+            fitted = time.perf_counter()
+            scores, ends = {}, {}
+            for side in self.sides:
+                rows = split[side]
+                X, y = fitter.features(model, rows), _rows_of(self.y, rows)
+                scores[side] = self.scorer(model, X, y, self.metadata_of(self.score_metadata, rows))
+                ends[side] = time.perf_counter()
+        except Exception as error:
+            if self.raises:
+                raise
+            return Outcome(fit_time=time.perf_counter() - started, failure=describe(error))
+        converged = getattr(getattr(model, "report_", None), "converged", True)
+        return Outcome(scores, fitted - started, ends["test"] - fitted, converged)
 
-        return fit
+    def metadata_of(self, metadata: Metadata, rows: np.ndarray) -> Metadata:
+        """What has a value for each row of X is cut down to these rows."""
+        return {
+            name: _rows_of(value, rows) if self._is_by_row(value) else value
+            for name, value in metadata.items()
+        }
 
-    def _warm_fitter(
-        self, whole: Examples, train: np.ndarray, shared: SharedTrainer
-    ) -> Callable[[Any], Any]:
-        examples = replace(
-            whole, weights=whole.weights * np.bincount(train, minlength=len(whole.weights))
-        )
-        path = CostPath(examples, shared)
-
-        def fit(template: Any) -> Any:
-            with interruptible_by(self.cancelled):
-                return path.fit(template)
-
-        return fit
+    def _is_by_row(self, value: Any) -> bool:
+        is_array = isinstance(value, list | tuple) or getattr(value, "shape", None)
+        return bool(is_array) and row_count(value) == row_count(self.X)
 
 
-def _key(model: Any, names: Any) -> tuple[Any, ...]:
-    values = (getattr(model, name) for name in names)
-    return tuple(value if isinstance(value, str | int | float) else repr(value) for value in values)
+def _rows_of(values: Any, rows: np.ndarray) -> Any:
+    if values is None:
+        return None
+    return values[rows] if isinstance(values, np.ndarray) else _safe_indexing(values, rows)
 
 
-def _paths(models: list[Any], reuse: bool) -> dict[Any, list[list[int]]]:
-    """Candidates by kernel, and within a kernel in lists that differ only by a rising C."""
-    kernels: dict[Any, dict[Any, list[int]]] = {}
-    for number, model in enumerate(models):
-        kernel = _key(model, KernelOptions._fields) if reuse else number
-        on_path = reuse and isinstance(getattr(model, "C", None), int | float | np.number)
-        rest = _key(model, [name for name in vars(model) if name != "C"]) if on_path else number
-        kernels.setdefault(kernel, {}).setdefault(rest, []).append(number)
-    return {
-        kernel: [
-            sorted(path, key=lambda number: models[number].C) if len(path) > 1 else path
-            for path in paths.values()
-        ]
-        for kernel, paths in kernels.items()
-    }
+class _FreshFits:
+    """Each model is a clone that sees only the training rows."""
+
+    def __init__(self, folds: Folds, split: Split) -> None:
+        self._folds, self._train = folds, split["train"]
+
+    def fit(self, template: Any) -> Any:
+        folds, train, model = self._folds, self._train, clone(template)
+        targets = () if folds.y is None else (_rows_of(folds.y, train),)
+        metadata = folds.metadata_of(folds.fit_metadata, train)
+        model.fit(self.features(model, train), *targets, **metadata)
+        return model
+
+    def features(self, model: Any, rows: np.ndarray) -> Any:
+        X = self._folds.X
+        if not get_tags(model).input_tags.pairwise:
+            return _rows_of(X, rows)
+        if np.shape(X) != (row_count(X),) * 2:
+            raise ValueError("A precomputed kernel must be a square matrix.")
+        return _safe_indexing(_rows_of(X, rows), self._train, axis=1)
 
 
-def score_candidates(
-    models: list[Any], folds: Folds, n_jobs: int | None
-) -> Iterator[tuple[int, int, Outcome]]:
-    """Yields (candidate, fold, outcome) as the work is done, on threads or joblib's backend."""
-    reuse, n_folds = folds.examples is not None, len(folds.splits)
-    tasks = []
-    for paths in _paths(models, reuse).values():
-        first = models[paths[0][0]]
-        by_fold = not reuse or first.standardize or first.gamma == "scale"
-        common = SharedTrainer(len(paths) * n_folds)
-        for fold in range(n_folds):
-            shared = SharedTrainer(len(paths)) if by_fold else common
-            tasks += [(path, fold, shared) for path in paths]
+class _SharedFits:
+    """Each model sees all rows, and gives weight only to the training rows."""
 
-    cores = thread_count(getattr(models[0], "n_threads", None))
-    local = (
-        type(joblib.parallel.get_active_backend(prefer="threads")[0]).__name__
-        != "DaskDistributedBackend"
-    )
-    workers = n_jobs if n_jobs and n_jobs > 0 else max(1, cores + 1 + (n_jobs or -1))
-    workers = min(workers, len(tasks))
-    for model in models if reuse else ():  # the workers divide the cores and the one ceiling
-        model.n_threads, model.verbose, model.warm_start = max(1, cores // workers), False, False
-        if isinstance(model.cache_size, int | float):
-            model.cache_size /= workers
-    parallel = joblib.Parallel(
-        workers if local else n_jobs or -1, prefer="threads", return_as="generator"
-    )
-    results = parallel(
-        joblib.delayed(Folds.score_path)(folds, [models[number] for number in path], fold, shared)
-        for path, fold, shared in tasks
-    )
-    try:
-        for outcomes, (path, fold, _) in zip(results, tasks, strict=True):
-            yield from (
-                (number, fold, outcome) for number, outcome in zip(path, outcomes, strict=True)
-            )
-    except BaseException:
-        folds.cancelled.append(True)  # Ctrl-C reaches only this thread
-        raise
+    def __init__(self, folds: Folds, split: Split, shared: SharedKernel) -> None:
+        repeats = np.bincount(split["train"], minlength=row_count(folds.X))
+        weights = folds.fit_metadata.get("sample_weight", 1.0) * repeats
+        self._folds = folds
+        self._path = CostPath(folds.X, folds.y, weights, shared)
+
+    def fit(self, template: Any) -> Any:
+        return self._path.fit(template, named=self._folds.scorer.reads_rows)
+
+    def features(self, model: Any, rows: np.ndarray) -> Any:
+        folds = self._folds
+        return _rows_of(folds.X if folds.scorer.reads_rows else self._path.checked_rows, rows)
