@@ -21,6 +21,8 @@ from sklearn.preprocessing import StandardScaler
 
 from cases import blobs, wave
 from svmcore import SVC, SVR, GeneticSearch, GridSearch, NuSVC
+from svmcore._data.tables import Hints, infer_table
+from svmcore._data.tables.frames import columns_of
 
 GRID = {"C": [0.03, 10]}
 X, y = blobs(120, classes=2, spread=2.5)
@@ -292,3 +294,19 @@ def test_a_search_with_several_metrics_is_cloned_pickled_and_displayed(Search):
     copy = pickle.loads(pickle.dumps(search))
     assert copy.score(X, y) == search.scorer_["f1"](search.best_estimator_, X, y)
     assert Search.__name__ in sklearn.utils.estimator_html_repr(copy)
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.filterwarnings("ignore:Missing values")
+def test_a_table_is_prepared_inside_each_fold(standardize):
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(kind=np.repeat(list("uvw"), 40))
+    frame.loc[::3, "a"] = np.nan
+    frame.loc[:40, "a"] += 9  # the fill and the categories differ from fold to fold
+    table, _ = infer_table(columns_of(frame), Hints())
+    model = SVC(tol=1e-8, gamma=0.1, standardize=standardize)
+
+    def mean_decision(model, rows, labels):
+        return model.decision_function(rows).mean()
+
+    ours, _ = assert_like_scikit_learn(model, data=(table, y), scoring=mean_decision)
+    assert_array_equal(ours.predict(frame), ours.predict(table))

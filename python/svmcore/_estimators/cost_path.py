@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from svmcore._data.arrays import Matrix
+from svmcore._data.tables import Table
 from svmcore._estimators.attributes import adopt
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.kernel import KINDS_WITH_GAMMA
@@ -26,7 +27,7 @@ def can_share_kernel(estimator: Any) -> bool:
 def kernel_depends_on_rows(estimator: KernelMachine, X: Any) -> bool:
     """Whether the kernel's values change with the rows that have weight."""
     scaled_gamma = estimator.kernel in KINDS_WITH_GAMMA and estimator.gamma == "scale"
-    return estimator.standardize or scaled_gamma
+    return estimator.standardize or scaled_gamma or isinstance(X, Table)
 
 
 class _Kernel(NamedTuple):

@@ -34,9 +34,11 @@ _RULES = {
     "error_score": number("a number", lambda value: True) | one_of("raise"),
     "return_train_score": FLAG,
 }
+# The attributes that a fit may leave out, and that must then not remain from an earlier fit.
+_OF_THE_BEST = ("best_index_", "best_params_", "best_score_", "best_estimator_", "refit_time_")
 
 # The parts of the docstring that all searches have in common.
-SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default=5
+_SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default=5
         The folds. A number stratifies them for a classifier, whatever the type of its labels.
     scoring : str, callable, list, tuple, set or dict, default=None
         One metric or several, as in scikit-learn. None is the estimator's own `score`.
@@ -54,7 +56,7 @@ SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default=
         The score of a fit that fails. NaN puts the candidate last, and "raise" ends the search.
     return_train_score : bool, default=False
         Whether `cv_results_` also has the scores on each fold's training rows."""
-SHARED_ATTRIBUTES = """cv_results_ : dict of columns
+_SHARED_ATTRIBUTES = """cv_results_ : dict of columns
         A row for each candidate, with the columns of `GridSearchCV`. "converged" says whether all
         of a candidate's fits converged, and "error" gives the reason of its first failure.
     best_index_ : int
@@ -86,8 +88,8 @@ class Search(GridSearchCV):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__doc__:
-            cls.__doc__ = cls.__doc__.replace("{parameters}", SHARED_PARAMETERS)
-            cls.__doc__ = cls.__doc__.replace("{attributes}", SHARED_ATTRIBUTES)
+            cls.__doc__ = cls.__doc__.replace("{parameters}", _SHARED_PARAMETERS)
+            cls.__doc__ = cls.__doc__.replace("{attributes}", _SHARED_ATTRIBUTES)
 
     def _most_candidates(self) -> int:
         raise NotImplementedError
@@ -135,22 +137,16 @@ class Search(GridSearchCV):
         several = metrics is not None or list(results.metrics) != [ONLY_METRIC]
         if several:
             self._check_refit_names_one_of(list(results.metrics))
-        learnt = {"cv_results_": table, "n_splits_": len(folds.splits), "multimetric_": several}
+        learnt: dict[str, Any] = {"cv_results_": table, "multimetric_": several}
+        learnt["n_splits_"] = len(folds.splits)
         if self.refit or not several:
             learnt |= self._choose(table, metric)
         if self.refit:
             started, best = time.perf_counter(), configured(self.estimator, learnt["best_params_"])
             best.fit(X, *(() if y is None else (y,)), **folds.fit_metadata)
             learnt |= {"best_estimator_": best, "refit_time_": time.perf_counter() - started}
-        for name in (
-            "best_index_",
-            "best_params_",
-            "best_score_",
-            "best_estimator_",
-            "refit_time_",
-        ):
-            vars(self).pop(name, None)
-        vars(self).update(learnt)
+        kept = {name: value for name, value in vars(self).items() if name not in _OF_THE_BEST}
+        self.__dict__ = kept | learnt
         return self
 
     def _make_folds(

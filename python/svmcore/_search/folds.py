@@ -17,6 +17,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.multiclass import type_of_target
 
+from svmcore._data.tables import Table
 from svmcore._estimators.cost_path import CostPath, SharedKernel
 from svmcore._search.results import Outcome
 from svmcore._search.scoring import Scorer, describe
@@ -123,7 +124,7 @@ class Folds:
 def _rows_of(values: Any, rows: np.ndarray) -> Any:
     if values is None:
         return None
-    return values[rows] if isinstance(values, np.ndarray) else _safe_indexing(values, rows)
+    return values[rows] if isinstance(values, np.ndarray | Table) else _safe_indexing(values, rows)
 
 
 class _FreshFits:
@@ -155,11 +156,11 @@ class _SharedFits:
         repeats = np.bincount(split["train"], minlength=row_count(folds.X))
         weights = folds.fit_metadata.get("sample_weight", 1.0) * repeats
         self._folds = folds
+        self._as_given = folds.scorer.reads_rows or isinstance(folds.X, Table)
         self._path = CostPath(folds.X, folds.y, weights, shared)
 
     def fit(self, template: Any) -> Any:
-        return self._path.fit(template, named=self._folds.scorer.reads_rows)
+        return self._path.fit(template, named=self._as_given)
 
     def features(self, model: Any, rows: np.ndarray) -> Any:
-        folds = self._folds
-        return _rows_of(folds.X if folds.scorer.reads_rows else self._path.checked_rows, rows)
+        return _rows_of(self._folds.X if self._as_given else self._path.checked_rows, rows)

@@ -9,9 +9,10 @@ from sklearn.base import clone
 
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.cost_path import SharedKernel, can_share_kernel, kernel_depends_on_rows
+from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.kernel import NativeKernel, is_python_kernel
 from svmcore._native import thread_count
-from svmcore._parameters import THREADS
+from svmcore._parameters import POSITIVE, THREADS
 from svmcore._search.folds import Folds
 from svmcore._search.results import Candidate, Outcome
 from svmcore._training.problem import KernelOptions
@@ -31,7 +32,7 @@ def configured(estimator: Any, candidate: Candidate) -> Any:
 def identity(value: Any) -> Hashable:
     """Equal only for values that are surely the same. A `repr` may leave the difference out."""
     if isinstance(value, str | Real | NativeKernel):
-        return type(value), value
+        return type(value).__name__, value
     return id(value)
 
 
@@ -127,5 +128,5 @@ def _give_share(parts: list[Any], workers: int) -> None:
         part.verbose = False
         if THREADS.accepts(part.n_threads):  # the fit reports a wrong value
             part.n_threads = max(1, thread_count(part.n_threads) // workers)
-        if isinstance(getattr(part, "cache_size", None), Real):
-            vars(part)["cache_size"] /= workers
+        if isinstance(part, KernelMachine) and POSITIVE.accepts(part.cache_size):
+            part.cache_size /= workers
