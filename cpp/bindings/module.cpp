@@ -2,8 +2,9 @@
 #include "svmcore/core/memory.hpp"
 
 namespace svmcore::bindings {
+void bind_pairs(py::module_& module);
 void bind_reading(py::module_& module);
-}
+}  // namespace svmcore::bindings
 
 PYBIND11_MODULE(SVMCORE_MODULE, module) {
   using namespace svmcore::bindings;
@@ -17,6 +18,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
   bind_evaluation(module);
   bind_training(module);
   bind_partitions(module);
+  bind_pairs(module);
   bind_reading(module);
   py::module_ parts =
       module.def_submodule("parts", "Pieces of the solvers, for tests and benchmarks.");

@@ -97,6 +97,7 @@ void bind_settings(py::module_& module) {
   py::class_<Settings>(module, "Settings", py::module_local())
       .def(py::init([](std::string_view model) { return Settings(Formulation::named(model)); }))
       .def("copy", [](const Settings& settings) { return settings; })
+      .def_property_readonly("model", [](const Settings& settings) { return settings.model->name; })
       .def_readwrite("solver", &Settings::solver)
       .def_readwrite("tol", &Settings::tol)
       .def_readwrite("max_iter", &Settings::max_iter)

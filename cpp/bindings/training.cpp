@@ -6,11 +6,10 @@ namespace svmcore::bindings {
 namespace {
 
 struct HeldDataset {
-  HeldDataset(const py::object& matrix, const py::dict& kernel, const Array<Index>& classes,
+  HeldDataset(const py::object& matrix, const Kernel& kernel, const Array<Index>& classes,
               double cache_bytes, bool much_reused)
       : X(matrix),
-        data(X.rows, kernel_from(kernel), checked_indices(classes, X.rows.rows()), cache_bytes,
-             much_reused) {
+        data(X.rows, kernel, checked_indices(classes, X.rows.rows()), cache_bytes, much_reused) {
     require(data.size() > 0 && classes.size() == data.size(), "every row needs a class");
     require(cache_bytes > 0, "cache_size must be positive");
     require(data.kernel.kind == KernelKind::callable || X.rows.cols() > 0, "X has no features");
@@ -257,7 +256,7 @@ Sigmoids fit_sigmoids(const Array<Index>& groups, Index count, const Vector& val
 void bind_training(py::module_& module) {
   bind_settings(module);
   py::class_<HeldDataset>(module, "Dataset", py::module_local())
-      .def(py::init<const py::object&, const py::dict&, const Array<Index>&, double, bool>())
+      .def(py::init<const py::object&, const Kernel&, const Array<Index>&, double, bool>())
       .def("train", train)
       .def("train", train_by_names);
   py::class_<HeldBatch>(module, "Batch", py::module_local())

@@ -7,7 +7,6 @@ from numpy import ndarray
 
 # An array, or CSR as (values, int32 columns, int64 offsets, width).
 _Rows: TypeAlias = ndarray | tuple[ndarray, ndarray, ndarray, int]
-_Kernel: TypeAlias = dict[str, Any]
 _Observer: TypeAlias = Callable[[int, float, float, float, int], bool]
 
 parts: Any
@@ -56,6 +55,29 @@ class LossShape(Enum):
     quadratic = ...
     quartic = ...
 
+class KernelKind(Enum): ...  # type: ignore[misc]  # a member for each kind, by its name
+
+class Kernel:
+    def __init__(
+        self,
+        kind: KernelKind,
+        gamma: float,
+        degree: int,
+        coef0: float,
+        weights: Sequence[float],
+        widths: Sequence[float],
+        function: Callable[[ndarray, ndarray], ndarray] | None,
+        /,
+    ) -> None: ...
+
+class Expansion:
+    def __init__(
+        self, kernel: Kernel, basis: _Rows, support: ndarray, coefficients: _Rows, /
+    ) -> None: ...
+    def values(
+        self, X: _Rows, allowed_error: float, every_term: bool, n_threads: int, /
+    ) -> tuple[ndarray, ndarray]: ...
+
 class Settings:
     solver: Method | None
     tol: float
@@ -80,6 +102,8 @@ class Settings:
     refits: bool
     cost_growth: float
     def __init__(self, model: str, /) -> None: ...
+    @property
+    def model(self) -> str: ...
     def copy(self) -> Settings: ...
 
 class Layout:
@@ -112,7 +136,7 @@ class Batch:
 
 class Dataset:
     def __init__(
-        self, X: _Rows, kernel: _Kernel, classes: ndarray, cache_bytes: float, much_reused: bool, /
+        self, X: _Rows, kernel: Kernel, classes: ndarray, cache_bytes: float, much_reused: bool, /
     ) -> None: ...
     def train(
         self,
@@ -143,18 +167,28 @@ class Partition:
 
 def all_finite(X: _Rows, n_threads: int, /) -> bool: ...
 def column_moments(X: _Rows, weights: ndarray, n_threads: int, /) -> tuple[ndarray, ndarray]: ...
-def kernel_matrix(kernel: _Kernel, X: _Rows, Z: _Rows, n_threads: int, /) -> ndarray: ...
-def kernel_diagonal(kernel: _Kernel, X: _Rows, n_threads: int, /) -> ndarray: ...
-def expansion_values(
-    kernel: _Kernel,
-    basis: _Rows,
+def kernel_matrix(kernel: Kernel, X: _Rows, Z: _Rows, n_threads: int, /) -> ndarray: ...
+def kernel_diagonal(kernel: Kernel, X: _Rows, n_threads: int, /) -> ndarray: ...
+def inspect_gram(K: _Rows, n_threads: int, /) -> tuple[float, float]: ...
+def undefeated_classes(
+    kernel_values: ndarray,
+    classes: int,
+    offsets: ndarray,
     support: ndarray,
-    coefficients: _Rows,
-    X: _Rows,
-    allowed_error: float,
+    coefficients: ndarray,
+    intercepts: ndarray,
     n_threads: int,
     /,
-) -> tuple[ndarray, ndarray]: ...
+) -> ndarray: ...
+def couple_pairs(
+    values: ndarray,
+    classes: int,
+    slopes: ndarray,
+    offsets: ndarray,
+    least_chance: float,
+    n_threads: int,
+    /,
+) -> ndarray: ...
 def linear_values(X: _Rows, weights: ndarray, n_threads: int, /) -> ndarray: ...
 def fit_sigmoids(
     groups: ndarray,

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,11 @@ from svmcore._native import core, thread_count
 # A float32 or float64 array or CSR matrix. For a kernel function, any rows: see `as_given`.
 Matrix: TypeAlias = Any
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+_FEWEST_VALUES_FOR_THREADS = 100_000  # fewer are checked before a thread has started
+_LARGEST_KERNEL_VALUE = 1e150  # the product of two must not overflow
+# Of the largest entry. Mirrored entries that were summed in other orders differ by rounding, which
+# an expanded squared distance or a power magnifies a thousandfold.
+_ALLOWED_ASYMMETRY = {np.dtype(np.float64): 1e-5, np.dtype(np.float32): 1e-3}
 
 
 def is_dask(X: Any) -> bool:
@@ -47,6 +52,20 @@ def to_native(X: Matrix) -> Any:
 
 def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matrix:
     """A finite matrix, which is the caller's own where the core can read that."""
+    X = _as_matrix(X, name)
+    values = X if isinstance(X, np.ndarray) else readable(X.data[: X.nnz, None])
+    threads = thread_count(n_threads) if values.size > _FEWEST_VALUES_FOR_THREADS else 1
+    if not core.all_finite(values, threads):
+        _refuse_non_finite(X, name)
+    return X
+
+
+def _refuse_non_finite(X: Matrix, name: str) -> NoReturn:
+    assert_all_finite(X, input_name=name)  # for scikit-learn's message, unless that check is off
+    raise ValueError(f"Input {name} contains NaN or infinity.")
+
+
+def _as_matrix(X: Any, name: str) -> Matrix:
     if sp.issparse(X):
         _check_indices(X, name)
     if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS):
@@ -65,10 +84,6 @@ def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matri
         X = _in_canonical_form(X)
     elif not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
         X = X.copy()
-    values = X if isinstance(X, np.ndarray) else readable(X.data[: X.nnz, None])
-    if not core.all_finite(values, thread_count(n_threads) if values.size > 1e5 else 1):
-        assert_all_finite(X, input_name=name)
-        raise ValueError(f"Input {name} contains NaN or infinity.")
     return X
 
 
@@ -127,34 +142,23 @@ def take_rows(X: Matrix, rows: np.ndarray | slice) -> Matrix:
     return getattr(X, "iloc", X)[rows]
 
 
-def column_names(X: Any) -> np.ndarray | None:
-    """The names of a frame's columns, if all are strings."""
-    names = list(getattr(X, "columns", ()))
-    are_text = [isinstance(name, str) for name in names]
-    if not any(are_text):
-        return None
-    if not all(are_text):
-        raise TypeError(
-            "Feature names are only supported if all input features have string names; convert "
-            "them with X.columns = X.columns.astype(str)."
-        )
-    return np.array(names, dtype=object)
-
-
-def check_gram(K: np.ndarray) -> None:
+def check_gram(K: Any, n_threads: int) -> np.ndarray:
+    """A training set's kernel matrix: square, finite and symmetric. One pass checks it."""
+    K = _as_matrix(K, "X")
     if K.shape[0] != K.shape[1]:
         raise ValueError(
             f"Precomputed matrix must be a square matrix. Input is a {K.shape[0]}x{K.shape[1]} "
             "matrix; it should hold the kernel between all pairs of training rows."
         )
-    size = max(K.max(), -K.min())
-    if size > 1e150:
+    K = K.toarray() if sp.issparse(K) else K
+    largest, asymmetry = core.inspect_gram(K, n_threads)
+    if np.isnan(largest):
+        _refuse_non_finite(K, "X")
+    if largest > _LARGEST_KERNEL_VALUE:
         raise ValueError("The precomputed kernel overflows; scale it down.")
-    for i in range(0, len(K), 256):
-        for j in range(0, i + 1, 256):
-            difference = K[i : i + 256, j : j + 256] - K[j : j + 256, i : i + 256].T
-            if np.abs(difference).max() > 1e-5 * size:
-                raise ValueError("The precomputed kernel matrix is not symmetric.")
+    if asymmetry > _ALLOWED_ASYMMETRY[K.dtype] * largest:
+        raise ValueError("The precomputed kernel matrix is not symmetric.")
+    return K
 
 
 def as_column(y: Any, rows: int, *, or_table: bool = False) -> np.ndarray:

@@ -23,7 +23,7 @@ def fitted_model(estimator: "FittedAttributes") -> FittedModel:
 def adopt(estimator: "FittedAttributes", model: FittedModel, report: FitReport) -> None:
     """Makes this the estimator's fitted model, in place of any other."""
     attributes, preparation = vars(estimator), model.preparation
-    for name in estimator._views:
+    for name in (*estimator._views, "n_features_in_"):
         attributes.pop(name, None)
     attributes.update(_fitted_model=model, report_=report, shape_fit_=model.training_shape)
     if preparation.n_features is not None:

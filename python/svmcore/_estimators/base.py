@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import validate_data
 
 from svmcore import _old_pickles
 from svmcore._certify import Formulation, Machine
@@ -20,6 +19,7 @@ from svmcore._data.scaling import Scaler
 from svmcore._data.tables import Table
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import FittedAttributes, adopt, fitted_model
+from svmcore._estimators.features import check_names, check_width
 from svmcore._files.models.saving import write_model
 from svmcore._files.models.stored import StoredModel
 from svmcore._model import blocks
@@ -91,6 +91,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         try:
             self._check_parameters()
             if is_dask(X):
+                check_names(self, X, reset=True)
                 rows = self._check_partitions(X, y, sample_weight)
             else:
                 rows = self._check_examples(X, y, sample_weight)
@@ -149,7 +150,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
     def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
         raise ValueError(
             f"{type(self).__name__} does not train on Dask arrays. SmoothSVC, LagrangianSVC and "
-            "KSVCR with the squared loss do; or call X.compute()."
+            "KSVCR with the squared loss do; or call X.compute(). Under "
+            "joblib.parallel_config(backend='dask'), a fit in memory spreads over the workers."
         )
 
     def _check_examples(self, X: Any, y: Any, sample_weight: Any) -> Examples:
@@ -167,19 +169,15 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         preparation = None if reset else fitted_model(self).preparation
         if preparation and preparation.columns and preparation.columns.accepts(X):
             return check_matrix(preparation.columns.apply(X), "X", self.n_threads)
-        # scikit-learn's check is slow, and a plain array of the right width does not need it.
-        plain = type(X) is np.ndarray and "feature_names_in_" not in vars(self)
-        named = not plain and hasattr(X, "columns")
-        if named:  # first, because a missing column is best reported by its name
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        matrix = check_matrix(X, "X", self.n_threads)
-        width = matrix.shape[1]
-        if plain and reset:
-            self.n_features_in_ = width
-        wide_enough = preparation and preparation.open_width and width >= self.n_features_in_
-        if not (named or wide_enough or (plain and width == self.n_features_in_)):
-            validate_data(self, matrix, reset=reset, skip_check_array=True)
-        return matrix
+        if type(X) is not np.ndarray or "feature_names_in_" in vars(self):
+            check_names(self, X, reset)  # first, because a missing column is best reported by name
+        X = self._check_rows(X, reset)
+        if preparation:
+            check_width(self, preparation, X)
+        return X
+
+    def _check_rows(self, X: Any, reset: bool) -> Matrix:
+        return check_matrix(X, "X", self.n_threads)
 
     def _with_targets(self, X: Matrix, y: Any, weights: np.ndarray) -> Examples:
         return Examples(X, weights, np.zeros(len(weights), np.intp))
@@ -209,6 +207,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         """Checks X, and applies a method of the fitted model to it."""
         model = fitted_model(self)
         if is_dask(X):
+            check_names(self, X, reset=False)
             return blocks.lazily(model, method, self._threads(), X)
         X = self._check_features(X, reset=False)
         return blocks.in_blocks(model, method, self._threads(), X)

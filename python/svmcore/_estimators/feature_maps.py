@@ -31,7 +31,6 @@ class FeatureMapped(KernelClassifier):
         for need, met in needs.items():
             if not met:
                 raise ValueError(f"Training on Dask arrays needs {need}.")
-        self.__dict__.pop("feature_names_in_", None)
         return Partitions(X, y, sample_weight, self.n_threads)
 
     def _pose(self, rows: Rows, trainer: Trainer) -> Problem:

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import scipy.sparse as sp
-
-from svmcore._data.arrays import Matrix, as_given, check_gram
+from svmcore._data.arrays import Matrix, as_given, check_gram, check_matrix, take_rows
 from svmcore._errors import unknown
-from svmcore._estimators.attributes import SupportAttributes
+from svmcore._estimators.attributes import SupportAttributes, fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import KERNEL_RULES, is_python_kernel
@@ -16,6 +14,8 @@ from svmcore._model.rules import DecisionRule
 from svmcore._native import core, thread_count
 from svmcore._native.settings import assign
 from svmcore._parameters import DICT, FLAG, NONE, POSITIVE, Rule, one_of, parameter
+from svmcore._training.distributed import cluster_client
+from svmcore._training.memory import Examples
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 from svmcore._training.watching import watch
 
@@ -68,14 +68,21 @@ class KernelMachine(SupportAttributes, Estimator):
                 raise unknown("entry of solver_options", name, self._option_rules)
             self._option_rules[name].check(name, value)
 
-    def _check_features(self, X: Any, reset: bool) -> Matrix:
-        if is_python_kernel(self.kernel) and len((rows := as_given(X)).shape) != 2:
-            return rows
-        X = super()._check_features(X, reset)
+    def _check_rows(self, X: Any, reset: bool) -> Matrix:
         if reset and self.kernel == "precomputed":
-            X = X.toarray() if sp.issparse(X) else X
-            check_gram(X)
-        return X
+            return check_gram(X, self._threads())
+        if not is_python_kernel(self.kernel):
+            return super()._check_rows(X, reset)
+        rows = as_given(X)
+        if self.standardize and len(rows.shape) == 2:
+            return super()._check_rows(X, reset)
+        if not hasattr(rows, "columns"):
+            return rows
+        if reset:
+            takes_frames = _takes_frames(self.kernel, rows)
+        else:
+            takes_frames = hasattr(fitted_model(self).basis.vectors, "columns")
+        return rows if takes_frames else super()._check_rows(X, reset)
 
     def _threads(self) -> int:
         # A Python function need not be safe to call from several threads.
@@ -94,7 +101,13 @@ class KernelMachine(SupportAttributes, Estimator):
         options = KernelOptions(
             self.kernel, self.gamma, self.degree, self.coef0, self.standardize, self.cache_size
         )
-        return rows.trainer(options, self._reuses_kernel(rows), n_threads)
+        much_reused = self._reuses_kernel(rows)
+        if isinstance(rows, Examples) and (client := cluster_client()) is not None:
+            # Imported here because Dask is optional.
+            from svmcore._training.distributed.spreading import SpreadTrainer
+
+            return SpreadTrainer(client, rows, options, much_reused, n_threads)
+        return rows.trainer(options, much_reused, n_threads)
 
     def _reuses_kernel(self, rows: Rows) -> bool:
         """Whether many machines will each use most of the kernel matrix."""
@@ -133,11 +146,26 @@ class KernelMachine(SupportAttributes, Estimator):
             solution = trainer.train(problem, control)
         solution = self._accept(problem, solution)
         preparation = self._preparation(problem.rows, trainer.scaler)
+        rule = problem.rule.with_extras(solution.extras)
         model = FittedModel(
-            preparation, trainer.kernel, solution.basis, solution.coefficients, solution.rule
+            preparation, trainer.kernel, solution.basis, solution.coefficients, rule
         )
         return model, solution
 
     def _accept(self, problem: Problem, solution: Solution) -> Solution:
         """The solution as the model keeps it. One that is no model is refused here."""
         return solution
+
+
+def _takes_frames(function: Any, frame: Any) -> bool:
+    """False for a kernel function that fails on the frame's first rows, but works on their values."""
+    sample = take_rows(frame, slice(2))
+    try:
+        function(sample, sample)
+    except Exception as error:
+        try:
+            function(values := check_matrix(sample), values)
+        except Exception:
+            raise error from None
+        return False
+    return True

@@ -1,7 +1,7 @@
 """What every regressor shares: several targets, their scaling, and the check for a flat fit."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
@@ -95,17 +95,13 @@ class Regressor(RegressorMixin, KernelMachine):
         return super()._solve(problem, trainer, control)
 
     def _accept(self, problem: Problem, solution: Solution) -> Solution:
-        rule, coefficients = cast(Regression, solution.rule), solution.coefficients
-        # A ν model chooses its tubes, and the others were given theirs.
-        tubes = (
-            rule.tubes if len(rule.tubes) else np.full(rule.n_machines, problem.settings.epsilon)
-        )
+        tubes, coefficients = solution.extras, solution.coefficients
+        if not len(tubes):  # a ν model chooses its own
+            tubes = np.full(coefficients.n_outputs, problem.settings.epsilon)
         if scaler := problem.target_scaler:
-            tubes, coefficients = (
-                tubes * scaler.scale,
-                coefficients.affine(scaler.scale, scaler.mean),
-            )
-        return solution._replace(coefficients=coefficients, rule=Regression(rule.n_machines, tubes))
+            tubes = tubes * scaler.scale
+            coefficients = coefficients.affine(scaler.scale, scaler.mean)
+        return solution._replace(coefficients=coefficients, extras=tubes)
 
     def _doubts(self, rows: Rows, solution: Solution) -> Warning | None:
         return super()._doubts(rows, solution) or self._explain_flat_fit(in_memory(rows))

@@ -72,6 +72,14 @@ class Codes:
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Codes, (self.n_classes, self.offsets, self.classes, self.signs, self.others)
 
+    def share(self, machines: slice) -> "Codes":
+        """Some consecutive machines."""
+        offsets = self.offsets[machines.start : machines.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        return Codes(
+            self.n_classes, offsets - offsets[0], self.classes[own], self.signs[own], self.others
+        )
+
     def renumbered(self, places: np.ndarray, n_classes: int) -> "Codes":
         """Among more classes, in which class c has the number `places[c]`."""
         return Codes(n_classes, self.offsets, places[self.classes], self.signs, self.others)

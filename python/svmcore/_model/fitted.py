@@ -1,23 +1,26 @@
 """A fitted model: one immutable value, which predicts from checked rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
-from svmcore._data.arrays import Matrix, take_rows, to_native
+from svmcore._data.arrays import Matrix, take_rows
 from svmcore._data.preparation import Preparation
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import OneAgainstOne, Spheres
+from svmcore._model.evaluator import Evaluator
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.kernel import Kernel
 from svmcore._model.rules import ClassRule, DecisionRule
-from svmcore._native import core
 
 _ALLOWED_ERROR = 0.5  # of the margin, in an estimate; beyond it, too many rows need a second look
 _FEWEST_ROWS_TO_ESTIMATE = 64  # on fewer, the second look costs more than the estimate saves
-_NO_ERRORS = np.empty(0)
+# From here on, evaluating only a winner's pairs saves more than estimating all of them does.
+_FEWEST_CLASSES_TO_KNOCK_OUT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,13 @@ class FittedModel:
     rule: DecisionRule
     calibration: Calibration | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.preparation, self.kernel, self.basis, self.coefficients)
+
     @property
     def class_rule(self) -> ClassRule:
         """The rule of a model that is known to be a classifier."""
@@ -50,7 +60,7 @@ class FittedModel:
 
     def machine_values(self, X: Matrix, n_threads: int) -> np.ndarray:
         """Rows × outputs, in float64."""
-        return self._estimate(X, 0, n_threads)[0]
+        return self._evaluator.values(X, n_threads)[0]
 
     def scores(self, X: Matrix, n_threads: int) -> np.ndarray:
         """What the rule makes of the machines' values. Classes without weight have no column."""
@@ -75,10 +85,12 @@ class FittedModel:
         if calibrated and break_ties and self.calibration is not None:
             return self.probabilities(X, n_threads).argmax(axis=1)
         rule = self.class_rule
-        if isinstance(rule, OneAgainstOne) and X.shape[0] >= _FEWEST_ROWS_TO_ESTIMATE:
-            winners = self._winners_by_estimate(rule, X, n_threads, break_ties)
-        else:
+        winners = self._quick_winners(X, n_threads, break_ties)
+        if winners is None:
             winners = rule.winners(self._rule_input(X, n_threads), break_ties)
+        elif len(doubtful := (winners < 0).nonzero()[0]):
+            values = self.machine_values(take_rows(X, doubtful), n_threads)
+            winners[doubtful] = rule.winners(values, break_ties)
         return rule.classes.present[winners]
 
     def probabilities(self, X: Matrix, n_threads: int) -> np.ndarray:
@@ -87,7 +99,8 @@ class FittedModel:
             raise NotFittedError(
                 "predict_proba is not available when fitted with probability=False"
             )
-        return self.calibration.probabilities(self.class_rule, self._rule_input(X, n_threads))
+        values = self._rule_input(X, n_threads)
+        return self.calibration.probabilities(self.class_rule, values, n_threads)
 
     def linear_weights(self) -> np.ndarray:
         """A linear kernel's weights (outputs × features), for unscaled rows."""
@@ -115,57 +128,21 @@ class FittedModel:
             return self.rule.diagonals[0] - values
         return self.kernel.diagonal(self.preparation.scaled(X), n_threads)[:, None] - values
 
-    def _winners_by_estimate(
-        self, rule: OneAgainstOne, X: Matrix, n_threads: int, break_ties: bool
-    ) -> np.ndarray:
-        """A class that wins all its pairs by more than float32's error needs no exact values."""
-        values, errors = self._estimate(X, _ALLOWED_ERROR, n_threads)
+    def _quick_winners(self, X: Matrix, n_threads: int, break_ties: bool) -> np.ndarray | None:
+        """A class that clearly wins all its pairs needs neither exact values nor a tally.
+
+        Rows without one get −1. The result is None where there is no such shortcut.
+        """
+        rule = self.rule
+        if not isinstance(rule, OneAgainstOne):
+            return None
+        n_classes = len(rule.classes.present)
+        if n_classes >= _FEWEST_CLASSES_TO_KNOCK_OUT and self.coefficients.weights is None:
+            return self._evaluator.undefeated(X, n_classes, n_threads)
+        if X.shape[0] < _FEWEST_ROWS_TO_ESTIMATE:
+            return None
+        values, errors = self._evaluator.values(X, n_threads, _ALLOWED_ERROR)
         if not len(errors):
             return rule.winners(values, break_ties)
         narrowest = rule.codes.narrowest_margins(values)
-        winners = narrowest.argmax(axis=1)
-        doubtful = np.flatnonzero(~(narrowest.max(axis=1) > errors))
-        if len(doubtful):
-            exact = self.machine_values(take_rows(X, doubtful), n_threads)
-            winners[doubtful] = rule.winners(exact, break_ties)
-        return winners
-
-    def _estimate(
-        self, X: Matrix, allowed_error: float, n_threads: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The machines' values, and a bound on each row's error; no bounds if they are exact."""
-        X, coefficients, kernel = self.preparation.scaled(X), self.coefficients, self.kernel
-        if coefficients.weights is not None:
-            weights = _widened(coefficients.weights.T, X.shape[1]).T
-            values, errors = core.linear_values(to_native(X), weights, n_threads), _NO_ERRORS
-        else:
-            vectors = self._vectors_like(X)
-            values, errors = core.expansion_values(
-                kernel.native(X, vectors),
-                kernel.rows(vectors),
-                self.basis.rows,
-                coefficients.native(),
-                kernel.rows(X),
-                allowed_error,
-                n_threads,
-            )
-        values += coefficients.intercepts
-        if not core.all_finite(values.T, 1):
-            raise ValueError("The decision values overflow because X is too large; scale it.")
-        return values, errors
-
-    def _vectors_like(self, X: Matrix) -> Matrix:
-        """The support vectors, scaled and as wide as X."""
-        if self.basis.vectors is None:
-            return np.empty((0, 0))
-        vectors = self.preparation.scaled(self.basis.vectors)
-        return _widened(vectors, X.shape[1]) if self.preparation.open_width else vectors
-
-
-def _widened(rows: Matrix, width: int) -> Matrix:
-    """With zeros for further features, which a model of open width may be given."""
-    if rows.shape[1] >= width:
-        return rows
-    if sp.issparse(rows):
-        return sp.csr_matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
-    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
+        return np.where(narrowest.max(axis=1) > errors, narrowest.argmax(axis=1), -1)

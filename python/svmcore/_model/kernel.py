@@ -19,9 +19,13 @@ NAMED_KERNELS: dict[str, tuple[str, ...]] = {
     "rbf": ("gamma",),
     "sigmoid": ("gamma", "coef0"),
     "laplacian": ("gamma",),
+    "chi2": ("gamma",),
+    "intersection": (),
+    "cosine": (),
     "precomputed": (),
 }
 KINDS_WITH_GAMMA = tuple(kind for kind, reads in NAMED_KERNELS.items() if "gamma" in reads)
+HISTOGRAM_KINDS = ("chi2", "intersection")  # these refuse negative features
 KERNEL_RULES = {
     "kernel": one_of(*NAMED_KERNELS) | FUNCTION,
     "gamma": one_of("scale", "auto") | NOT_NEGATIVE,
@@ -50,15 +54,16 @@ class Kernel:
         """Whether X holds the kernel's values against the training rows, and not features."""
         return self.kind == "precomputed"
 
-    def native(self, targets: Matrix = None, sources: Matrix = None) -> dict[str, Any]:
+    def native(self, targets: Matrix = None, sources: Matrix = None) -> core.Kernel:
         """The core's description. A callable is asked for rows of these two matrices by number."""
-        if self.function is None:
-            return vars(self)
 
         def block(i: np.ndarray, j: np.ndarray) -> np.ndarray:
             return self.matrix(take_rows(targets, i), take_rows(sources, j), 1)
 
-        return {**vars(self), "function": block}
+        kind, function = core.KernelKind[self.kind], None if self.function is None else block
+        return core.Kernel(
+            kind, self.gamma, self.degree, self.coef0, self.weights, self.widths, function
+        )
 
     def rows(self, X: Matrix) -> Any:
         """X as the core sees it. The rows of a callable kernel stay in Python."""
@@ -118,6 +123,8 @@ def resolve_kernel(
         return Kernel(kernel)
     if gamma == "auto":
         gamma = 1 / features
+    elif gamma == "scale" and kernel == "chi2":
+        gamma = 1.0  # the default of scikit-learn's chi2_kernel, made for rows that sum to 1
     elif gamma == "scale":
         mean, variance = moments()
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """How a fit is going, and how it ended."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -117,6 +118,28 @@ def report_of(summary: core.Report, seconds: float, machine_iterations: np.ndarr
         summary.history,
         machine_iterations,
     )
+
+
+def combine_reports(reports: list[FitReport], seconds: float) -> FitReport:
+    """The report of a fit whose machines were trained in these consecutive shares."""
+    gaps = [report.duality_gap for report in reports if report.duality_gap is not None]
+    methods = (method for report in reports for method in report.solver.split("+"))
+    return FitReport(
+        worst_status(report.status for report in reports),
+        "+".join(dict.fromkeys(methods)),
+        sum(report.n_iter for report in reports),
+        sum(report.objective for report in reports),
+        sum(gaps) if len(gaps) == len(reports) else None,
+        max(report.violation for report in reports),
+        any(report.indefinite for report in reports),
+        seconds,
+        max(reports, key=lambda report: report.machine_iterations.max()).history,
+        np.concatenate([report.machine_iterations for report in reports]),
+    )
+
+
+def worst_status(statuses: Iterable[str]) -> str:
+    return max(statuses, key=lambda name: getattr(core.Status, name).value, default="converged")
 
 
 def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: bool) -> str:

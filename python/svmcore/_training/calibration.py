@@ -8,6 +8,7 @@ import numpy as np
 from svmcore._data.arrays import take_rows
 from svmcore._model.calibration import Calibration
 from svmcore._model.fitted import FittedModel
+from svmcore._model.report import worst_status
 from svmcore._native import core
 from svmcore._training.memory import MemoryTrainer, in_memory
 from svmcore._training.problem import Control, Problem, Solution
@@ -48,10 +49,10 @@ def calibrate(
     control = replace(control, start=solution.batch or model, observer=None)
     lone = solution.ran_smo and len(rule.codes) == 1
 
-    parts, status = [_NOTHING], core.Status.converged
+    parts, statuses = [_NOTHING], []
     for held_out in _folds(examples.labels, weights, _influence(model), lone, random):
         refit = trainer.run(problem, control, held_out)
-        status = max(status, refit.summary().status, key=lambda own: own.value)
+        statuses.append(refit.summary().status.name)
         if rule.is_pairwise:
             parts.append(_pair_values(model, refit, examples.labels))
         else:
@@ -74,7 +75,7 @@ def calibrate(
     )
     sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
     sigmoids[np.minimum(*sides) == 0] = _DEFAULT_SIGMOID  # a side had no row to hold out
-    return Calibration(sigmoids), status.name
+    return Calibration(sigmoids), worst_status(statuses)
 
 
 def _influence(model: FittedModel) -> np.ndarray:

@@ -72,6 +72,11 @@ class Examples(Rows):
             return self.weights * rule.classes.weights[self.labels]
         return self.weights
 
+    def class_by_class(self) -> np.ndarray:
+        """All rows, in the order of their classes."""
+        narrow = self.labels.astype(np.min_scalar_type(len(self.classes)))  # which sorts by radix
+        return narrow.argsort(kind="stable")
+
     def rows_at(self, ranks: list[np.ndarray]) -> np.ndarray:
         """The rows at these ranks among each class's weighted ones, in ascending order."""
         weighted = np.flatnonzero(self.weights > 0)
@@ -108,7 +113,7 @@ class MemoryTrainer(Trainer):
         summary = batch.summary()
         return Solution(
             *self.expansion(problem, batch),
-            problem.rule.with_extras(batch.extras()),
+            batch.extras(),
             report_of(summary, control.seconds(), batch.iterations()),
             batch,
             summary.methods[:1] == [core.Method.smo],
@@ -123,7 +128,7 @@ class MemoryTrainer(Trainer):
         start = control.start
         return self._dataset.train(
             settings,
-            _layout(rule),
+            _layout(problem),
             _targets(problem),
             examples.weights_under(rule),
             held_out,
@@ -136,19 +141,20 @@ class MemoryTrainer(Trainer):
 
     def expansion(self, problem: Problem, batch: core.Batch) -> tuple[Basis, Coefficients]:
         """A batch as arrays, with its support vectors class by class."""
-        examples, kernel = in_memory(problem.rows), self.kernel
-        n_classes, labels = len(examples.classes), examples.labels
-        order = labels.astype(np.min_scalar_type(n_classes)).argsort(kind="stable")  # by radix
-        support, values, outputs, offsets = batch.coefficients(order)
-        # A linear kernel has no weights either where they would dwarf the support vectors.
-        intercepts, weights, vectors = batch.intercepts(), batch.linear_weights(), None
-        if not kernel.is_precomputed and (weights is None or problem.keeps_linear_basis):
+        examples = in_memory(problem.rows)
+        support, values, outputs, offsets = batch.coefficients(examples.class_by_class())
+        weights = batch.linear_weights()  # none either where they would dwarf the support vectors
+        return (
+            self.basis(examples, support, weights is None or problem.keeps_linear_basis),
+            Coefficients(values, outputs, offsets, batch.intercepts(), weights),
+        )
+
+    def basis(self, examples: Examples, support: np.ndarray, with_vectors: bool) -> Basis:
+        n_classes, labels, vectors = len(examples.classes), examples.labels, None
+        if with_vectors and not self.kernel.is_precomputed:
             vectors = take_rows(examples.X, support)
         counts = np.bincount(labels[support], minlength=n_classes) if n_classes else None
-        return (
-            Basis(support, vectors, len(labels), counts),
-            Coefficients(values, outputs, offsets, intercepts, weights),
-        )
+        return Basis(support, vectors, len(labels), counts)
 
     def kernel_block(self, rows: np.ndarray, n_threads: int) -> np.ndarray:
         """The kernel matrix of some rows."""
@@ -178,11 +184,12 @@ class MemoryTrainer(Trainer):
         return core.Batch(to_native(by_output), coefficients.intercepts, weights, features)
 
 
-def _layout(rule: DecisionRule) -> core.Layout:
-    """The rule's codes over all classes, whether they have weight or not."""
-    if not isinstance(rule, ClassRule) or rule.classes.all_present:
-        return rule.codes.layout
-    return rule.codes.renumbered(rule.classes.present, len(rule.classes.labels)).layout
+def _layout(problem: Problem) -> core.Layout:
+    """The machines' codes over all classes, whether they have weight or not."""
+    rule, codes = problem.rule, problem.rule.codes
+    if isinstance(rule, ClassRule) and not rule.classes.all_present:
+        codes = codes.renumbered(rule.classes.present, len(rule.classes.labels))
+    return (codes if problem.machines is None else codes.share(problem.machines)).layout
 
 
 def _targets(problem: Problem) -> np.ndarray:
@@ -191,5 +198,6 @@ def _targets(problem: Problem) -> np.ndarray:
     if isinstance(rule, AllTogether):
         present = rule.classes.present
         return present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)
-    scaler = problem.target_scaler
-    return scaler.transform(examples.targets) if scaler else examples.targets
+    scaler, share = problem.target_scaler, problem.machines
+    targets = scaler.transform(examples.targets) if scaler else examples.targets
+    return targets if share is None or targets.ndim == 1 else targets[:, share]

@@ -15,7 +15,7 @@ from svmcore._data.scaling import Moments, Scaler
 from svmcore._data.tables import TablePreparation
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
-from svmcore._model.kernel import Kernel, resolve_kernel
+from svmcore._model.kernel import HISTOGRAM_KINDS, Kernel, resolve_kernel
 from svmcore._model.report import FitReport
 from svmcore._model.rules import Classes, ClassRule, DecisionRule
 from svmcore._native import core
@@ -72,7 +72,8 @@ class Rows(ABC):
                     "standardize=True needs numeric features, not a precomputed kernel or objects."
                 )
             unscaled = self.moments(n_threads)
-            scaler = Scaler.from_moments(unscaled, centre=not self.is_sparse)
+            centre = not self.is_sparse and options.kernel not in HISTOGRAM_KINDS
+            scaler = Scaler.from_moments(unscaled, centre)
             if self.columns is not None:
                 scaler = scaler.sparing(self.columns.indicators())
 
@@ -97,6 +98,7 @@ class Problem:
     # For a reduced basis: which of each class's weighted rows belong to it.
     basis_ranks: list[np.ndarray] | None = None
     target_scaler: Scaler | None = None  # the solution is then for the scaled targets
+    machines: slice | None = None  # where only a share of the rule's machines is wanted
 
     @property
     def classes(self) -> Classes:
@@ -120,13 +122,13 @@ class Control:
         return time.perf_counter() - self.started
 
     def seconds_left(self) -> float:
-        return (self.time_limit or math.inf) - self.seconds()
+        return math.inf if self.time_limit is None else self.time_limit - self.seconds()
 
 
 class Solution(NamedTuple):
     basis: Basis
     coefficients: Coefficients
-    rule: DecisionRule  # with what it learnt
+    extras: np.ndarray  # what the rule learnt
     report: FitReport
     batch: core.Batch | None = None  # the core's own form, from which a refit in memory starts
     ran_smo: bool = False

@@ -162,7 +162,7 @@ class PartitionTrainer(Trainer):
         return Solution(
             basis,
             coefficients,
-            rule.with_extras(np.full(len(codes), objective.width)),  # a three-way rule's tube
+            np.full(len(codes), objective.width),  # a three-way rule's tube
             report_of(summary, control.seconds(), iterations),
         )
 

@@ -1,0 +1,93 @@
+"""Evaluating a model's machines in the core, with all that can be prepared once."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.preparation import Preparation
+from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.kernel import Kernel
+from svmcore._native import core
+
+_NO_ERRORS = np.empty(0)
+
+
+class Evaluator:
+    """Takes checked, unscaled rows. It holds objects of the core, so it is never stored."""
+
+    def __init__(
+        self, preparation: Preparation, kernel: Kernel, basis: Basis, coefficients: Coefficients
+    ) -> None:
+        self._preparation, self._kernel = preparation, kernel
+        self._basis, self._coefficients = basis, coefficients
+        self._expansions: dict[Coefficients, core.Expansion] = {}
+
+    def values(
+        self, X: Matrix, n_threads: int, allowed_error: float = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The machines' values, and a bound on each row's error; no bounds if they are exact."""
+        X, coefficients = self._preparation.scaled(X), self._coefficients
+        if coefficients.weights is not None:
+            weights = _widened(coefficients.weights.T, X.shape[1]).T
+            values, errors = core.linear_values(to_native(X), weights, n_threads), _NO_ERRORS
+        else:
+            values, errors = self._sums(coefficients, X, allowed_error, n_threads)
+        values += coefficients.intercepts
+        if not core.all_finite(values.T, 1):
+            raise ValueError("The decision values overflow because X is too large; scale it.")
+        return values, errors
+
+    def undefeated(self, X: Matrix, n_classes: int, n_threads: int) -> np.ndarray:
+        """Where the machines are pairs: the class that clearly wins all its own, or else −1."""
+        kernel_values, _ = self._sums(self._identity, self._preparation.scaled(X), 0, n_threads)
+        intercepts = self._coefficients.intercepts
+        return core.undefeated_classes(
+            kernel_values, n_classes, *self._by_machine, intercepts, n_threads
+        )
+
+    def _sums(
+        self, coefficients: Coefficients, X: Matrix, allowed_error: float, n_threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        kernel, preparation, vectors = self._kernel, self._preparation, self._vectors
+        # The core knows a function's rows by number, and further features change the basis.
+        wider = preparation.open_width and X.shape[1] != preparation.n_features
+        reusable = kernel.function is None and not wider
+        expansion = self._expansions.get(coefficients) if reusable else None
+        if expansion is None:
+            expansion = core.Expansion(
+                kernel.native(X, vectors),
+                kernel.rows(_widened(vectors, X.shape[1]) if wider else vectors),
+                self._basis.rows,
+                coefficients.native(),
+            )
+            if reusable:
+                self._expansions[coefficients] = expansion
+        return expansion.values(kernel.rows(X), allowed_error, False, n_threads)
+
+    @cached_property
+    def _vectors(self) -> Matrix:
+        vectors = self._basis.vectors
+        return np.empty((0, 0)) if vectors is None else self._preparation.scaled(vectors)
+
+    @cached_property
+    def _identity(self) -> Coefficients:
+        """The coefficients whose sums are the kernel's values themselves."""
+        count = len(self._basis.rows)
+        return Coefficients.from_matrix(sp.identity(count, format="csr"), np.zeros(count), None)
+
+    @cached_property
+    def _by_machine(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The offsets of the machines, and their support vectors and coefficients end to end."""
+        table = self._coefficients.matrix.tocsc()
+        return table.indptr.astype(np.int64), table.indices.astype(np.int32), table.data
+
+
+def _widened(rows: Matrix, width: int) -> Matrix:
+    """With zeros for further features, which a model of open width may be given."""
+    if rows.shape[1] >= width:
+        return rows
+    if sp.issparse(rows):
+        return sp.csr_matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
