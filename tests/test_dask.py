@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 
@@ -5,11 +6,11 @@ import dask.array as da
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
-from cases import blobs
+from cases import blobs, outputs
 
 X, y = blobs(900, 5, spread=2)
 X = X[np.argsort(y, kind="stable")] * [1, 2, 3, 4, 5] + 3  # most partitions lack some class
@@ -65,6 +66,45 @@ def test_the_fit_survives_a_killed_worker(client):
     client.wait_for_workers(2)
     assert killed[0] not in client.run(os.getpid).values()
     assert_allclose(spread.coef_, svmcore.SmoothSVC(tol=1e-9).fit(X, y).coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("params", "targets"),
+    [
+        ({"model": "svc", "probability": True, "random_state": 0}, y),
+        ({"model": "ksvcr"}, y),
+        ({"model": "nu_svr", "standardize_target": True}, np.sin(X)),
+        ({"model": "quantile_svr", "quantile": [0.1, 0.5, 0.9]}, X[:, 0]),
+    ],
+    ids=["svc", "ksvcr", "targets", "quantiles"],
+)
+def test_machines_spread_over_the_workers_give_the_same_model(client, params, targets):
+    def fit(**more):
+        return svmcore.fit(X[::3], targets[::3], sample_weight=WEIGHTS[::3], **params, **more)
+
+    with joblib.parallel_config(backend="dask"), get_task_stream() as tasks:
+        spread = fit(tol=1e-9)
+    local = fit(tol=1e-9)
+    assert sum("train_share" in str(task["key"]) for task in tasks.data) >= 3
+    assert_array_equal(spread.support_, local.support_)
+    assert_allclose(outputs(spread, X), outputs(local, X), atol=1e-7)
+    assert spread.report_.objective == pytest.approx(local.report_.objective, rel=1e-9)
+
+
+def test_spread_machines_survive_a_killed_worker(client, tmp_path):
+    def kernel(A, B):
+        with contextlib.suppress(FileExistsError):  # only the first call on a worker gets past
+            if os.getpid() != caller:
+                (tmp_path / "killed").touch(exist_ok=False)
+                os.kill(os.getpid(), signal.SIGKILL)
+        return A @ B.T
+
+    caller = os.getpid()
+    with joblib.parallel_config(backend="dask"):
+        spread = svmcore.SVC(kernel=kernel).fit(X[::9], y[::9])
+    assert (tmp_path / "killed").exists()
+    assert_allclose(spread.dual_coef_, svmcore.SVC(kernel=kernel).fit(X[::9], y[::9]).dual_coef_)
+    client.wait_for_workers(2)
 
 
 def test_prediction_is_lazy(client):

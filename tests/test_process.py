@@ -17,19 +17,21 @@ from svmcore._native import available_isas
 @every_solver
 def test_the_thread_count_changes_nothing(Model, solver):
     X, y = data_for(Model, 420)
-    one, many = (
+    one, *others = (
         outputs(Model(kernel="rbf", solver=solver, n_threads=count).fit(X, y), X)
-        for count in (1, 5)
+        for count in (1, 2, 16)
     )
-    assert_array_equal(one, many)
+    assert_array_equal(others, [one, one])
 
 
 @pytest.mark.parametrize("params", [{}, {"kernel": "linear"}, {"cache_size": 12}])
 @pytest.mark.parametrize("features", [5, 150])
 def test_the_thread_count_changes_nothing_on_many_rows(features, params):
     X, y = blobs(2400, features, 4, spread=np.sqrt(features))
-    one, many = (svmcore.SVC(n_threads=count, **params).fit(X, y) for count in (1, 4))
-    assert_array_equal(one.dual_coef_, many.dual_coef_)
+    one, *others = (
+        svmcore.SVC(n_threads=count, **params).fit(X, y).dual_coef_ for count in (1, 2, 16)
+    )
+    assert_array_equal(others, [one, one])
 
 
 def predictions(seed=0):

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from svmcore import _old_pickles, kernels
 from svmcore._estimators.all_together import AllTogetherSVC
+from svmcore._estimators.base import Estimator as _Estimator
 from svmcore._estimators.classic import SVC, NuSVC
+from svmcore._estimators.docstrings import complete_docstring as _complete_docstring
 from svmcore._estimators.one_class import OneClassSVM
 from svmcore._estimators.quantile import QuantileSVR
 from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
@@ -64,6 +66,8 @@ __all__ = [
 _classes = {name: value for name in __all__ if isinstance(value := globals().get(name), type)}
 for _class in _classes.values():
     _class.__module__ = __name__
+    if issubclass(_class, _Estimator):
+        _complete_docstring(_class)
 _old_pickles.install(_classes)
 
 # Imported on first use, which keeps `import svmcore` quick.

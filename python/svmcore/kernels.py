@@ -16,7 +16,15 @@ __all__ = ["BSpline", "GaussianSum", "kernel_matrix"]
 
 @_dataclass(frozen=True)
 class GaussianSum(_kernel.NativeKernel):
-    """Σⱼ weights[j] · exp(−‖x − z‖² / widths[j]). A negative weight can make it indefinite."""
+    """The kernel Σⱼ weights[j] · exp(−‖x − z‖² / widths[j]), for an estimator's `kernel`.
+
+    Parameters
+    ----------
+    weights : sequence of float
+        The factor of each Gaussian. A negative one can make the kernel indefinite.
+    widths : sequence of float
+        The positive divisor of the squared distance in each.
+    """
 
     weights: _Sequence[float]
     widths: _Sequence[float]
@@ -38,7 +46,15 @@ class GaussianSum(_kernel.NativeKernel):
 
 @_dataclass(frozen=True)
 class BSpline(_kernel.NativeKernel):
-    """Πₖ B(scale · (xₖ − zₖ)), where B is the centred cardinal B-spline of an odd degree."""
+    """The kernel Πₖ B(scale · (xₖ − zₖ)), for an estimator's `kernel`.
+
+    Parameters
+    ----------
+    degree : int, default=3
+        The odd degree, at most 15, of the centred cardinal B-spline B.
+    scale : float, default=1
+        The larger this is, the nearer rows must be for the kernel not to vanish.
+    """
 
     degree: int = 3
     scale: float = 1
@@ -63,10 +79,30 @@ def kernel_matrix(
     coef0: float = 0,
     n_threads: int | None = None,
 ) -> _np.ndarray:
-    """The float64 matrix of k(X[i], Z[j]), where Z defaults to X.
+    """The kernel's value between every row of X and every row of Z, in float64.
 
-    The kernel parameters are those of the estimators. `gamma="scale"` is taken from Z, so that
-    `kernel_matrix(X_test, X_train)` matches `kernel_matrix(X_train)`.
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_x, n_features)
+        The rows of the result.
+    Z : array-like or sparse matrix of shape (n_z, n_features), default=None
+        Its columns. None means X.
+    kernel : str or callable, default="rbf"
+        Any kernel of the estimators but "precomputed".
+    gamma : {"scale", "auto"} or float, default="scale"
+        As in the estimators. "scale" is taken from Z, so that `kernel_matrix(X_test, X_train)`
+        matches `kernel_matrix(X_train)`.
+    degree : int, default=3
+        The power of the "poly" kernel.
+    coef0 : float, default=0
+        The constant in the "poly" and "sigmoid" kernels.
+    n_threads : int, default=None
+        None means every core that the process may use.
+
+    Returns
+    -------
+    ndarray of shape (n_x, n_z)
+        The values k(X[i], Z[j]).
     """
     given = {"kernel": kernel, "gamma": gamma, "degree": degree, "coef0": coef0}
     for name, value in given.items():
@@ -74,6 +110,9 @@ def kernel_matrix(
     _parameters.THREADS.check("n_threads", n_threads)
     if kernel == "precomputed":
         raise ValueError("kernel_matrix needs a kernel to compute, not 'precomputed'.")
+    if _kernel.is_python_kernel(kernel):
+        X, Z = _arrays.as_given(X), _arrays.as_given(X if Z is None else Z)
+        return _kernel.Kernel("callable", function=kernel).matrix(X, Z, 1)
     X = _arrays.check_matrix(X, "X", n_threads)
     Z = X if Z is None else _arrays.check_matrix(Z, "Z", n_threads)
     if X.shape[1] != Z.shape[1]:

@@ -137,6 +137,18 @@ def _as_array(X: Any) -> np.ndarray:
     return np.fromiter(X, dtype=object, count=len(X))  # which keeps each row the object that it is
 
 
+def without_empty_columns(*matrices: Any) -> tuple[np.ndarray, list[Any]]:
+    """The columns that any of these CSR matrices uses (at least one), and the matrices on those."""
+    used = np.unique(np.concatenate([[0], *(X.indices[: X.nnz] for X in matrices)]))
+    return used, [
+        sp.csr_matrix(
+            (X.data[: X.nnz], used.searchsorted(X.indices[: X.nnz]), X.indptr),
+            shape=(X.shape[0], len(used)),
+        )
+        for X in matrices
+    ]
+
+
 def take_rows(X: Matrix, rows: np.ndarray | slice) -> Matrix:
     """Rows by their places, also of a frame."""
     return getattr(X, "iloc", X)[rows]

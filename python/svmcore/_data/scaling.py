@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.arrays import Matrix, to_native, without_empty_columns
 from svmcore._native import core
 
 Moments = tuple[np.ndarray, np.ndarray]  # each column's mean and variance
@@ -14,8 +14,7 @@ Moments = tuple[np.ndarray, np.ndarray]  # each column's mean and variance
 def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
     """The moments that gamma="scale" needs. Empty columns of very wide rows are left out."""
     if sp.issparse(X) and X.shape[1] > 4 * X.nnz > 0:
-        used, columns = np.unique(X.indices[: X.nnz], return_inverse=True)
-        X = sp.csr_matrix((X.data[: X.nnz], columns, X.indptr), shape=(X.shape[0], len(used)))
+        _, (X,) = without_empty_columns(X)
     return core.column_moments(to_native(X), weights, n_threads)
 
 

@@ -35,9 +35,19 @@ class AllTogetherSVC(KernelClassifier):
 
     Parameters
     ----------
-    C : the cost of a margin error.
-    penalty : "l2" adds ½Σ‖w_k‖²; "l1" adds the sum of non-negative coefficients.
-    class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error. A larger one follows the data more closely.
+    penalty : {"l2", "l1"}
+        "l2" adds ½Σ‖w_k‖², and "l1" the sum of non-negative coefficients.
+    solver : {"auto", "interior_point"}
+        The method, which for this model is the interior-point method either way.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.AllTogetherSVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)

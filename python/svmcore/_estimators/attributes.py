@@ -36,7 +36,27 @@ def adopt(estimator: "FittedAttributes", model: FittedModel, report: FitReport) 
 
 
 class FittedAttributes:
-    """The attributes of every estimator. `adopt` sets some, and the rest are made on demand."""
+    """The attributes of every estimator. `adopt` sets some, and the rest are made on demand.
+
+    Attributes
+    ----------
+    report_ : FitReport
+        Whether the fit converged, how near it is to the optimum, and what solved it.
+    intercept_ : ndarray of shape (n_machines,)
+        The constant term of each machine.
+    coef_ : ndarray or sparse matrix of shape (n_machines, n_features)
+        For a linear kernel, each machine's weights on the unscaled features.
+    n_iter_ : int
+        The iterations of all machines together.
+    fit_status_ : int
+        0 if the fit converged, and otherwise 1.
+    shape_fit_ : tuple of int
+        The shape of the training X.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose column names are all strings.
+    """
 
     n_features_in_: int
     classes_: np.ndarray  # of a classifier
@@ -98,7 +118,19 @@ class FittedAttributes:
 
 
 class SupportAttributes(FittedAttributes):
-    """The further attributes of a model that has support vectors."""
+    """The further attributes of a model that has support vectors.
+
+    Attributes
+    ----------
+    support_ : ndarray of shape (n_support,)
+        The training rows that have a coefficient; for a classifier, class by class.
+    support_vectors_ : ndarray or sparse matrix of shape (n_support, n_features)
+        Those rows, unscaled. Empty for a precomputed kernel, and where `coef_` replaces them.
+    n_support_ : ndarray of shape (n_classes,) or (1,)
+        The number of support vectors; for a classifier, in each class.
+    dual_coef_ : ndarray or sparse matrix of shape (n_machines, n_support)
+        The coefficients of the support vectors.
+    """
 
     _keeps_linear_basis: ClassVar[bool] = False  # the namesakes of scikit-learn's machines do
 

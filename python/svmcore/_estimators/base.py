@@ -49,7 +49,31 @@ MODELS: dict[str, type["Estimator"]] = {}
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
-    """Parameters, and after `fit` a `FittedModel` and its report. A subclass supplies `_train`."""
+    """Parameters, and after `fit` a `FittedModel` and its report. A subclass supplies `_train`.
+
+    The docstring of a public class gains the parameters and attributes that its bases describe.
+
+    Parameters
+    ----------
+    tol : float
+        The fit ends when its violation of optimality, `report_.violation`, is at most this.
+    max_iter : int or None
+        The most iterations for each machine. -1 and None mean the solver's own finite budget.
+    time_limit : float or None
+        The most seconds for the whole fit. A fit that runs out warns, and keeps a usable model.
+    n_threads : int or None
+        None and -1 mean every core that the process may use. Results do not depend on it.
+    standardize : bool
+        Whether the model scales each feature to mean 0 and variance 1, on a copy of X. Sparse
+        input and histograms are not centred.
+    verbose : bool
+        Whether to show a progress bar, with an estimate of the time left.
+    callback : callable or None
+        Called with a `Progress` as the fit goes on. If it returns true, the fit stops.
+    random_state : int, RandomState or None
+        Seeds the folds for probabilities, a reduced basis and error-correcting codes. The solvers
+        themselves give the same result every time.
+    """
 
     tol: float = parameter(1e-3, POSITIVE)
     max_iter: int | None = parameter(-1, whole(-1) | NONE)
@@ -77,8 +101,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
             The training rows; for a precomputed kernel, its values between them.
-        y : array-like of shape (n_samples,)
-            The labels or targets. A one-class model ignores them.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The labels, or a regressor's targets. A one-class model ignores them.
         sample_weight : array-like of shape (n_samples,), default=None
             A factor on each row's loss. A weight of 0 leaves the row out.
 
@@ -120,7 +144,18 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         write_model(stored, path, format)
 
     def set_params(self, **params: Any) -> Self:
-        """Sets parameters by name, and returns the estimator. A misspelt name gets a hint."""
+        """Sets parameters by name. A misspelt name gets a hint.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values, which the next `fit` checks.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
         for name in params:
             if name.partition("__")[0] not in self._get_param_names():
                 raise unknown(f"{type(self).__name__} parameter", name, self._get_param_names())

@@ -52,6 +52,31 @@ def _pair_values(model: FittedModel, X: Matrix, n_threads: int) -> np.ndarray:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class ClassicClassifier(TwoClassMachine):
+    """A classifier with the parameters and attributes of its namesake in scikit-learn.
+
+    Parameters
+    ----------
+    shrinking : bool
+        Whether SMO sets aside the rows that seem settled. It changes only the time.
+    decision_function_shape : {"ovr", "ovo"}
+        Whether `decision_function` has a column for each class, or for each pair.
+    break_ties : bool
+        Whether tied votes are decided by margin. False makes `predict` follow LIBSVM: it goes by
+        votes even with probabilities on, and the first class wins a tie.
+
+    Attributes
+    ----------
+    dual_coef_ : ndarray or sparse matrix of shape (n_classes - 1, n_support)
+        With pairs, LIBSVM's layout: a support vector has a row for each other class. Otherwise a
+        row for each machine.
+    n_iter_ : ndarray of shape (n_machines,)
+        The iterations of each machine.
+    probA_ : ndarray of shape (n_pairs,)
+        With probabilities, LIBSVM's sigmoid of a pair is 1 / (1 + exp(probA_ · value + probB_)).
+    probB_ : ndarray of shape (n_pairs,)
+        See `probA_`.
+    """
+
     shrinking: bool = parameter(True, FLAG, for_core=True)
     decision_function_shape: str = parameter("ovr", one_of("ovr", "ovo"))
     break_ties: bool = parameter(True, FLAG)
@@ -127,11 +152,18 @@ class SVC(ClassicClassifier):
 
     Parameters
     ----------
-    C : the cost of a margin error; `inf` is the hard margin.
-    solver : "auto", "smo" or "interior_point".
-    multi_class : "ovo", "ovr", "dag", "ecoc" or "tree".
-    break_ties : break tied votes by margin; False gives them to the first class, as LIBSVM does.
-    class_weight, probability, shrinking, decision_function_shape : as in scikit-learn.
+    C : float
+        The cost of a margin error. A larger one follows the data more closely. `inf` is the hard
+        margin.
+    solver : {"auto", "smo", "interior_point"}
+        The method. "auto" chooses by the problem's shape and by the progress made.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.SVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST | INFINITY, for_core=True)
@@ -150,8 +182,18 @@ class NuSVC(ClassicClassifier):
 
     Parameters
     ----------
-    nu : at most this share of the rows are margin errors, and at least this share support vectors.
-    multi_class, break_ties, class_weight, probability, shrinking : as in `SVC`.
+    nu : float
+        At most this share of the rows are margin errors, and at least this share support vectors.
+        It cannot exceed twice the smaller class's share of any pair.
+    solver : {"auto", "smo"}
+        The method. "auto" may finish a linear machine by the interior-point method.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.NuSVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     nu: float = parameter(0.5, FRACTION, for_core=True)

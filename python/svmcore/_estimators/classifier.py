@@ -39,6 +39,24 @@ def _winning_labels(
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Classifier(ClassifierMixin, Estimator):
+    """An estimator whose machines vote for a class.
+
+    Parameters
+    ----------
+    class_weight : dict, "balanced" or None
+        A factor on the loss of each class's rows. "balanced" gives all classes the same total.
+    probability : bool
+        Whether to calibrate `predict_proba`, by a few refits. `predict` then gives the most
+        probable class.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The sorted labels.
+    class_weight_ : ndarray of shape (n_classes,)
+        The factors that `class_weight` came to.
+    """
+
     class_weight: Mapping[Any, float] | str | None = parameter(
         None, one_of("balanced") | DICT | NONE
     )

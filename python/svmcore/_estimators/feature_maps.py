@@ -14,6 +14,18 @@ from svmcore._training.problem import Problem, Rows, Trainer
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class FeatureMapped(KernelClassifier):
+    """A classifier whose squared loss Newton's method can minimise over explicit features.
+
+    Parameters
+    ----------
+    kernel_form : {"rkhs", "generalized"}
+        "rkhs" is the usual kernel model. "generalized" takes the kernel's values against the basis
+        as the features, so that any similarity will do.
+    n_basis : int or None
+        Builds the model on this many rows, drawn within the classes, instead of on all. Every row
+        still counts in the loss.
+    """
+
     kernel_form: str = parameter("rkhs", one_of("rkhs", "generalized"), for_core=True)
     n_basis: int | None = parameter(None, whole(1) | NONE)
 

@@ -19,24 +19,35 @@ from svmcore._training.memory import Examples
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 from svmcore._training.watching import watch
 
-_SHARED_PARAMETERS = """
-    Shared parameters
-    -----------------
-    kernel : "linear", "poly", "rbf", "sigmoid", "laplacian", "precomputed", a callable k(A, B),
-        or a kernel from `svmcore.kernels`. `gamma`, `degree` and `coef0` are as in scikit-learn.
-    tol, max_iter, time_limit : when to stop. `max_iter=-1` is the solver's own finite budget.
-    cache_size : the ceiling on stored kernel values, in MB.
-    n_threads : None is every core that the process may use.
-    standardize : scale the features to mean 0 and variance 1 inside the model.
-    verbose, callback : a progress bar; a function of a `Progress` that returns true to stop.
-    warm_start : start from the previous fit.
-
-    After fitting, `report_` says whether the solver converged, and how well.
-"""
-
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class KernelMachine(SupportAttributes, Estimator):
+    """An estimator whose machines are sums of kernel values.
+
+    Parameters
+    ----------
+    kernel : str or callable
+        One of "rbf", "linear", "poly", "sigmoid", "laplacian", "cosine", "chi2", "intersection" and
+        "precomputed"; a kernel from `svmcore.kernels`; or a function k(A, B) that gives the matrix
+        between two blocks of rows, which it gets as they were given. "chi2" and "intersection" are
+        for histograms, and refuse negative features.
+    gamma : {"scale", "auto"} or float
+        The factor in the "rbf", "poly", "sigmoid", "laplacian" and "chi2" kernels. "scale" is
+        1 / (n_features · X.var()), but 1 for "chi2". "auto" is 1 / n_features.
+    degree : int
+        The power of the "poly" kernel.
+    coef0 : float
+        The constant in the "poly" and "sigmoid" kernels.
+    solver : {"auto", "smo"}
+        The method, which for this model is sequential minimal optimisation either way.
+    solver_options : dict or None
+        Further settings of the solver. This model has none.
+    cache_size : float
+        The ceiling on stored kernel values in MB, over all threads and machines.
+    warm_start : bool
+        Whether to start from the previous fit. It changes only the time.
+    """
+
     kernel: Any = parameter("rbf", KERNEL_RULES["kernel"])
     gamma: float | str = parameter("scale", KERNEL_RULES["gamma"])
     degree: int = parameter(3, KERNEL_RULES["degree"])
@@ -48,11 +59,6 @@ class KernelMachine(SupportAttributes, Estimator):
 
     _solvers: ClassVar[tuple[str, ...]] = ("smo",)
     _option_rules: ClassVar[dict[str, Rule]] = {}  # for the entries of `solver_options`
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "_model" in vars(cls) and cls.__doc__:
-            cls.__doc__ = cls.__doc__.rstrip() + "\n" + _SHARED_PARAMETERS
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -158,7 +164,7 @@ class KernelMachine(SupportAttributes, Estimator):
 
 
 def _takes_frames(function: Any, frame: Any) -> bool:
-    """False for a kernel function that fails on the frame's first rows, but works on their values."""
+    """False for a kernel function that fails on a frame's first rows, but works on their array."""
     sample = take_rows(frame, slice(2))
     try:
         function(sample, sample)

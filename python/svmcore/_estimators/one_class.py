@@ -20,11 +20,26 @@ from svmcore._parameters import (
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class OneClassSVM(OutlierMixin, KernelMachine):
-    """The one-class machine: minimises ½‖w‖² + Σ [(ρ − w·φ(x))₊ − νρ].
+    """Novelty detection by the one-class machine: minimises ½‖w‖² + Σ [(ρ − w·φ(x))₊ − νρ].
 
     Parameters
     ----------
-    nu : at most this share of the training rows are outliers.
+    nu : float
+        At most this share of the training rows are outliers, and at least this share support
+        vectors.
+    shrinking : bool
+        Whether SMO sets aside the rows that seem settled. It changes only the time.
+
+    Attributes
+    ----------
+    offset_ : ndarray of shape (1,)
+        The threshold ρ: `decision_function` is `score_samples` less this.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> svmcore.OneClassSVM(nu=0.2, gamma=0.1).fit([[0], [1], [2], [3]]).predict([[1.5], [9]])
+    array([ 1, -1])
     """
 
     nu: float = parameter(0.5, FRACTION, for_core=True)
@@ -81,6 +96,7 @@ class OneClassSVM(OutlierMixin, KernelMachine):
 
     @cached_property
     def offset_(self) -> np.ndarray:
+        """The threshold on `score_samples`."""
         return -self.intercept_
 
     def _formulation(self, machine: Machine) -> Formulation:

@@ -20,6 +20,11 @@ class TubeRegressor(Regressor):
     ----------
     shrinking : bool
         Whether SMO sets aside the rows that seem settled. It changes only the time.
+
+    Attributes
+    ----------
+    epsilon_ : float or ndarray of shape (n_targets,)
+        The half-width of the tube, in the units of y.
     """
 
     shrinking: bool = parameter(True, FLAG, for_core=True)
@@ -41,9 +46,20 @@ class SVR(TubeRegressor):
 
     Parameters
     ----------
-    C : the cost of an error beyond the tube; with `inf`, every row must lie within it.
-    epsilon : the half-width of the tube, in the units of y.
-    solver : "auto", "smo" or "interior_point".
+    C : float
+        The cost of an error beyond the tube. A larger one follows the data more closely. With
+        `inf`, every row must lie within the tube.
+    epsilon : float
+        The half-width of the tube within which errors are free, in the units of y.
+    solver : {"auto", "smo", "interior_point"}
+        The method. "auto" chooses by the problem's shape and by the progress made.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.SVR().fit([[0], [1], [2], [3], [4]], [0, 1, 2, 3, 4])
+    >>> model.predict([[2]]).round()
+    array([2.])
     """
 
     C: float = parameter(1.0, COST | INFINITY, for_core=True)
@@ -63,8 +79,20 @@ class NuSVR(TubeRegressor):
 
     Parameters
     ----------
-    C : the cost of an error beyond the tube.
-    nu : at most this share of the rows lie outside the tube.
+    C : float
+        The cost of an error beyond the tube. A larger one follows the data more closely.
+    nu : float
+        At most this share of the rows lie outside the tube, and at least this share are support
+        vectors.
+    solver : {"auto", "smo"}
+        The method. "auto" may finish a linear machine by the interior-point method.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.NuSVR().fit([[0], [1], [2], [3], [4]], [0, 1, 2, 3, 4])
+    >>> model.predict([[2]]).round()
+    array([2.])
     """
 
     C: float = parameter(1.0, COST, for_core=True)
@@ -85,9 +113,21 @@ class HuberSVR(Regressor):
 
     Parameters
     ----------
-    C : the cost of an error.
-    mu : h(r) is r²/(2μ) for |r| < μ, and |r| − μ/2 beyond.
-    solver : "auto", "smo", or "newton", which needs a positive semi-definite kernel.
+    C : float
+        The cost of an error. A larger one follows the data more closely.
+    mu : float
+        Where the loss turns from quadratic to linear, in the units of y: h(r) is r²/(2μ) for
+        |r| < μ, and |r| − μ/2 beyond.
+    solver : {"auto", "smo", "newton"}
+        The method. "auto" chooses by the problem's shape and by the progress made. "newton" needs a
+        positive semi-definite kernel.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.HuberSVR().fit([[0], [1], [2], [3], [4]], [0, 1, 2, 3, 4])
+    >>> model.predict([[2]]).round()
+    array([2.])
     """
 
     C: float = parameter(1.0, COST, for_core=True)

@@ -24,9 +24,22 @@ class SphereClassifier(KernelClassifier):
 
     Parameters
     ----------
-    nu : at most this share of a class lies outside its sphere.
-    class_weight : divides a class's distance²/radius², since its sphere ignores the other classes.
-    probability : as in `SVC`.
+    nu : float
+        At most this share of a class lies outside its sphere.
+    class_weight : dict, "balanced" or None
+        Divides a class's distance²/radius², since its sphere ignores the other classes.
+
+    Attributes
+    ----------
+    radii_ : ndarray of shape (n_classes,)
+        The radius of each sphere, in the kernel's feature space.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.SphereClassifier().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     nu: float = parameter(0.1, FRACTION, for_core=True)

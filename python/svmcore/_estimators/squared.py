@@ -22,14 +22,24 @@ from svmcore._parameters import (
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class L2SVC(TwoClassMachine):
-    """The squared hinge loss: minimises ½‖w‖² + (C/2) Σ (1 − y f)₊².
+    """Classification with the squared hinge loss: minimises ½‖w‖² + (C/2) Σ (1 − y f)₊².
 
     Parameters
     ----------
-    C : the cost of a margin error.
-    solver : "auto", "smo" or "smoothing_newton".
-    solver_options : "kappa" (0.5), "p" (2) and "eta" (0.85), for the smoothing Newton method.
-    multi_class, class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error. A larger one follows the data more closely.
+    solver : {"auto", "smo", "smoothing_newton"}
+        The method. "auto" chooses by the problem's shape and by the progress made.
+    solver_options : dict or None
+        "kappa" (0.5), "p" (2) and "eta" (0.85), for the smoothing Newton method. With any of them,
+        "auto" is that method.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.L2SVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)
@@ -58,15 +68,25 @@ class L2SVC(TwoClassMachine):
 class SmoothSVC(FeatureMapped, TwoClassMachine):
     """The smooth machine: minimises ½(‖w‖² + b²) + (C/2) Σ p(1 − y f)², where p smooths x₊.
 
+    With a linear kernel or `n_basis`, it also trains on Dask arrays and frames.
+
     Parameters
     ----------
-    C : the cost of a margin error.
-    alpha : the sharpness of p; `inf` gives `LagrangianSVC`.
-    smoothing : "softplus", "quadratic" or "quartic".
-    solver : "auto", "newton" or "bfgs".
-    kernel_form : "rkhs" is the usual kernel model; "generalized" takes K(x, basis) as features.
-    n_basis : train on this many basis rows, drawn within classes, instead of all.
-    multi_class, class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error. A larger one follows the data more closely.
+    alpha : float
+        The sharpness of p. `inf` gives `LagrangianSVC`.
+    smoothing : {"softplus", "quadratic", "quartic"}
+        The form of p.
+    solver : {"auto", "newton", "bfgs"}
+        The method. "auto" chooses by the problem's shape and by the progress made.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.SmoothSVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)
@@ -90,14 +110,22 @@ class SmoothSVC(FeatureMapped, TwoClassMachine):
 class LagrangianSVC(FeatureMapped, TwoClassMachine):
     """The Lagrangian machine: minimises ½(‖w‖² + b²) + (C/2) Σ (1 − y f)₊².
 
-    With a linear kernel it is LIBLINEAR's default model at half this C.
+    With a linear kernel it is LIBLINEAR's default model at half this C. With that kernel or
+    `n_basis`, it also trains on Dask arrays and frames.
 
     Parameters
     ----------
-    C : the cost of a margin error.
-    solver : "auto", "descent", "lsvm", "newton" or "smo".
-    kernel_form, n_basis : as in `SmoothSVC`.
-    multi_class, class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error. A larger one follows the data more closely.
+    solver : {"auto", "descent", "lsvm", "newton", "smo"}
+        The method. "auto" chooses by the problem's shape and by the progress made.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.LagrangianSVC().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)

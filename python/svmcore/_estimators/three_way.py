@@ -41,6 +41,14 @@ _ROOM_BELOW_LARGEST_NU, _TUBE_ALLOWANCE = 1e-7, 1e-6
 
 
 class ThreeWayMachine(KernelClassifier):
+    """A classifier whose machines answer with one of their pair, or with "the rest".
+
+    Attributes
+    ----------
+    thresholds_ : ndarray of shape (n_machines,)
+        Each machine answers "the rest" where its value is within ± this.
+    """
+
     _rule_types = (ThreeWay,)
 
     def _reuses_kernel(self, rows: Rows) -> bool:
@@ -59,17 +67,30 @@ class ThreeWayMachine(KernelClassifier):
 class KSVCR(FeatureMapped, ThreeWayMachine):
     """K-SVCR: for each pair of classes, a margin between them and a tube around the rest.
 
-    Squared loss:  ½(‖w‖² + b²) + (C/2) Σ_pair (1 − y f)₊² + (C_rest/2) Σ_rest (|f| − ε)₊²
-    Hinge loss:    ½‖w‖² + C Σ_pair (1 − y f)₊ + C_rest Σ_rest (|f| − ε)₊
+    With the squared loss it minimises
+    ½(‖w‖² + b²) + (C/2) Σ_pair (1 − y f)₊² + (C_rest/2) Σ_rest (|f| − ε)₊², and with the hinge
+    loss ½‖w‖² + C Σ_pair (1 − y f)₊ + C_rest Σ_rest (|f| − ε)₊.
 
     Parameters
     ----------
-    C, C_rest : the cost of an error on the pair's rows, and on the others.
-    epsilon : the half-width of the tube, below 1.
-    loss : "squared" or "hinge".
-    solver : "auto" or "smo"; for the squared loss also "newton" and "cg".
-    kernel_form, n_basis : as in `SmoothSVC`, for the squared loss.
-    class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error on the pair's rows.
+    C_rest : float
+        The cost of an error beyond the tube, on the other rows.
+    epsilon : float
+        The half-width of the tube, below 1.
+    loss : {"squared", "hinge"}
+        Only the squared loss has `kernel_form` and `n_basis`, and trains on Dask arrays.
+    solver : {"auto", "smo", "newton", "cg"}
+        The method. "auto" chooses by the problem's shape and by the progress made. "newton" and
+        "cg" need the squared loss.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.KSVCR().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)
@@ -117,9 +138,19 @@ class TriClassSVC(ThreeWayMachine):
 
     Parameters
     ----------
-    C : the cost of a margin error at either threshold.
-    penalty : "l1" is a linear programme with few support vectors; "l2" adds ½‖w‖².
-    class_weight, probability : as in `SVC`.
+    C : float
+        The cost of a margin error at either threshold.
+    penalty : {"l1", "l2"}
+        "l1" is a linear programme with few support vectors, and "l2" adds ½‖w‖².
+    solver : {"auto", "interior_point"}
+        The method, which for this model is the interior-point method either way.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.TriClassSVC(C=10).fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     C: float = parameter(1.0, COST, for_core=True)
@@ -152,9 +183,23 @@ class NuKSVCR(ThreeWayMachine):
 
     Parameters
     ----------
-    nu, nu_rest : bound the share of margin errors in the pair, and of rest rows outside the tube.
-    C, C_rest : weigh the two groups.
-    class_weight, probability : as in `SVC`.
+    nu : float
+        Bounds the share of margin errors among the pair's rows.
+    nu_rest : float
+        Bounds the share of the other rows that lie outside the tube.
+    C : float
+        The weight of the pair's rows.
+    C_rest : float
+        The weight of the other rows.
+    solver : {"auto", "interior_point"}
+        The method, which for this model is the interior-point method either way.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.NuKSVCR().fit([[0], [1], [4], [5], [8], [9]], list("aabbcc"))
+    >>> model.predict([[4.5]])
+    array(['b'], dtype='<U1')
     """
 
     nu: float = parameter(0.2, FRACTION, for_core=True)

@@ -28,6 +28,15 @@ _CENTRE_ROWS = 2000  # over all classes, to estimate their centres
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class TwoClassMachine(KernelClassifier):
+    """A machine for two classes, of which several decide among more.
+
+    Parameters
+    ----------
+    multi_class : {"ovo", "ovr", "dag", "ecoc", "tree"}
+        How machines are combined: pairs that vote, each class against the rest, pairs that
+        eliminate, error-correcting codes, or a tree of splits.
+    """
+
     multi_class: str = parameter("ovo", one_of(*_RULES))
 
     _rule_types = tuple(_RULES.values())

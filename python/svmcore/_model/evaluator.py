@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, to_native
+from svmcore._data.arrays import Matrix, to_native, without_empty_columns
 from svmcore._data.preparation import Preparation
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.kernel import Kernel
@@ -51,14 +51,17 @@ class Evaluator:
         self, coefficients: Coefficients, X: Matrix, allowed_error: float, n_threads: int
     ) -> tuple[np.ndarray, np.ndarray]:
         kernel, preparation, vectors = self._kernel, self._preparation, self._vectors
-        # The core knows a function's rows by number, and further features change the basis.
-        wider = preparation.open_width and X.shape[1] != preparation.n_features
-        reusable = kernel.function is None and not wider
+        if preparation.open_width and not kernel.is_precomputed:
+            vectors = _widened(vectors, X.shape[1])
+        if kernel.needs_narrowing(X, vectors):
+            _, (X, vectors) = without_empty_columns(X, vectors)
+        # For a kernel function, the core knows this X's rows by their numbers.
+        reusable = vectors is self._vectors and kernel.function is None
         expansion = self._expansions.get(coefficients) if reusable else None
         if expansion is None:
             expansion = core.Expansion(
                 kernel.native(X, vectors),
-                kernel.rows(_widened(vectors, X.shape[1]) if wider else vectors),
+                kernel.rows(vectors),
                 self._basis.rows,
                 coefficients.native(),
             )

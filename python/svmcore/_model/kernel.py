@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, check_matrix, take_rows, to_native
+from svmcore._data.arrays import Matrix, check_matrix, take_rows, to_native, without_empty_columns
 from svmcore._data.scaling import Moments
 from svmcore._native import core, thread_count
 from svmcore._parameters import FINITE, FUNCTION, NOT_NEGATIVE, one_of, whole
@@ -32,6 +32,7 @@ KERNEL_RULES = {
     "degree": whole(0, 10**6),
     "coef0": FINITE,
 }
+_WIDEST_FOR_THE_CORE = 2**22  # columns: it keeps a few numbers for each, even if it is empty
 _DIAGONAL_BLOCK = 32  # rows: a function's call costs about as much as this block's wasted values
 
 
@@ -65,11 +66,24 @@ class Kernel:
             kind, self.gamma, self.degree, self.coef0, self.weights, self.widths, function
         )
 
+    def needs_narrowing(self, *matrices: Matrix) -> bool:
+        """Whether these rows are so wide that the core should not see their empty columns.
+
+        Hashed features can be. Only where such columns change no value can they be left out.
+        """
+        return (
+            matrices[0].shape[-1] > _WIDEST_FOR_THE_CORE
+            and all(map(sp.issparse, matrices))
+            and self.kind not in ("bspline", "callable", "precomputed")
+        )
+
     def rows(self, X: Matrix) -> Any:
         """X as the core sees it. The rows of a callable kernel stay in Python."""
         return to_native(X) if self.function is None else np.empty((X.shape[0], 0))
 
     def matrix(self, X: Matrix, Z: Matrix, n_threads: int) -> np.ndarray:
+        if self.needs_narrowing(X, Z):
+            _, (X, Z) = without_empty_columns(X, Z)
         if self.function is None:
             return core.kernel_matrix(self.native(), to_native(X), to_native(Z), n_threads)
         result = self.function(X, Z)
@@ -84,6 +98,8 @@ class Kernel:
         return values
 
     def diagonal(self, X: Matrix, n_threads: int) -> np.ndarray:
+        if self.needs_narrowing(X):
+            _, (X,) = without_empty_columns(X)
         if self.function is None:
             return core.kernel_diagonal(self.native(), to_native(X), n_threads)
         size = _DIAGONAL_BLOCK
@@ -98,6 +114,20 @@ class NativeKernel:
         raise NotImplementedError
 
     def __call__(self, X: Any, Z: Any = None) -> np.ndarray:
+        """The kernel's value between every row of X and every row of Z.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_x, n_features)
+            The rows of the result.
+        Z : array-like or sparse matrix of shape (n_z, n_features), default=None
+            Its columns. None means X.
+
+        Returns
+        -------
+        ndarray of shape (n_x, n_z)
+            The values in float64.
+        """
         X = check_matrix(X)
         return self._resolved().matrix(X, X if Z is None else check_matrix(Z, "Z"), thread_count())
 

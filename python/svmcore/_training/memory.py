@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, take_rows, to_native
+from svmcore._data.arrays import Matrix, take_rows, to_native, without_empty_columns
 from svmcore._data.scaling import Moments, occupied_moments
 from svmcore._data.tables import TablePreparation
 from svmcore._model.class_rules import AllTogether
@@ -99,7 +99,11 @@ class MemoryTrainer(Trainer):
         self, examples: Examples, options: KernelOptions, much_reused: bool, n_threads: int
     ) -> None:
         self.scaler, self.kernel = examples.settle(options, n_threads)
-        self._scaled = X = self.scaler.transform(examples.X) if self.scaler else examples.X
+        X = self.scaler.transform(examples.X) if self.scaler else examples.X
+        self._used_columns = None  # where the core sees only some
+        if self.kernel.needs_narrowing(X):
+            self._used_columns, (X,) = without_empty_columns(X)
+        self._scaled = X
         self._dataset = core.Dataset(
             self.kernel.rows(X),
             self.kernel.native(X, X),
@@ -144,6 +148,11 @@ class MemoryTrainer(Trainer):
         examples = in_memory(problem.rows)
         support, values, outputs, offsets = batch.coefficients(examples.class_by_class())
         weights = batch.linear_weights()  # none either where they would dwarf the support vectors
+        if weights is not None and self._used_columns is not None:
+            narrow, weights = weights, None
+            if not problem.keeps_linear_basis:
+                weights = np.zeros((examples.shape[1], narrow.shape[1]))
+                weights[self._used_columns] = narrow
         return (
             self.basis(examples, support, weights is None or problem.keeps_linear_basis),
             Coefficients(values, outputs, offsets, batch.intercepts(), weights),

@@ -1,0 +1,63 @@
+"""A Dask frame's rows keep their labels, their weights and their column names."""
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import svmcore
+from cases import blobs
+
+COLUMNS = list("abc")
+X, y = blobs(120, 3, 2, spread=2)
+FRAME = pd.DataFrame(X, columns=COLUMNS).assign(
+    label=y, weight=np.arange(120) % 5, key=np.random.default_rng(0).permutation(120) % 12
+)
+LAZY = dd.from_pandas(FRAME, npartitions=3)
+REORDERINGS = {
+    "set_index": lambda: LAZY.set_index("key"),
+    "shuffle": lambda: LAZY.shuffle("key"),
+    "sort_values": lambda: LAZY.sort_values("key"),
+    "merge": lambda: LAZY.merge(dd.from_dict({"key": range(12), "d": range(12)}, 3), on="key"),
+    "empty partitions": lambda: LAZY.shuffle("label"),
+}
+
+
+@pytest.fixture(autouse=True)
+def no_cluster():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def fit(frame):
+    model = svmcore.LagrangianSVC(kernel="linear", tol=1e-9)
+    return model.fit(frame[COLUMNS], frame["label"], frame["weight"])
+
+
+@pytest.mark.parametrize("reordering", REORDERINGS)
+def test_labels_and_weights_stay_with_their_rows(reordering):
+    assert_allclose(fit(REORDERINGS[reordering]()).coef_, fit(FRAME).coef_, atol=1e-7)
+
+
+def test_rows_that_cannot_be_matched_are_refused():
+    shuffled, model = LAZY.shuffle("key"), svmcore.SmoothSVC()
+    with pytest.raises(ValueError, match="persist"):
+        model.fit(shuffled[COLUMNS].values, shuffled["label"].values)
+    with pytest.raises(ValueError, match="not aligned"):
+        model.fit(LAZY[COLUMNS], LAZY["label"].map_partitions(lambda part: part.iloc[::-1]))
+
+
+def test_frames_that_are_partitioned_differently_are_matched_by_position():
+    labels = dd.from_pandas(FRAME["label"], chunksize=50)
+    spread, local = svmcore.SmoothSVC().fit(LAZY[COLUMNS], labels), svmcore.SmoothSVC().fit(X, y)
+    assert_allclose(spread.coef_, local.coef_, atol=1e-5)
+
+
+def test_column_names_are_kept_and_checked():
+    model = fit(LAZY)
+    assert model.feature_names_in_.tolist() == COLUMNS
+    assert_array_equal(model.predict(LAZY[COLUMNS]), model.predict(FRAME[COLUMNS]))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(LAZY[COLUMNS[::-1]])
