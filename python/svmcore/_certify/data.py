@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix
+from svmcore._data.arrays import Matrix, take_rows
 from svmcore._model.fitted import FittedModel
 
 _BLOCK_ENTRIES = 2**19  # 4 MB, which stays in the cache between being written and being read
@@ -24,6 +24,10 @@ def blocks(count: int, width: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, count, step))
 
 
+def numbers_per_row(X: Matrix) -> int:
+    return X.nnz // X.shape[0] if sp.issparse(X) else int(np.prod(X.shape[1:]))
+
+
 def dense(matrix: Any) -> np.ndarray:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
@@ -34,12 +38,11 @@ class TrainingData:
     def __init__(self, X: Matrix, model: FittedModel, n_threads: int) -> None:
         self.X, self.model, self.n_threads = X, model, n_threads
         self.is_sparse = sp.issparse(X)
-        # The numbers that a row holds.
-        self.width = X.nnz // X.shape[0] if self.is_sparse else int(np.prod(X.shape[1:]))
+        self.width = numbers_per_row(X)
 
     def take(self, rows: np.ndarray) -> Matrix:
         """The rows as the kernel sees them."""
-        return self.model.preparation.scaled(self.X[rows])
+        return self.model.preparation.scaled(take_rows(self.X, rows))
 
     def features(self, rows: np.ndarray) -> Matrix:
         """The same in float64, for a linear kernel."""

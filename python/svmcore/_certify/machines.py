@@ -62,7 +62,7 @@ class Machine:
 def machines_of(
     data: TrainingData, labels: np.ndarray, targets: np.ndarray, weights: np.ndarray
 ) -> Iterator[Machine]:
-    """`labels` are the rows' places among the classes, and `targets` those of a regression."""
+    """`labels` are the rows' places among the classes, and `targets` is rows × machines."""
     model = data.model
     rule, coefficients = model.rule, model.coefficients
     class_weights = np.ones(len(labels))
@@ -117,7 +117,7 @@ def _targets(
 ) -> np.ndarray:
     rule = data.model.rule
     if isinstance(rule, Regression):
-        return targets[rows]
+        return targets[rows, number]
     if isinstance(rule, AllTogether):
         return labels[rows]
     codes = rule.codes

@@ -1,16 +1,18 @@
 """`svmcore.certify`: from a fitted estimator and its training data to a certificate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._certify.data import TrainingData, blocks
+from svmcore._certify.data import TrainingData, blocks, numbers_per_row
 from svmcore._certify.machines import machines_of, other_data
 from svmcore._certify.verdict import Certificate, certificate
-from svmcore._data.arrays import Matrix, check_weights
+from svmcore._data.arrays import Matrix, check_weights, column_names, is_dask, take_rows
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
+from svmcore._estimators.regressor import Regressor
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import ClassRule
 from svmcore._training.memory import Examples
@@ -60,10 +62,11 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
             "A LIBSVM file does not say which C or training rows its model had, so it cannot be "
             "certified; save the model in svmcore's own format."
         )
-    X = estimator._check_features(X, reset=False)
-    examples = estimator._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+    examples = _checked_examples(estimator, X, y, sample_weight)
     _compare(fitted, examples)
-    data = TrainingData(X, fitted, estimator._threads())
+    if isinstance(estimator, Regressor):
+        fitted, examples = _as_trained(estimator, fitted, examples)
+    data = TrainingData(examples.X, fitted, estimator._threads())
     machines = machines_of(data, examples.labels, examples.targets, examples.weights)
     return certificate(map(estimator._formulation, machines), estimator.tol)
 
@@ -82,6 +85,39 @@ def _estimator_in(model: Any) -> Estimator:
     return estimator
 
 
+def _checked_examples(estimator: Estimator, X: Any, y: Any, sample_weight: Any) -> Examples:
+    if is_dask(X) and y is None:
+        X = X.compute()
+    elif is_dask(X):
+        # Imported here because Dask is optional.
+        from svmcore._training.distributed.spilling import spill
+
+        names = column_names(X)
+        X, y, sample_weight = spill(X, y, sample_weight)
+        if names is not None and hasattr(estimator, "feature_names_in_"):
+            import pandas as pd
+
+            X = pd.DataFrame(X, columns=names, copy=False)
+    X = estimator._check_features(X, reset=False)
+    return estimator._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+
+
+def _as_trained(
+    estimator: Regressor, model: FittedModel, examples: Examples
+) -> tuple[FittedModel, Examples]:
+    """A regression in the units of its problem, with a column of targets for each machine."""
+    n_machines, expected = model.rule.n_outputs, estimator._n_machines(examples)
+    if expected != n_machines:
+        raise other_data(f"they call for {expected} machines, and it has {n_machines}")
+    targets = examples.targets.reshape(len(examples.targets), -1)
+    if scaler := estimator._target_scaler(examples):
+        targets = scaler.transform(targets)
+        coefficients = model.coefficients.affine(1 / scaler.scale, -scaler.mean / scaler.scale)
+        rule = model.rule.with_extras(model.rule.extras / scaler.scale)
+        model = replace(model, coefficients=coefficients, rule=rule)
+    return model, replace(examples, targets=np.broadcast_to(targets, (len(targets), n_machines)))
+
+
 def _compare(model: FittedModel, examples: Examples) -> None:
     """Refuses data that contradict what the model remembers of its own."""
     basis, rule, count = model.basis, model.rule, len(examples.weights)
@@ -89,14 +125,16 @@ def _compare(model: FittedModel, examples: Examples) -> None:
         raise other_data(f"X has {count} rows, and they had {basis.n_training_rows}")
     if isinstance(rule, ClassRule) and not np.array_equal(examples.classes, rule.classes.labels):
         raise other_data("y has other classes")
-    if basis.vectors is None or model.kernel.function is not None:
+    if basis.vectors is None:
         return
-    for block in blocks(len(basis.rows), 0 if sp.issparse(basis.vectors) else examples.shape[1]):
-        if _differ(examples.X[basis.rows[block]], basis.vectors[block]):
+    for block in blocks(len(basis.rows), numbers_per_row(examples.X)):
+        if _differ(take_rows(examples.X, basis.rows[block]), take_rows(basis.vectors, block)):
             raise other_data("the support vectors are not at their places in X")
 
 
 def _differ(first: Matrix, second: Matrix) -> bool:
     if sp.issparse(first) or sp.issparse(second):
         return (sp.csr_matrix(first) != sp.csr_matrix(second)).nnz > 0
-    return not np.array_equal(first, second)
+    first, second = np.asarray(first), np.asarray(second)
+    # The rows of a callable kernel may have gaps, or be objects that cannot be compared.
+    return first.dtype.kind in "biuf" and not np.array_equal(first, second, equal_nan=True)

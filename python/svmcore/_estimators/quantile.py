@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import d2_pinball_score
 
+from svmcore._certify import Formulation, Machine, squared_norm, tubes
 from svmcore._estimators.regressor import Regressor
 from svmcore._parameters import COST, FLAG, number, parameter, sequence_of
 from svmcore._training.problem import Problem, Rows, Trainer
@@ -112,3 +113,8 @@ class QuantileSVR(Regressor):
         problem = super()._pose(rows, trainer)
         problem.settings.quantiles = self._quantiles(problem.rule.n_outputs)
         return problem
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        quantile = np.take(self.quantile, machine.number, mode="clip")
+        terms = tubes(machine.targets, self.C * machine.weights, shares=(quantile, 1 - quantile))
+        return Formulation(squared_norm(machine), terms)
