@@ -84,7 +84,8 @@ def draw(seed, Model=None, **fixed):
     X *= units["features"]
     weights = pick((np.ones(len(X)), random.integers(0, 4, len(X)), random.lognormal(0, 2, len(X))))
     weights[:2] = 1
-    Model = Model or pick(sorted(ESTIMATORS, key=lambda Model: Model._model))
+    drawn = pick(sorted(ESTIMATORS, key=lambda Model: Model._model))
+    Model = Model or drawn
     parameters = _parameters(Model, pick) | fixed
 
     if is_regressor(Model()):
@@ -154,9 +155,13 @@ def outcome(problem):
         return "refused"  # it fitted another ν than was asked for, and said so
     if any("no margin" in str(each.message) for each in warned):
         return "no_margin"
-    if not report.converged:
+    if report.status == "time_limit":
         return report.status
     certificate = svmcore.certify(model, *problem.data)
+    if not report.converged:
+        return (
+            f"{report.status}_at_optimum" if certificate.violation <= model.tol else report.status
+        )
     assert certificate.optimal, (
         f"{report.solver} converged with a violation of {report.violation:.1e}, "
         f"but certify finds {certificate.violation:.1e}"

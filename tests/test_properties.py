@@ -1,107 +1,128 @@
-"""Awkward problems end in a model that meets its conditions, an honest warning or a clear error."""
+"""What holds for any problem: a converged fit passes `certify`, which agrees with plain NumPy and
+rejects a model that has been changed. `fuzz/optimality.py` tries many more of the same problems.
+"""
 
-import warnings
+import copy
+from dataclasses import replace
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 from scipy.spatial.distance import cdist
 from sklearn.base import is_regressor
-from sklearn.exceptions import ConvergenceWarning
 
 import judges
 import svmcore
-from cases import SOLVERS, outputs
+from cases import data_for, every_estimator
+from random_problems import draw, outcome
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
-
-
-@st.composite
-def problems(draw, sizes=(2, 3, 7, 40, 230, 500)):
-    random = np.random.default_rng(draw(st.integers(0, 10**6)))
-    rows, features = draw(st.sampled_from(sizes)), draw(st.sampled_from([1, 3, 30]))
-    X = random.standard_normal((rows, features))
-    y = np.where(
-        X[:, 0] + draw(st.sampled_from([0, 1])) * random.standard_normal(rows)
-        > draw(st.sampled_from([0, 3])),
-        1.0,
-        -1.0,
-    )
-    y[:2] = 1, -1
-    if draw(st.booleans()):
-        X[rows // 2 :] = X[: rows - rows // 2]
-    if draw(st.booleans()):
-        X[:, -1] = 3
-    if draw(st.booleans()):
-        X = X.round()
-    X *= 10.0 ** draw(st.sampled_from([-8, -2, 0, 0, 0, 2, 8]))
-    weights = random.integers(0, 4, rows) * 1.0 if draw(st.booleans()) else np.ones(rows)
-    weights[:2] = 1
-    return (
-        X,
-        y,
-        weights,
-        draw(st.sampled_from(["linear", "rbf", "poly"])),
-        10.0 ** draw(st.integers(-6, 8)),
-    )
+GUARD_SECONDS = 2  # ends a fit that would hold up the suite; no assertion depends on it
+early_stops = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
-def fit_honestly(model, X, y, weights):
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
-        warnings.filterwarnings("ignore", "The specified nu is infeasible")
-        model.fit(X, y, weights)
-    assert [warning.category for warning in warned] == [ConvergenceWarning] * (
-        not model.report_.converged
-    )
-    assert np.isfinite(outputs(model, X)).all()
-    assert not model.report_.converged or model.report_.violation <= model.tol
-    return model.report_.converged
+@every_estimator
+def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
+    first = sum(map(ord, Model.__name__))
+    seeds = range(first, first + 10)
+    endings = [outcome(draw(seed, Model, time_limit=GUARD_SECONDS)) for seed in seeds]
+    assert "optimal" in endings
 
 
-@seeded
-@given(problems(), st.sampled_from([svmcore.SVC, svmcore.SVR, svmcore.HuberSVR, svmcore.L2SVC]))
-def test_a_converged_dual_meets_its_conditions(problem, Model):
-    X, y, weights, kernel, C = problem
-    gamma = 1 / (np.square(X).sum(axis=1).mean() or 1)
-    solver = "auto" if Model in (svmcore.SVC, svmcore.SVR) else "smo"
-    model = Model(kernel=kernel, gamma=gamma, C=C, solver=solver, max_iter=200_000)
-    if not fit_honestly(model, X, y, weights):
-        return
-    used = weights > 0
-    beta, X, y, costs = (
-        judges.all_coefficients(model, len(y))[used],
-        X[used],
-        y[used],
-        C * weights[used],
-    )
+def plain_certificate(model, K, y, costs):
+    """The primal objective, the dual objective and LIBSVM's violation, from the textbook."""
+    beta, epsilon = judges.all_coefficients(model, len(y)), getattr(model, "epsilon", 0)
+    penalty, f = beta @ K @ beta / 2, K @ beta + model.intercept_[0]
+    lower, upper, ridge = -costs, costs, 0
+    if isinstance(model, svmcore.SVC):
+        loss, lower, upper = np.maximum(1 - y * f, 0), lower * (y < 0), upper * (y > 0)
+    elif isinstance(model, svmcore.SVR):
+        loss = np.maximum(np.abs(y - f) - epsilon, 0)
+    else:
+        errors, mu, ridge = np.abs(y - f), model.mu, model.mu / costs
+        loss = np.where(errors < mu, errors**2 / (2 * mu), errors - mu / 2)
+    dual = beta @ y - epsilon * np.abs(beta).sum() - beta @ (ridge * beta) / 2 - penalty
+    violation = judges.kkt_violation(K, beta, y, lower, upper, epsilon, ridge)
+    return penalty + costs @ loss, dual, violation
+
+
+@early_stops
+@pytest.mark.parametrize("max_iter", [30, -1])
+@pytest.mark.parametrize("seed", range(24))
+def test_certify_agrees_with_numpy(seed, max_iter):
+    random = np.random.default_rng(seed)
+    Model = (svmcore.SVC, svmcore.SVR, svmcore.HuberSVR)[seed % 3]
+    X, y = data_for(Model, rows=random.choice([60, 260]), classes=2, seed=seed)
+    X[-10:] = X[:10]
+    feature_unit, target_unit, weight_unit = 10.0 ** random.integers(-9, 10, 3)
+    X, weights = feature_unit * X, weight_unit * random.uniform(0.5, 2, len(X))
+    kernel, gamma = random.choice(["linear", "rbf", "poly"]), 0.2 / feature_unit**2
     K = {
         "linear": X @ X.T,
         "poly": (gamma * X @ X.T) ** 3,
         "rbf": np.exp(-gamma * cdist(X, X, "sqeuclidean")),
     }[kernel]
-    bound = np.inf if Model is svmcore.L2SVC else costs
-    lower, upper = (
-        (-bound, bound)
-        if is_regressor(model)
-        else (np.where(y < 0, -bound, 0), np.where(y > 0, bound, 0))
-    )
-    ridge = {svmcore.HuberSVR: 0.1, svmcore.L2SVC: 1}.get(Model, 0) / costs
-    rounding = 1e-14 * (np.abs(K) @ np.abs(beta)).max()  # of this check itself
-    assert (
-        judges.kkt_violation(K, beta, y, lower, upper, getattr(model, "epsilon", 0), ridge)
-        <= model.tol + rounding
-    )
+    model = Model(kernel=kernel, gamma=gamma, solver="smo", max_iter=max_iter)
+    if is_regressor(model):
+        y = target_unit * y
+        model.set_params(**{"epsilon" if Model is svmcore.SVR else "mu": 0.1 * target_unit})
+    else:
+        y, target_unit = 2.0 * y - 1, 1
+    model.set_params(C=target_unit / weight_unit / K.diagonal().mean()).fit(X, y, weights)
+
+    found = svmcore.certify(model, X, y, weights)
+    objective, dual, violation = plain_certificate(model, K, y, model.C * weights)
+    assert found.objective == pytest.approx(objective, rel=1e-10, abs=0)
+    assert found.duality_gap == pytest.approx(objective - dual, rel=0, abs=1e-10 * objective)
+    assert found.optimal == model.report_.converged
+    if Model is svmcore.SVC:
+        assert found.violation == pytest.approx(violation, abs=1e-10)
+    if found.optimal:
+        assert violation <= 2 * model.tol * target_unit
 
 
-@seeded
-@given(problems(sizes=(2, 3, 7, 40)), st.sampled_from(SOLVERS), st.booleans())
-def test_every_solver_ends_honestly(problem, pair, third_class):
-    X, y, weights, kernel, C = problem
-    y[2::5] *= not third_class
-    Model, solver = pair
-    model = Model(kernel=kernel, solver=solver, **({"C": C} if hasattr(Model, "C") else {}))
+def changed(model, **changes):
+    """A copy whose stored coefficients have these fields changed, each by a function."""
+    model, fitted = copy.copy(model), model._fitted_model
+    fields = {name: change(getattr(fitted.coefficients, name)) for name, change in changes.items()}
+    model._fitted_model = replace(fitted, coefficients=replace(fitted.coefficients, **fields))
+    return model
+
+
+def first_moved(array):
+    moved = array.copy()
+    moved.flat[0] += 0.2 * max(1, np.abs(array).max())
+    return moved
+
+
+@every_estimator
+@pytest.mark.parametrize(("kernel", "rows"), [("rbf", 60), ("linear", 210)])
+def test_certify_rejects_any_change(Model, kernel, rows):
+    X, y = data_for(Model, rows, classes=2)
+    X += np.random.default_rng(1).standard_normal(X.shape)  # so that some rows are errors
+    options = {"kernel": kernel} if "kernel" in Model().get_params() else {}
+    model = Model(**options, **({"nu": 0.8} if hasattr(Model, "nu") else {})).fit(X, y)
+    assert svmcore.certify(model, X, y).optimal
+
+    wrong = {
+        "intercept": changed(model, intercepts=first_moved),
+        "one coefficient": changed(model, values=first_moved),
+        "longer coefficients": changed(model, values=lambda values: 1.1 * values),
+        "opposite coefficients": changed(model, values=np.negative),
+    }
+    if model._fitted_model.coefficients.weights is not None:
+        wrong["weights"] = changed(model, weights=first_moved)
+    other = {"nu": 0.9} if hasattr(model, "nu") else {"C": 1e-3}
+    wrong["parameter"] = copy.copy(model).set_params(**other)
+    assert [name for name, each in wrong.items() if svmcore.certify(each, X, y).optimal] == []
+
+    others = {"weights": (X, y, 1 + np.arange(rows) % 3), "rows": (X + np.sin(X), y)}
+    if Model is not svmcore.OneClassSVM:
+        others["targets"] = X, np.roll(y, 1)
+    assert [name for name, data in others.items() if passes(model, *data)] == []
+
+
+def passes(model, *data):
     try:
-        fit_honestly(model, X, y, weights)
+        return svmcore.certify(model, *data).optimal
     except ValueError as error:
-        assert any(cause in str(error) for cause in ("nu is infeasible", "rho is 0", "overflow"))
+        assert "not the data that the model was trained on" in str(error)
+        return False

@@ -2,7 +2,7 @@
 
     PYTHONPATH=tests python tests/fuzz/optimality.py 10000
 
-`random_problems.draw(seed)` rebuilds any problem that it prints.
+`random_problems.draw(seed, Model)` rebuilds any problem that it prints.
 """
 
 import argparse

@@ -1,9 +1,8 @@
 """The training rows under a model's scaling and kernel, read a block at a time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,11 +10,16 @@ import scipy.sparse as sp
 from svmcore._data.arrays import Matrix, take_rows
 from svmcore._model.fitted import FittedModel
 
+LAST_DIGITS = 8 * 2.0**-52  # the rounding of one kernel value, or of a sum of a few numbers
 _BLOCK_ENTRIES = 2**19  # 4 MB, which stays in the cache between being written and being read
 _FEWEST_BLOCK_ROWS = 256  # below this, a block costs more to prepare than to compute
 _SOURCES_PER_BLOCK = 512
-# Shares of the trace. Training adds the first to a basis's matrix, and more if it must.
-_BASIS_JITTERS = 10.0 ** np.arange(-14, -5)
+_BASIS_JITTER = 1e-14  # of the trace, as in the core's feature map
+
+
+class Spectrum(NamedTuple):
+    roots: np.ndarray  # of the eigenvalues, as a column
+    vectors: np.ndarray
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
@@ -69,14 +73,12 @@ class TrainingData:
         return np.sort(self.model.basis.rows)
 
     @cached_property
-    def basis_factor(self) -> np.ndarray:
-        """L with LLᵀ = K[basis, basis], plus the small diagonal that the model's norm has."""
+    def basis_spectrum(self) -> Spectrum:
+        """Of K[basis, basis], with the small diagonal that training adds to it."""
         gram = self.kernel_matrix(self.basis, self.basis)
-        size = np.abs(gram.diagonal()).sum() or 1
-        for jitter in _BASIS_JITTERS:
-            with suppress(np.linalg.LinAlgError):
-                return np.linalg.cholesky(gram + jitter * size * np.eye(len(gram)))
-        raise ValueError("The kernel is indefinite, so kernel_form='rkhs' has no optimum.")
+        values, vectors = np.linalg.eigh(gram)
+        jitter = _BASIS_JITTER * (np.abs(gram.diagonal()).sum() or 1)
+        return Spectrum(np.sqrt(values.clip(0) + jitter)[:, None], vectors)
 
     def linear_values(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """X[rows] · weights"""

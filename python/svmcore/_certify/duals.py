@@ -13,9 +13,12 @@ from svmcore._certify.losses import DifferentiableLoss
 from svmcore._certify.penalties import AbsoluteSum, Comparison, WeightNorm
 from svmcore._certify.terms import Terms
 
-_CORRECTIONS = 4  # a step is repeated only if it took multipliers past their bounds
+_CORRECTIONS = 8  # a step is repeated only if it took multipliers past their bounds
 _MOST_CORRECTED_WEIGHTS = 4096  # the step's triangular factor then takes 128 MB
 _NEARLY_BINDING = 1e-4  # a width's constraint with less slack, as a share of Σα, is kept exact
+_JUST_INSIDE = 1e-6  # at a huge cost, terms this near their margins hold the function in place
+_TINY = 1e-300  # frees a multiplier from its bound
+_LITTLE_SLACK = 1e-4  # leaves a mismatch that is small beside the multipliers' own violation
 _DAMPING = 1e-8  # of a column's norm, for constraints that repeat each other; √ of rounding
 
 
@@ -57,8 +60,14 @@ def dual_points(problem: Formulation, stored: np.ndarray | None, tol: float) -> 
     for start in starts:
         balanced = _balanced(problem, start)
         yield DualPoint(balanced, penalty.compare(problem.terms.to_rows(balanced)))
-    if isinstance(penalty, WeightNorm) and penalty.weights.size <= _MOST_CORRECTED_WEIGHTS:
-        yield _matched_to_weights(problem, penalty, starts[-1])
+    if not isinstance(penalty, WeightNorm) or penalty.weights.size > _MOST_CORRECTED_WEIGHTS:
+        return
+    start = starts[-1]
+    if isinstance(loss, DifferentiableLoss):  # a term just inside its margin may take a share
+        start = np.maximum(start, _TINY * (problem.shortfalls > -max(2 * tol, _JUST_INSIDE)))
+    yield _matched_to_weights(problem, penalty, start, slack=1)
+    if stored is None:  # a dual solver's own point gave the weights exactly, and was not kept
+        yield _matched_to_weights(problem, penalty, start, slack=_LITTLE_SLACK)
 
 
 def _balanced(problem: Formulation, multipliers: np.ndarray) -> np.ndarray:
@@ -66,20 +75,22 @@ def _balanced(problem: Formulation, multipliers: np.ndarray) -> np.ndarray:
     for _ in range(_CORRECTIONS):
         if problem.imbalance(multipliers) <= ROUNDING:
             break
-        moved = multipliers + _NewtonStep(problem, None, multipliers).change
+        moved = multipliers + _NewtonStep(problem, multipliers).change
         multipliers = problem.loss.clip(moved, problem.terms.costs)
     return multipliers
 
 
 def _matched_to_weights(
-    problem: Formulation, penalty: WeightNorm, multipliers: np.ndarray
+    problem: Formulation, penalty: WeightNorm, multipliers: np.ndarray, slack: float
 ) -> DualPoint:
     """With a huge column or cost, Φᵀβ magnifies any error in β. A Newton step removes that."""
     for _ in range(_CORRECTIONS):
-        step = _NewtonStep(problem, penalty, multipliers)
+        step = _NewtonStep(problem, multipliers, penalty, slack)
         moved = multipliers + step.change
         multipliers = problem.loss.clip(moved, problem.terms.costs)
         if np.abs(multipliers - moved).max() <= ROUNDING * np.abs(step.change).max():
+            if problem.overlap is None:  # a row's two sides gain nothing by pulling at once
+                multipliers = problem.terms.from_rows(problem.terms.to_rows(multipliers))
             return DualPoint(multipliers, penalty.compare_excess(step.excess))
     return DualPoint(multipliers, penalty.compare(problem.terms.to_rows(multipliers)))
 
@@ -88,12 +99,17 @@ class _NewtonStep:
     """The change δ in the multipliers that best removes the dual's residuals r.
 
     G has a row for each term, and a column for each weight, intercept and binding width. With the
-    multipliers' freedom D, and I only on the penalised columns, (I + GᵀDG) p = r and δ = −DGp.
-    The residuals then become Ip. Without a penalty given, the weights are left out.
+    multipliers' freedom D, and S = slack on the penalised columns, (S + GᵀDG) p = r and δ = −DGp.
+    The residuals then become Sp. A slack of 1 gives the least gap, and less gives a closer match.
+    Without a penalty given, the weights are left out.
     """
 
     def __init__(
-        self, problem: Formulation, penalty: WeightNorm | None, multipliers: np.ndarray
+        self,
+        problem: Formulation,
+        multipliers: np.ndarray,
+        penalty: WeightNorm | None = None,
+        slack: float = 1,
     ) -> None:
         self._problem, self._penalty = problem, penalty
         near = _NEARLY_BINDING * multipliers.sum()
@@ -111,7 +127,9 @@ class _NewtonStep:
         freedom = problem.loss.freedom(multipliers, problem.terms.costs)
         free = np.flatnonzero(freedom)
         parts = [free[block] for block in blocks(len(free), len(residuals))]
-        factor = np.diag(ridge)  # by QR, as forming GᵀDG would square a huge column
+        factor = np.diag(
+            np.sqrt(slack) * ridge
+        )  # by QR, as forming GᵀDG would square a huge column
         for part in parts:
             rows = np.sqrt(freedom[part, None]) * self._rows_of_g(part)
             factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
@@ -123,7 +141,7 @@ class _NewtonStep:
         self.change = np.zeros_like(multipliers)
         for part in parts:
             self.change[part] = -freedom[part] * (self._rows_of_g(part) @ solution)
-        self.excess = is_penalised * solution[: excess.size].reshape(excess.shape)
+        self.excess = slack * is_penalised * solution[: excess.size].reshape(excess.shape)
 
     def _rows_of_g(self, chosen: np.ndarray) -> np.ndarray:
         terms, constant = self._problem.terms, self._problem.penalty.constant

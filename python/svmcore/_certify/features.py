@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from svmcore._certify.data import TrainingData, blocks, dense
+from svmcore._certify.data import LAST_DIGITS, Spectrum, TrainingData, blocks, dense
 
 
 @dataclass(eq=False)
@@ -27,6 +26,10 @@ class Features(ABC):
     @abstractmethod
     def combine(self, coefficients: np.ndarray) -> np.ndarray:
         """Φᵀ · coefficients"""
+
+    def rounding(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray | float:
+        """How far the rounding of the features themselves may move each entry of Φᵀβ − w."""
+        return 0
 
     def radius(self) -> float:
         """The length of the longest row."""
@@ -60,22 +63,46 @@ class Columns(Features):
 
 @dataclass(eq=False)
 class KernelColumns(Features):
-    """K[rows, basis], times L⁻ᵀ if a lower triangular factor L is given."""
+    """K[rows, basis]"""
 
     basis: np.ndarray
-    factor: np.ndarray | None = None
 
     @property
     def width(self) -> int:
         return len(self.basis)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        return self._whitened(self.data.kernel_matrix(self.rows[places], self.basis).T).T
+        return self.data.kernel_matrix(self.rows[places], self.basis)
 
     def combine(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._whitened(self.data.kernel_values(self.basis, self.rows, coefficients))
+        return self.data.kernel_values(self.basis, self.rows, coefficients)
 
-    def _whitened(self, columns: np.ndarray) -> np.ndarray:
-        if self.factor is None:
-            return columns
-        return solve_triangular(self.factor, columns, lower=True, check_finite=False)
+    def rounding(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray | float:
+        """By |k(x, z)| ≤ √(k(x, x) k(z, z))."""
+        lengths = np.sqrt(np.abs(self.data.diagonal))
+        return LAST_DIGITS * np.outer(
+            lengths[self.basis], lengths[self.rows] @ np.abs(coefficients)
+        )
+
+
+@dataclass(eq=False)
+class WhitenedColumns(KernelColumns):
+    """K[rows, basis] · V Λ^(−½), where V Λ Vᵀ is the basis's own matrix."""
+
+    spectrum: Spectrum
+
+    def weights_of(self, expansion: np.ndarray) -> np.ndarray:
+        """Those that give the same function as these coefficients of the basis."""
+        return self.spectrum.roots * (self.spectrum.vectors.T @ expansion)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        return super().at(places) @ self.spectrum.vectors / self.spectrum.roots.T
+
+    def combine(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.spectrum.vectors.T @ super().combine(coefficients) / self.spectrum.roots
+
+    def rounding(self, coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray | float:
+        """The least eigenvalues are themselves mostly rounding, and whitening magnifies that."""
+        roots = self.spectrum.roots
+        of_basis = LAST_DIGITS * roots.max() ** 2 * np.linalg.norm(weights / roots)
+        return (np.max(super().rounding(coefficients, weights)) + of_basis) / roots

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from svmcore._certify.data import LAST_DIGITS
 from svmcore._certify.losses import Hinge, Loss
 from svmcore._certify.machines import Machine
 from svmcore._certify.penalties import Penalty
@@ -63,7 +64,12 @@ class Formulation:
 
     @cached_property
     def shortfalls(self) -> np.ndarray:
-        return self.terms.margins - self.terms.apply(self.machine.values + self.machine.intercepts)
+        terms, values, intercepts = self.terms, self.machine.values, self.machine.intercepts
+        shortfalls = terms.margins - terms.apply(values + intercepts)
+        if isinstance(self.loss, Hinge):  # a huge cost would turn the last digit into a loss
+            sizes = np.abs(values).max(axis=1) + np.abs(intercepts).max()
+            shortfalls[np.abs(shortfalls) <= LAST_DIGITS * sizes[terms.places]] = 0
+        return shortfalls
 
     @cached_property
     def objective(self) -> float:

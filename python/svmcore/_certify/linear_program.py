@@ -24,7 +24,7 @@ def program_multipliers(problem: Formulation, penalty: AbsoluteSum, tol: float) 
     program = _Program(problem, penalty, max(_ON_MARGIN, np.sqrt(tol)))
     while True:
         multipliers = program.solve(watched)
-        loads = penalty.loads(penalty.features.combine(problem.terms.to_rows(multipliers)))
+        loads = penalty.loads(penalty.pull(problem.terms.to_rows(multipliers)))
         exceeded = np.flatnonzero((loads > 1 + ROUNDING) & ~watched)
         if not len(exceeded):
             return multipliers
@@ -48,6 +48,7 @@ class _Program:
         self._by_output = terms.by_output(self._open) * self._sizes[:, None]
         self._settled_by_row = terms.to_rows(self._settled)
         self._settled_pull = penalty.features.combine(self._settled_by_row)
+        self._rounding = penalty.features.rounding(self._settled_by_row, penalty.weights)
 
     def solve(self, watched: np.ndarray) -> np.ndarray:
         problem = self._problem
@@ -84,8 +85,9 @@ class _Program:
             kernel = penalty.features.data.kernel_matrix(rows[columns], open_rows)
             pulls[:, :-1] = kernel * self._by_output.T[outputs]
         pulls[:, -1] = self._settled_pull[watched]
+        room = np.broadcast_to(self._rounding / 2, watched.shape)
         both = penalty.positive_prices, penalty.negative_prices
-        prices = np.concatenate([np.broadcast_to(own, watched.shape)[watched] for own in both])
+        prices = np.concatenate([(own + room)[watched] for own in both])
         pulls, prices = np.vstack([pulls, -pulls])[prices < np.inf], prices[prices < np.inf]
         scales = np.maximum(prices, np.abs(pulls).max(axis=1) / _LARGEST_ENTRY)
         return pulls / scales[:, None], prices / scales

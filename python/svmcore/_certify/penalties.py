@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svmcore._certify.features import Columns, Features, KernelColumns
+from svmcore._certify.features import Columns, Features, KernelColumns, WhitenedColumns
 from svmcore._certify.machines import Machine
 
 
@@ -87,7 +87,9 @@ class WeightNorm(Penalty):
     def excess(self, coefficients: np.ndarray) -> np.ndarray:
         """Φᵀβ − w, whose last row belongs to the constant feature."""
         last = self.intercept_pull(coefficients) - self.intercept_weights
-        return np.vstack([self.features.combine(coefficients) - self.weights, last])
+        excess = self.features.combine(coefficients) - self.weights
+        rounding = self.features.rounding(coefficients, self.weights)
+        return np.vstack([_beyond(excess, rounding), last])
 
     def compare(self, coefficients: np.ndarray) -> Comparison:
         return self.compare_excess(self.excess(coefficients))
@@ -115,18 +117,28 @@ class AbsoluteSum(Penalty):
         prices, used = self._prices(self.weights), self.weights != 0
         return prices[used] @ np.abs(self.weights[used]) + np.abs(self.intercept_weights).sum()
 
+    def pull(self, coefficients: np.ndarray) -> np.ndarray:
+        """Φᵀβ"""
+        rounding = self.features.rounding(coefficients, self.weights)
+        return _beyond(self.features.combine(coefficients), rounding)
+
     def loads(self, pull: np.ndarray) -> np.ndarray:
-        """The entries of Φᵀβ as shares of their prices."""
+        """Its entries as shares of their prices."""
         return np.abs(pull) / self._prices(pull)
 
     def compare(self, coefficients: np.ndarray) -> Comparison:
-        pull, last = self.features.combine(coefficients), self.intercept_pull(coefficients)
+        pull, last = self.pull(coefficients), self.intercept_pull(coefficients)
         shrinkage = 1 / max(1, self.loads(pull).max(), np.abs(last).max())
         paid = np.vdot(self.weights, pull) + self.intercept_weights @ last
         return Comparison(self.total() - shrinkage * paid, shrinkage=shrinkage)
 
     def _prices(self, signed: np.ndarray) -> np.ndarray:
         return np.where(signed > 0, self.positive_prices, self.negative_prices)
+
+
+def _beyond(values: np.ndarray, rounding: np.ndarray | float) -> np.ndarray:
+    """The part of each value that rounding does not explain."""
+    return values - np.clip(values, -rounding, rounding)
 
 
 def squared_norm(machine: Machine, constant: float | None = None, centred: bool = True) -> Penalty:
@@ -152,11 +164,12 @@ def mapped_norm(machine: Machine, kernel_form: str, is_reduced: bool) -> Penalty
     if not is_reduced:
         features, weights = KernelColumns(data, machine.rows, machine.rows), machine.coefficients
     else:
-        factor = data.basis_factor if kernel_form == "rkhs" else None
-        features = KernelColumns(data, machine.rows, data.basis, factor)
+        features = KernelColumns(data, machine.rows, data.basis)
         weights = np.zeros((features.width, 1))
         weights[data.basis.searchsorted(machine.sources)] = machine.expansion
-        weights = weights if factor is None else factor.T @ weights
+        if kernel_form == "rkhs":
+            features = WhitenedColumns(data, machine.rows, data.basis, data.basis_spectrum)
+            weights = features.weights_of(weights)
     return WeightNorm(
         machine=machine, constant=1, stores_duals=False, features=features, weights=weights
     )

@@ -73,7 +73,7 @@ def _findings(problem: Formulation, stored: np.ndarray | None, tol: float) -> It
         imbalance = problem.imbalance(point.multipliers)
         gap = _duality_gap(problem, point)
         if problem.measure is Measure.CONDITIONS:
-            violation = _violation_of_conditions(problem, point) / _unit(problem, tol)
+            violation = _violation_of_conditions(problem, point) / _unit(problem, tol, point)
             yield _Finding(max(violation, imbalance), gap)
         if np.isfinite(problem.terms.costs).all():
             share = gap and abs(gap / problem.objective)
@@ -90,12 +90,13 @@ def _inconsistency(problem: Formulation, stored: np.ndarray | None, tol: float) 
         errors = machine.data.combine(machine.sources, machine.expansion) - machine.linear_weights
         size = np.abs(machine.coefficients).sum(axis=1) @ np.sqrt(machine.diagonal)
         return np.inf if np.linalg.norm(errors) > ROUNDING * size else worst
-    if stored is None or isinstance(problem.loss, DifferentiableLoss):
+    if stored is None:
         return worst
     overshoot = np.abs(problem.terms.to_rows(stored) - machine.coefficients).max()
-    if overshoot > _LARGEST_OVERSHOOT * np.abs(machine.coefficients).max():
-        return np.inf
-    return max(worst, problem.imbalance(stored))
+    overshoot = overshoot and overshoot / np.abs(machine.coefficients).max()
+    if isinstance(problem.loss, DifferentiableLoss):  # without weights, they only express g
+        return worst if machine.linear_weights is None else max(worst, overshoot)
+    return np.inf if overshoot > _LARGEST_OVERSHOOT else max(worst, problem.imbalance(stored))
 
 
 def _duality_gap(problem: Formulation, point: DualPoint) -> float:
@@ -134,7 +135,7 @@ def _violation_of_conditions(problem: Formulation, point: DualPoint) -> float:
     return np.max([*violations, intercept_error, distance and distance * problem.penalty.radius()])
 
 
-def _unit(problem: Formulation, tol: float) -> float:
+def _unit(problem: Formulation, tol: float, point: DualPoint | None = None) -> float:
     """At most 1 and the size of the machine's values, but no less than float64 can resolve."""
     machine = problem.machine
     scale = problem.unit
@@ -145,8 +146,11 @@ def _unit(problem: Formulation, tol: float) -> float:
             shifted = machine.targets - machine.targets[0]
             scale = min(1.0, 2 * shares @ np.abs(shifted - shares @ shifted)) or 1.0
         size = np.ptp(machine.values)
-        if size < scale and problem.penalty.stores_duals:  # its terms may cancel at the optimum
-            size = max(size, np.abs(machine.coefficients[:, 0] * machine.diagonal).max())
+        if size < scale:  # the values may cancel at the optimum, so their largest term counts too
+            if problem.penalty.stores_duals or point is None:
+                size = max(size, np.abs(machine.coefficients[:, 0] * machine.diagonal).max())
+            else:
+                size = max(size, point.multipliers.max() * problem.penalty.radius() ** 2)
         scale = min(scale, size) or scale
     largest = np.abs(problem.terms.margins).max() + np.abs(machine.values).max()
     return max(scale, min(1, _RESOLUTION / tol) * largest)

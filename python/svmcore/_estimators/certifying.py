@@ -72,7 +72,7 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
 
 
 def _estimator_in(model: Any) -> Estimator:
-    if hasattr(model, "refit") and not hasattr(model, "best_estimator_"):
+    if hasattr(model, "cv") and not hasattr(model, "best_estimator_"):
         raise ValueError("The search has no model to certify; fit it with refit=True first.")
     estimator = getattr(model, "best_estimator_", model)
     if hasattr(estimator, "steps"):
