@@ -1,6 +1,6 @@
 """Points of the dual problem. Any feasible one bounds the optimum, however it was found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +55,10 @@ def dual_points(problem: Formulation, stored: np.ndarray | None, tol: float) -> 
     # Coefficients that stand beside weights must prove themselves. Others only express g.
     if isinstance(loss, DifferentiableLoss) and not (starts and isinstance(penalty, WeightNorm)):
         starts.append(loss.slopes(problem.shortfalls, problem.terms.costs))
+    candidates: Iterable[np.ndarray] = starts
     if isinstance(penalty, AbsoluteSum) and not starts:
-        starts.append(program_multipliers(problem, penalty, tol))
-    for start in starts:
+        candidates = program_multipliers(problem, penalty)
+    for start in candidates:
         balanced = _balanced(problem, start)
         yield DualPoint(balanced, penalty.compare(problem.terms.to_rows(balanced)))
     if not isinstance(penalty, WeightNorm) or penalty.weights.size > _MOST_CORRECTED_WEIGHTS:
@@ -93,6 +94,11 @@ def _matched_to_weights(
                 multipliers = problem.terms.from_rows(problem.terms.to_rows(multipliers))
             return DualPoint(multipliers, penalty.compare_excess(step.excess))
     return DualPoint(multipliers, penalty.compare(problem.terms.to_rows(multipliers)))
+
+
+def _extended(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The triangular R with RᵀR = factorᵀ factor + rowsᵀ rows."""
+    return np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
 
 
 class _NewtonStep:
@@ -132,10 +138,10 @@ class _NewtonStep:
         )  # by QR, as forming GᵀDG would square a huge column
         for part in parts:
             rows = np.sqrt(freedom[part, None]) * self._rows_of_g(part)
-            factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
+            factor = _extended(factor, rows)
         norms = np.linalg.norm(factor, axis=0)
         damping = np.diag((1 - ridge) * np.where(norms > 0, _DAMPING * norms, 1))
-        factor = np.linalg.qr(np.vstack([factor, damping]), mode="r")
+        factor = _extended(factor, damping)
         solution = cho_solve((factor, False), residuals, check_finite=False)
 
         self.change = np.zeros_like(multipliers)

@@ -4,24 +4,36 @@ A term that falls short has α = C, and one with room to spare has α = 0. That 
 their margins, about as many as there are support vectors, whose best α a small programme finds.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import linprog
 
 from svmcore._certify.formulation import ROUNDING, Formulation
 from svmcore._certify.penalties import AbsoluteSum
 
-_ON_MARGIN = 1e-2  # the least shortfall that settles a multiplier; the margins are 1 or 2
+# Shortfalls up to these leave a multiplier open. The margins are 1 or 2, and the first serves for
+# the default tol. A wider one is tried only while its programme takes no more than seconds.
+_ON_MARGIN, _MOST_OPEN_TERMS = (0.01, 0.2, 2), 3000
 _FEWEST_ADDED = 32  # constraints in a round
 _LARGEST_ENTRY = 1e6  # of a constraint, which keeps its tolerance above rounding
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
-def program_multipliers(problem: Formulation, penalty: AbsoluteSum, tol: float) -> np.ndarray:
+def program_multipliers(problem: Formulation, penalty: AbsoluteSum) -> Iterator[np.ndarray]:
+    """Ever better ones, which leave more terms open."""
+    if not 0 < problem.objective < np.inf:
+        yield np.zeros_like(problem.shortfalls)
+        return
+    for on_margin in _ON_MARGIN:
+        count = np.count_nonzero(np.abs(problem.shortfalls) <= on_margin)
+        if on_margin == _ON_MARGIN[0] or count <= _MOST_OPEN_TERMS:
+            yield _within_prices(problem, penalty, _Program(problem, penalty, on_margin))
+
+
+def _within_prices(problem: Formulation, penalty: AbsoluteSum, program: "_Program") -> np.ndarray:
     """Starts with the prices of the weights in use, and adds any others that are then exceeded."""
     watched = penalty.weights != 0
-    if not 0 < problem.objective < np.inf:
-        return np.zeros_like(problem.shortfalls)
-    program = _Program(problem, penalty, max(_ON_MARGIN, np.sqrt(tol)))
     while True:
         multipliers = program.solve(watched)
         loads = penalty.loads(penalty.pull(problem.terms.to_rows(multipliers)))

@@ -159,6 +159,7 @@ def squared_norm(machine: Machine, constant: float | None = None, centred: bool 
 def mapped_norm(machine: Machine, kernel_form: str, is_reduced: bool) -> Penalty:
     """½(‖w‖² + b²), for a machine that may be trained on its kernel values against a basis."""
     data = machine.data
+    is_reduced = is_reduced and len(data.basis) > 0  # a model that is zero keeps no basis
     if data.model.kernel.is_linear or (kernel_form == "rkhs" and not is_reduced):
         return squared_norm(machine, constant=1)
     if not is_reduced:
