@@ -5,18 +5,9 @@ from sklearn.datasets import dump_svmlight_file
 
 import svmcore
 from cases import blobs, run_python, wave
-from svmcore._cli import main
+from plants import run
 
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        assert main(line.split()) == status
-        return capsys.readouterr()
-
-    return run
+__all__ = ["run"]  # a fixture
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -57,3 +58,43 @@ def test_too_many_features_are_refused():
     X, y = blobs()
     with pytest.raises(ValueError, match="2 features"):
         plot.decision_regions(svmcore.fit(X, y), X, y)
+
+
+@pytest.mark.parametrize("params", [{}, {"probability": True}, {"multi_class": "dag"}])
+def test_boundaries_lie_where_the_prediction_changes(params, ax):
+    X, y = blobs(features=2)
+    model = svmcore.SVC(random_state=0, **params).fit(X, y)
+    plot.decision_regions(model, X, y, ax=ax)
+    corners = ax.patches[0].get_path().vertices
+    corners = corners[((X.min(axis=0) < corners) & (corners < X.max(axis=0))).all(axis=1)]
+    nudges = 1e-4 * np.ptp(X, axis=0) * [[1, 0], [-1, 0], [0, 1], [0, -1]]
+    inside = np.array([model.predict(corners + nudge) == 0 for nudge in nudges])
+    assert len(corners) > 50 and (inside.any(axis=0) & ~inside.all(axis=0)).all()
+
+
+@pytest.mark.parametrize("params", [{}, {"standardize_target": True}])
+@pytest.mark.parametrize("Model", [svmcore.SVR, svmcore.NuSVR])
+def test_the_tube_reaches_the_nearest_support_vector(Model, params, ax):
+    X, y = wave(features=1)
+    model = Model(tol=1e-6, **params).fit(X, 3 * y)
+    plot.regression(model, X, 3 * y, ax=ax)
+    tube = next(artist for artist in ax.collections if artist.get_label().startswith("tube"))
+    corners = tube.get_paths()[0].vertices
+    errors = np.abs(model.predict(X) - 3 * y)[model.support_]
+    assert np.abs(corners[:, 1] - model.predict(corners[:, :1])) == pytest.approx(
+        errors.min(), 1e-3
+    )
+
+
+def test_the_confusion_matrix_counts_each_pair(ax):
+    X, y = blobs(spread=2)
+    model = svmcore.fit(X, y)
+    plot.confusion_matrix(model, X, y, ax=ax)
+    counts = [int(text.get_text()) for text in ax.texts]
+    assert counts == np.bincount(3 * y + model.predict(X), minlength=9).tolist()
+
+
+@pytest.mark.parametrize(("scoring", "name"), [(None, "accuracy"), ("f1_macro", "f1_macro")])
+def test_a_search_names_its_metric(scoring, name, ax):
+    plot.search(svmcore.tune(*blobs(), space={"C": [1, 10]}, scoring=scoring, cv=2), ax=ax)
+    assert name in ax.get_title() and name in ax.figure.axes[1].get_ylabel()

@@ -128,7 +128,7 @@ def _suit_target_units(estimator: Estimator, data: TrainingSet, given: dict[str,
     if given.get("standardize_target") is not None or not np.all((spread > 0) & (spread < np.inf)):
         return
     suited = np.all((_SUITED_SPREAD[0] <= spread) & (spread <= _SUITED_SPREAD[1]))
-    if given.keys().isdisjoint(_IN_TARGET_UNITS) and hasattr(estimator, "standardize_target"):
+    if given.keys().isdisjoint(_IN_TARGET_UNITS):
         estimator.set_params(standardize_target=data.source == "raw table" or not suited)
     elif not suited:
         scale = float(np.mean(spread))

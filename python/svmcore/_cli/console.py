@@ -13,6 +13,7 @@ import numpy as np
 from svmcore._data.tables.cells import spell
 
 _MOST_LISTED = 12
+_LONGEST_LISTED = 30  # characters
 
 
 @dataclass
@@ -51,7 +52,9 @@ def complain(kind: str, message: object) -> None:
 
 
 def listed(items: Sequence[Any], most: int = _MOST_LISTED) -> str:
-    return ", ".join(map(spell, items[:most])) + (", ..." if len(items) > most else "")
+    words = [" ".join(spell(item).split()) for item in items[:most]]
+    words = [w if len(w) <= _LONGEST_LISTED else w[: _LONGEST_LISTED - 3] + "..." for w in words]
+    return ", ".join(words) + (", ..." if len(items) > most else "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -139,8 +139,8 @@ def _output_names(estimator: Any, n_outputs: int, alone: str) -> list[str]:
 
 
 def _draw_tube(ax: Any, estimator: Any, output: int, line: np.ndarray, curve: np.ndarray) -> None:
-    tubes = fitted_model(estimator).rule.extras
-    width = tubes[output] if len(tubes) else getattr(estimator, "epsilon", 0)
+    widths = np.ravel(getattr(estimator, "epsilon_", 0))
+    width = widths[output % len(widths)]
     if width > 0:
         style = {"color": f"C{output + 1}", "alpha": 0.2, "linewidth": 0}
         ax.fill_between(line, curve - width, curve + width, label=f"tube, ±{width:.3g}", **style)

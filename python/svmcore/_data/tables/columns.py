@@ -27,6 +27,7 @@ _MOST_INDICATOR_ENTRIES = 2**25
 # Gaps that are this common usually mean something, such as "has no garage".
 _MEANINGFUL_GAP_SHARE = 0.1
 GAP = ""  # the category of such gaps
+_PLAIN_PUNCTUATION = str.maketrans("‘’“”–—−", "''\"\"---")
 
 
 @dataclass(frozen=True)
@@ -175,8 +176,9 @@ def spelling_key(word: str) -> str:
 
     Letter case does tell codes apart, such as "a" from "A" and "AaBb" from "AABb".
     """
-    word = unicodedata.normalize("NFKC", word)
-    if len(word) > 2 and word in (word.upper(), word.title(), word.capitalize(), word.lower()):
+    word = " ".join(unicodedata.normalize("NFKC", word).translate(_PLAIN_PUNCTUATION).split())
+    usual_cases = (word.upper(), word.title(), word.capitalize(), word.lower())
+    if " " in word or (len(word) > 2 and word in usual_cases):
         word = word.lower()
     return re.sub(r"(?<=\w\w)\.$|(?<=\d)\.0$", "", word)
 

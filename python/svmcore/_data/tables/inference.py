@@ -103,10 +103,13 @@ def _is_quantity(sample: Words, parsed: Parsed) -> bool:
 
 
 def _why_useless(column: Column, cells: Cells, hints: Hints, is_first: bool) -> str | None:
-    if gaps_in(cells).all():
+    n_values = np.count_nonzero(~gaps_in(cells))
+    if n_values == 0:
         return "empty"
     if any(column.name in names for names in (hints.keep, hints.text, hints.numbers)):
         return None
+    if n_values == 1 < len(cells):
+        return "empty in all rows but one"
     if isinstance(cells, np.ndarray):
         return why_numbers_identify(column.name, cells, is_first)
     if np.count_nonzero(cells.counts) == 1:

@@ -122,9 +122,8 @@ def _usual_unit(quantities: Counter[Quantity]) -> str:
     if not units:
         return ""
     unit = units.most_common(1)[0][0]
-    # A lone "4O" among bare numbers is a slip of the finger, and not four of some unit.
-    habitual = units.total() >= max(2, _HABIT_SHARE * (units.total() + bare))
-    return unit if habitual or not bare or is_currency(unit) else ""
+    # Among bare numbers, "4O" is a slip of the finger and "5more" is a category.
+    return unit if units.total() > bare or unit == "%" or is_currency(unit) else ""
 
 
 def _parse_plainly(words: Words) -> np.ndarray | None:

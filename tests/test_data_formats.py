@@ -1,0 +1,211 @@
+"""Each format and layout of a table gives the same columns as a clean CSV."""
+
+import csv
+import gzip
+import io
+import random
+import re
+import sys
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import svmcore
+from fuzz.svmlight import check_one
+from plants import plants, save
+from svmcore._files.readers import body, text
+
+FRAME = plants(30)
+CSV = FRAME.to_csv(index=False)
+HEADER, _, ROWS = CSV.partition("\n")
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(content, **options):
+    Path("data").write_bytes(content.encode() if isinstance(content, str) else content)
+    return svmcore.read_data("data", **options)
+
+
+def assert_clean(X, y, frame=FRAME):
+    assert X.to_numpy().tolist() == frame.iloc[:, :-1].to_numpy().tolist()
+    assert y.tolist() == frame.iloc[:, -1].tolist()
+
+
+def zipped(**members):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def workbook(**sheets):
+    stream = io.BytesIO()
+    with pd.ExcelWriter(stream, engine="openpyxl") as writer:
+        for name, frame in sheets.items():
+            frame.to_excel(writer, sheet_name=name, index=False, startrow=2, startcol=1)
+    return stream.getvalue()
+
+
+def as_r_writes(separator):
+    frame = FRAME.rename(index=lambda row: f"pot {row}")
+    return frame.to_csv(sep=separator, index_label=False, quoting=csv.QUOTE_NONNUMERIC)
+
+
+def separated_by(*gaps):
+    separators = iter(gaps * 100)
+    return re.sub(",", lambda _: next(separators), ROWS)
+
+
+ARFF = (
+    "% Plants\n@RELATION plants\n\n@ATTRIBUTE height NUMERIC\n@attribute 'width' real\n"
+    "@attribute soil {'clay', sand}\n@attribute growth numeric\n@DATA\n"
+)
+SPARSE_ROWS = "".join(
+    f"{{0 {row.height}, 1 {row.width}, {'2 sand, ' * (row.soil == 'sand')}3 {row.growth}}}\n"
+    for row in FRAME.itertuples()
+)
+FORMS = {
+    "arff": lambda: ARFF + ROWS.replace("clay", "'clay'") + "%\n",
+    "sparse arff": lambda: ARFF + SPARSE_ROWS,
+    "workbook": lambda: workbook(notes=pd.DataFrame({"note": ["by hand"]}), plants=FRAME),
+    "parquet": FRAME.to_parquet,
+    "json lines": lambda: FRAME.to_json(orient="records", lines=True),
+    "json array": lambda: FRAME.to_json(orient="records", indent=1),
+    "zip": lambda: zipped(**{"README": "Plants", "__MACOSX/._a.csv": "", "a.csv": CSV}),
+    "zipped workbook": lambda: zipped(book=workbook(plants=FRAME)),
+    "r with spaces": lambda: as_r_writes(" "),
+    "r with commas": lambda: as_r_writes(","),
+    "aligned": lambda: separated_by("   ", "  ", "\t"),
+    "irregular": lambda: separated_by("\t", "\t\t", " \t", "\t", " "),
+    "quotes after spaces": lambda: CSV.replace(",clay", ', "clay"'),
+    "units": lambda: f"{HEADER}\ncm,cm,,mm/day\n{ROWS}",
+    "grouped header": lambda: f"Size,,Result,\n{CSV}",
+    "totals": lambda: f"{CSV},,Total,{FRAME['growth'].sum()}\n",
+    "code fence": lambda: f"```csv\n{CSV}```\n",
+    "bare delimiters": lambda: CSV + ",,,\n" * 3,
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*is left out")
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_table(form):
+    assert_clean(*read(FORMS[form]()))
+
+
+def test_a_dash_means_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode()))))
+    assert_clean(*svmcore.read_data("-"))
+
+
+def test_a_sheet_can_be_named_and_a_second_table_is_mentioned():
+    content = workbook(old=plants(5), new=FRAME)
+    assert_clean(*read(content, sheet="new"))
+    with pytest.warns(UserWarning, match="'old' is read.*'new'"):
+        assert len(read(content)[1]) == 5
+
+
+@pytest.mark.parametrize("marker", ["", "NA", "?"])
+def test_gaps_are_missing_values_and_the_frame_can_be_edited(marker):
+    X, y = read(f"a,b,y\n{marker},red,1\n2,{marker},0\n3,blue,{marker}\n")
+    assert X.isna().to_numpy().tolist() == [[True, False], [False, True], [False, False]]
+    assert np.isnan(y).tolist() == [False, False, True]
+    X.iloc[0, 0] = y[2] = 1
+
+
+@pytest.mark.parametrize("names", [range(400, 480, 10), range(2016, 2024), range(8)])
+@pytest.mark.parametrize("target", [["oat", "rye"] * 10, np.linspace(11.01, 13, 20).round(2)])
+def test_a_header_of_numbers_is_a_header(names, target):
+    values = np.random.default_rng(0).uniform(0, 1, (20, 8)).round(4)
+    frame = pd.DataFrame(values, columns=names).assign(target=target)
+    assert_clean(*svmcore.read_data(save(frame, "grain.csv", header=False)), frame)
+    X, y = svmcore.read_data(save(frame, "grain.csv"))
+    assert_clean(X, y, frame)
+    assert X.columns.tolist() == [str(name) for name in names]
+
+
+def test_unnamed_columns_are_numbered_as_they_are_selected():
+    X, _ = read(ROWS)
+    assert X.columns.tolist() == ["column_0", "column_1", "column_2"]
+    for wanted in (1, "column_1", "column 2"):  # the last is its name in version 0.1
+        assert read(ROWS, target=wanted)[1].tolist() == FRAME["width"].tolist()
+
+
+@pytest.mark.parametrize("delimiter", [",", ";"])
+def test_one_decimal_comma_does_not_rescale_another_column(delimiter):
+    frame = pd.DataFrame({"mass": np.arange(1001, 9000, 400) / 1000, "dose": "3", "y": 1})
+    frame.loc[17, "dose"] = "2,5"
+    X, _ = read(frame.to_csv(index=False, sep=delimiter))
+    assert X["mass"].tolist() == frame["mass"].tolist() and X["dose"][17] == 2.5
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+def test_a_long_file_is_read_alike_by_name_and_in_pieces(monkeypatch, verbose):
+    monkeypatch.setattr(body, "_PARALLEL_BYTES", 0)
+    monkeypatch.setattr(body, "_PIECE_BYTES", 20_000)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
+    frame = plants(3000).replace({"soil": {"clay": 'wet,\n"heavy" clay'}})
+    content = frame.to_csv(index=False)
+    assert_clean(*read(content, verbose=verbose), frame)
+    for row, fault in (("1,2,sand\n", "shorter"), ("1,x,sand,2\n", "'x' is not a number")):
+        with pytest.raises(ValueError, match=f"line {content.count(chr(10)) + 1}.*{fault}"):
+            read(content + row, verbose=verbose)
+
+
+def far_corner():
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.active["XFD1"] = book.active["A1000000"] = 1
+    book.save(stream)
+    return stream.getvalue()
+
+
+def overstated_zip():
+    content = zipped(table=CSV)
+    size = content.rindex(b"PK\x01\x02") + 24
+    return content[:size] + (2**31).to_bytes(4, "little") + content[size + 4 :]
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: gzip.compress(b"0,0,0,0\n" * 2**20) * 600, far_corner, overstated_zip]
+)
+def test_a_small_file_that_expands_enormously_is_refused_in_little_memory(make):
+    content = make()
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="expands"):
+            read(content)
+        assert tracemalloc.get_traced_memory()[1] < 2**26
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (lambda: zipped(a=CSV, b=CSV), "one data file, and holds a, b"),
+        (lambda: zipped(a=CSV)[:-30], "truncated"),
+        (lambda: FRAME.to_parquet()[:-30], "truncated"),
+        (lambda: zipped(**{"[Content_Types].xml": "<"}), "not a readable"),
+        (lambda: ARFF + "1,2,clay,3\n1,2,clay\n", "line 10: the row has 3 of 4"),
+        (lambda: ARFF + "1,2,clay,3\n%\n1,x,clay,3\n", "line 11, column 'width'"),
+    ],
+)
+def test_a_damaged_file_names_the_cause(content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content())
+
+
+@pytest.mark.filterwarnings("ignore:Line .* is not UTF-8")
+def test_svmlight_is_read_as_plain_python_reads_it():
+    generator = random.Random(0)
+    results = [check_one(generator, Path("input.svmlight")) for _ in range(300)]
+    assert 50 < sum(results) < 250
