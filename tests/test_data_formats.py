@@ -92,14 +92,25 @@ FORMS = {
     "grouped header": lambda: f"Size,,Result,\n{CSV}",
     "totals": lambda: f"{CSV},,Total,{FRAME['growth'].sum()}\n",
     "code fence": lambda: f"```csv\n{CSV}```\n",
+    "json columns": FRAME.to_json,
+    "markdown": lambda: f"{HEADER}\n---,---,:--,--:\n{ROWS}".replace(",", " | "),
+    "notes": lambda: f"Plants in pots\n{ROWS}\nSource: the greenhouse\n",
     "bare delimiters": lambda: CSV + ",,,\n" * 3,
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*is left out")
+@pytest.mark.filterwarnings("ignore:.* left out")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_table(form):
     assert_clean(*read(FORMS[form]()))
+
+
+@pytest.mark.parametrize(
+    "content", ["1\t12:30\t5\n2\t13:30\t6\n", "at time v\n1 12:30 5\n2 13:30 6\n"]
+)
+def test_a_column_of_times_is_not_svmlight(content):
+    assert read(content)[1].tolist() == [5, 6]
+    assert read("1 12:30 14:2\n")[0].sum() == 32
 
 
 def test_a_dash_means_standard_input(monkeypatch):
@@ -159,6 +170,13 @@ def test_a_long_file_is_read_alike_by_name_and_in_pieces(monkeypatch, verbose):
     for row, fault in (("1,2,sand\n", "shorter"), ("1,x,sand,2\n", "'x' is not a number")):
         with pytest.raises(ValueError, match=f"line {content.count(chr(10)) + 1}.*{fault}"):
             read(content + row, verbose=verbose)
+
+
+@pytest.mark.parametrize("last", ["id, 7", "größe"])
+def test_a_long_column_of_distinct_text_is_cleaned_like_any_other(last):
+    ids = [f"id {k}" for k in range(1500)]
+    X, _ = read(pd.DataFrame({"id": [*ids, " x ", "NA", last], "y": 1}).to_csv(index=False))
+    assert X["id"].fillna("a gap").tolist() == [*ids, "x", "a gap", last]
 
 
 def far_corner():

@@ -81,10 +81,10 @@ class Words:
         """The rows that have each spelling."""
         return np.bincount(self.codes, minlength=len(self.spellings))
 
-    @property
-    def joined(self) -> str:
-        """All spellings, each after a NUL, for searching them at once."""
-        return "\0" + "\0".join(self.spellings)
+    def containing(self, text: str) -> list[str]:
+        """The cells that have the text in them, one for each row."""
+        found = {word for word in self.spellings if text in word}
+        return self[self.among(found)].to_array().tolist() if found else []
 
     def present(self) -> dict[str, int]:
         """The number of rows of each spelling that occurs, apart from gaps."""

@@ -69,7 +69,7 @@ def _pandas_cells(series: Any) -> Cells:
         if isinstance(series.dtype, np.dtype):
             return series.to_numpy()
         return series.to_numpy(dtype=float, na_value=np.nan)
-    if kind in "Mm":
+    if kind in "Mm" and "pyarrow" not in str(series.dtype):  # those are read by way of text
         dtype = "datetime64[us]" if kind == "M" else "timedelta64[us]"
         return series.to_numpy(dtype=dtype, na_value=np.array("NaT", dtype)[()])
     try:

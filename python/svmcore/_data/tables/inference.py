@@ -81,14 +81,15 @@ def infer_kind(name: str, cells: Cells, hints: Hints) -> Kind | None:
 def _sample(words: Words) -> Words:
     """Rows from all over the column, without its gaps and with only their own spellings."""
 
-    def drawn(codes: np.ndarray) -> Words:
-        if len(codes) > _SAMPLE_ROWS:
-            codes = np.random.default_rng(0).choice(codes, _SAMPLE_ROWS, replace=False)
-        used, codes = np.unique(codes, return_inverse=True)
-        return Words([words.spellings[code] for code in used], codes)
+    def drawn(column: Words) -> Words:
+        if len(column) > _SAMPLE_ROWS:
+            column = column[np.random.default_rng(0).choice(len(column), _SAMPLE_ROWS, False)]
+        used, codes = np.unique(column.codes, return_inverse=True)
+        return Words([column.spellings[code] for code in used], codes)
 
-    sample = drawn(words.codes)
-    return drawn(words.codes[~words.among(TEXT_GAPS)]) if sample.among(TEXT_GAPS).any() else sample
+    sample = drawn(words)
+    filled = ~sample.among(TEXT_GAPS)
+    return drawn(sample[filled] if filled.mean() > 0.5 else words[~words.among(TEXT_GAPS)])
 
 
 def _is_quantity(sample: Words, parsed: Parsed) -> bool:

@@ -31,7 +31,9 @@ def _current(name: str) -> str:
 
 def _loosely(name: str) -> str:
     """The name without regard to letter case, character width, or what separates its words."""
-    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(
+        r"^#(?=.)|[\s_]+|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold()
+    )
 
 
 def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:

@@ -13,7 +13,7 @@ from svmcore._data.tables.units import CURRENCY, UNIT, conversion, is_currency
 
 _QUANTITY = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[+-])? ?(?:(?P<currency>{CURRENCY}) ?(?P<late_sign>[+-])?)?"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*)(?P<exponent>[eE][+-]?[0-9]+)?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*)(?P<exponent>(?:[eE][+-]?|D[+-])[0-9]+)?"
     rf"(?P<last_sign>-)? ?(?P<unit>{UNIT})?(?(open)\))"
 )
 _LONGEST_QUANTITY = 400  # characters: the largest double, written out in full
@@ -56,7 +56,7 @@ def split_quantity(cell: str) -> Quantity | None:
     if parts is None:
         return None
     signs = "".join(filter(None, parts.group("open", "sign", "late_sign", "last_sign")))
-    digits, exponent = parts["digits"], parts["exponent"] or ""
+    digits, exponent = parts["digits"], (parts["exponent"] or "").replace("D", "e")  # Fortran's
     if len(signs) > 1:
         return None
     if form := _UNGROUPED.fullmatch(digits):

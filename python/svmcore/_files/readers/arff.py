@@ -53,7 +53,7 @@ def _read_declarations(lines: Iterator[tuple[int, str]]) -> tuple[list[_Attribut
     for number, line in lines:
         if line.lower().startswith("@data") and attributes:
             return attributes, number
-        if not line or line.lower().startswith(("%", "@relation")):
+        if not line or line.lower().startswith(("%", "@relation", "@input", "@output")):
             continue
         declared = _ATTRIBUTE.fullmatch(line)
         if declared is None or declared[2].lower().startswith("relational"):

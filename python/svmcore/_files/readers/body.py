@@ -19,6 +19,7 @@ import numpy as np
 from svmcore._data.tables.cells import NUMBER_GAPS, TEXT_GAPS, Cells, Words, gaps_in
 from svmcore._data.tables.frames import cells_of
 from svmcore._errors import import_extra
+from svmcore._files.readers.deferred import DeferredWords, is_mostly_distinct
 from svmcore._files.readers.progress import watched
 from svmcore._files.readers.records import WHITESPACE
 from svmcore._files.readers.text import line_blocks
@@ -28,7 +29,7 @@ GAPS = TEXT_GAPS | NUMBER_GAPS
 _PIECE_BYTES = 2**25  # about a quarter of a second's work
 _PARALLEL_BYTES = 2**23  # pandas parses less than about this on one thread anyway
 
-Fields = dict[int, Cells | None]  # None where numbers were expected and not found
+Fields = dict[int, Cells | None]  # None where pandas gave another type than was expected
 
 
 class Irregular(Exception):
@@ -56,16 +57,20 @@ class Body:
     padded: bool = False  # whether spaces come before quoted cells; skipping them takes 60% longer
     checked: bool = False  # whether every row is known to have its fields
 
-    def parse(self, as_text: Collection[int]) -> list[Cells]:
-        """Each field as numbers, unless it is wanted as text or proves to hold some."""
-        parts = [self._parse_piece(piece, as_text) for piece in self._pieces()]
+    def parse(self, as_text: Collection[int], worded: Collection[int]) -> list[Cells]:
+        """Each field as numbers, unless it is wanted as text or proves to hold some.
+
+        `worded` are the fields of text that pandas should recognise by itself. Stating any type
+        slows it by a fifth.
+        """
+        parts = [self._parse_piece(piece, as_text, worded) for piece in self._pieces()]
         fields = range(self.n_fields)
         surprises = [field for field in fields if any(part[field] is None for part in parts)]
         again = self.parse_text(surprises) if surprises else {}
         return [again[field] if field in again else _join(parts, field) for field in fields]
 
     def parse_text(self, fields: Collection[int]) -> dict[int, Words]:
-        frames = (self._read_csv(piece, fields, list(fields)) for piece in self._pieces())
+        frames = (self._read_csv(piece, fields, only=list(fields)) for piece in self._pieces())
         parts: list[Fields] = [{k: cells_of(frame[k]) for k in fields} for frame in frames]
         return {field: Words.of(_join(parts, field)) for field in fields}
 
@@ -105,25 +110,29 @@ class Body:
                 break
         return n_delimiters
 
-    def _parse_piece(self, piece: _Piece, as_text: Collection[int]) -> Fields:
+    def _parse_piece(
+        self, piece: _Piece, as_text: Collection[int], worded: Collection[int]
+    ) -> Fields:
         try:
-            frame = self._read_csv(piece, as_text)
+            frame = self._read_csv(piece, as_text, worded)
         except ValueError as error:
             raise (error if self.checked else Irregular) from None
         fields: Fields = {
-            field: _take_cells(series) if field in as_text or series.dtype.kind in "iuf" else None
-            for field, series in frame.items()
+            field: _take_cells(series, field in as_text) for field, series in frame.items()
         }
         if not (self.checked or self._is_regular(fields, len(frame), piece.n_delimiters)):
             raise Irregular
         return fields
 
     def _read_csv(
-        self, piece: _Piece, as_text: Collection[int], only: list[int] | None = None
+        self,
+        piece: _Piece,
+        as_text: Collection[int],
+        worded: Collection[int] = (),
+        only: list[int] | None = None,
     ) -> Any:
         pandas = import_extra("pandas", "csv")
         loses_digits = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
-        textual = dict.fromkeys(as_text, str)
         with warnings.catch_warnings(action="ignore", category=pandas.errors.DtypeWarning):
             return pandas.read_csv(
                 piece.source,
@@ -131,9 +140,9 @@ class Body:
                 header=None,
                 skiprows=piece.skipped_lines,
                 usecols=only,
-                dtype=textual,
+                dtype={field: str for field in as_text if field not in worded} or None,
                 keep_default_na=False,
-                na_values={field: GAPS for field in range(self.n_fields) if field not in textual},
+                na_values={field: GAPS for field in range(self.n_fields) if field not in as_text},
                 decimal=self.decimal,
                 compression=None,
                 skipinitialspace=self.padded,
@@ -146,20 +155,20 @@ class Body:
         if self.delimiter == WHITESPACE:
             last = fields[self.n_fields - 1]
             return last is not None and not gaps_in(last).any()
+        surplus = n_delimiters - n_rows * (self.n_fields - 1)
         texts = (cells for cells in fields.values() if isinstance(cells, Words))
-        quoted = sum(
-            words.counts @ [word.count(self.delimiter) for word in words.spellings]
-            for words in texts
-            if self.delimiter in words.joined
-        )
-        return n_delimiters == n_rows * (self.n_fields - 1) + quoted
+        quoted = (cell for words in texts for cell in words.containing(self.delimiter))
+        return surplus == 0 or surplus == sum(cell.count(self.delimiter) for cell in quoted)
 
 
-def _take_cells(series: Any) -> Cells:
-    """Nobody else holds the series, so its numbers can be handed on without a copy."""
-    cells = cells_of(series)
+def _take_cells(series: Any, as_text: bool) -> Cells | None:
+    """The cells, if they are all of the expected kind."""
+    is_text = import_extra("pandas", "csv").api.types.is_string_dtype
+    if not (is_text(series) if as_text else series.dtype.kind in "iuf"):
+        return None
+    cells = DeferredWords(series) if as_text and is_mostly_distinct(series) else cells_of(series)
     if isinstance(cells, np.ndarray):
-        cells.setflags(write=True)
+        cells.setflags(write=True)  # nobody else holds the series, so no copy is needed
     return cells
 
 

@@ -33,6 +33,7 @@ from svmcore._files.readers.records import (
 from svmcore._files.readers.table_file import ReadingOptions, TableFile
 from svmcore._files.readers.unpacking import head_of
 
+_WORD = re.compile(r"(?!true$|false$|inf|nan$)[^\W\d]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt):?", re.IGNORECASE)
 
 
@@ -56,17 +57,18 @@ def _read(text: IO[bytes], delimiter: str, options: ReadingOptions, stack: ExitS
     marks = {options.decimal} if options.decimal else _decimal_marks(samples, delimiter)
     decimal = "," if marks == {","} and delimiter != "," else "."
     as_text = {k for k, sample in enumerate(samples) if not _are_plain(sample, decimal, marks)}
+    worded = {k for k in as_text if all(map(_WORD.match, samples[k]))}
 
     first = layout.body[0]
     n_fields = max(layout.width, len(first.cells))
     padded = b' "' in head_of(text)
     body = Body(text, first.offset, delimiter, n_fields, decimal, options.show_progress, padded)
-    columns = _parse_if_regular(body, as_text, layout)
+    columns = _parse_if_regular(body, as_text, worded, layout)
     if columns is None:
         rows = (row.cells[: layout.width] for row in _checked_rows(text, delimiter, layout))
         tidy = write_rows(rows, stack, "\t")
         body = Body(tidy, 0, "\t", layout.width, decimal, options.show_progress, checked=True)
-        columns = body.parse(as_text)
+        columns = body.parse(as_text, worded)
     kept = slice(-1 if _ends_with_totals(columns) else None)
     columns = [cells[kept] for cells in columns]
     places = _name_columns(columns, layout)
@@ -86,10 +88,12 @@ def _read(text: IO[bytes], delimiter: str, options: ReadingOptions, stack: ExitS
     )
 
 
-def _parse_if_regular(body: Body, as_text: set[int], layout: Layout) -> list[Cells] | None:
+def _parse_if_regular(
+    body: Body, as_text: set[int], worded: set[int], layout: Layout
+) -> list[Cells] | None:
     """The columns, or None if some row may be blank, malformed, or not one of data."""
     try:
-        fields = body.parse(as_text)
+        fields = body.parse(as_text, worded)
     except Irregular:
         return None
     columns, beyond = fields[: layout.width], fields[layout.width :]
@@ -107,9 +111,9 @@ def _parse_if_regular(body: Body, as_text: set[int], layout: Layout) -> list[Cel
 
 def _may_be_misquoted(words: Words, body: Body) -> bool:
     """A space came before a quotation mark, or a stray mark made the rows below part of a cell."""
-    text = words.joined
-    broken = (word for word in words.spellings if "\n" in word) if "\n" in text else ()
-    return '\0"' in text or any(word.count(body.delimiter) >= body.n_fields - 1 for word in broken)
+    return any(cell.lstrip().startswith('"') for cell in words.containing('"')) or any(
+        cell.count(body.delimiter) >= body.n_fields - 1 for cell in words.containing("\n")
+    )
 
 
 def _decimal_marks(samples: list[Counter[str]], delimiter: str) -> set[str]:
@@ -133,20 +137,27 @@ def _are_plain(cells: Counter[str], decimal: str, marks: set[str]) -> bool:
 
 def _checked_rows(text: IO[bytes], delimiter: str, layout: Layout) -> Iterator[Record]:
     """The rows of data. A short or long one is an error, as its cells may have shifted."""
+    notes: list[Record] = []  # which are allowed only below the last row
     for row in records(text, delimiter):
         fits = len(row.cells) >= layout.width >= row.width
         if row.line < layout.body[0].line or (row.cells[0].startswith("#") and not fits):
             continue
-        if not fits:
+        if row.is_note and not fits:
+            notes.append(row)
+            continue
+        if notes or not fits:
+            row = notes[0] if notes else row
             cause = "shorter" if len(row.cells) < layout.width else "longer"
             raise ValueError(f"line {row.line}: the row is {cause} than {layout.width} columns.")
         if row.cells[: layout.width] == layout.header:
             raise ValueError(f"line {row.line}: the header is repeated.")
         yield row
+    if notes:
+        warnings.warn(f"The notes from line {notes[0].line} on are left out.", stacklevel=2)
 
 
 def _ends_with_totals(columns: list[Cells]) -> bool:
-    labels = (cells.spellings[cells.codes[-1]] for cells in columns if isinstance(cells, Words))
+    labels = (cells[-1:].to_array()[0] or "" for cells in columns if isinstance(cells, Words))
     if len(columns[0]) < 3 or not any(map(_TOTAL.fullmatch, labels)):
         return False
     numbers = (Hints().parse(cells, "number").values for cells in columns)

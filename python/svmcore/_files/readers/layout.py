@@ -18,6 +18,7 @@ from svmcore._files.readers.records import Record
 _ROWS_BELOW_HEADER = 50  # are enough to tell a column of numbers from one of text
 _FEWEST_ROWS_FOR_RANGE = 5  # fewer say too little about the values that a column takes
 _LONGEST_UNIT = 12  # characters
+_RULE = re.compile(r":?[-=]{2,}[-=+:]*")  # under a header, as Markdown and databases print it
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,13 @@ def find_layout(rows: list[Record], header: bool | None, known_names: Collection
     if has_row_names:
         top = top._replace(cells=["", *top.cells])
     if not (_is_header(top, body, known_names) if header is None else header):
-        # With no header below it, a short line is a faulty row and not a title.
+        # With no header below it, a short line that is no sentence is a faulty row.
         usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-        n_remarks = len(list(itertools.takewhile(lambda row: _is_remark(row, usual), rows)))
-        body = rows[n_remarks:]
+        body = list(itertools.dropwhile(lambda row: _is_remark(row, usual), rows))
         usual_rows = [row for row in body if len(row.cells) == usual]
         return Layout(None, False, max(row.width for row in usual_rows), body)
+    if body and all(map(_RULE.fullmatch, body[0].filled)):
+        body = body[1:]
     if body and _holds_units(body[0], body[1:]):
         warnings.warn(f"Line {body[0].line} is left out, as it holds units.", stacklevel=2)
         body = body[1:]
@@ -53,7 +55,7 @@ def find_layout(rows: list[Record], header: bool | None, known_names: Collection
 
 
 def _is_remark(row: Record, usual_length: int) -> bool:
-    return row.cells[0].startswith("#") and len(row.cells) != usual_length
+    return (row.cells[0].startswith("#") or row.is_note) and len(row.cells) != usual_length
 
 
 def _without_title(rows: list[Record]) -> list[Record]:

@@ -11,6 +11,7 @@ from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.inference import infer_kind
 from svmcore._data.tables.names import find_column
 from svmcore._errors import import_extra
+from svmcore._files.readers.deferred import DeferredWords
 from svmcore._files.readers.formats import open_data
 from svmcore._files.readers.svmlight import MAX_INDEX, SvmlightFile
 from svmcore._files.readers.table_file import ReadingOptions
@@ -110,6 +111,8 @@ def _values(name: str, cells: Cells, hints: Hints) -> Any:
     if infer_kind(name, cells, hints) == "number":
         numbers = hints.accept(name, cells, hints.parse(cells, "number"), "number")
         return np.require(numbers, float, "W")
+    if isinstance(cells, DeferredWords) and (series := cells.to_series()) is not None:
+        return series.array
     if isinstance(cells, Words):
         words = cells.without(TEXT_GAPS)
         distinct = np.array(words.spellings, object)

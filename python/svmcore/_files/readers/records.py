@@ -19,6 +19,7 @@ _FEWEST_SAMPLE_ROWS = 20
 _MOST_SAMPLE_ROWS = 1000
 _CODE_FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([^\n"])"?\r?\n')
+_NOTE = re.compile(r"[^\W\d]{2}[:,.]? [^\W\d]{2}")
 _ADJACENT_NUMBERS = re.compile(r"(^|\s)-?[\d.]+\s+-?[\d.]+(\s|$)")
 
 
@@ -30,6 +31,11 @@ class Record(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def is_note(self) -> bool:
+        """Whether the whole line is a few words, such as "Source: the census"."""
+        return len(self.cells) == 1 and _NOTE.search(self.cells[0]) is not None
 
     @property
     def width(self) -> int:

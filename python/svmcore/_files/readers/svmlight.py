@@ -13,15 +13,19 @@ from svmcore._files.readers.text import line_blocks
 from svmcore._native import core
 
 MAX_INDEX = 2**30 - 2
-_FIRST_PAIR = re.compile(rb"^[ \t]*[^\s,;#]+[ \t]+(qid|\d+):[^\s:;,]+(\s|#|$)", re.MULTILINE)
-# "2024-01-31 12:30" starts a row of a table.
-_DATE_AND_TIME = re.compile(rb"\s*(\d+[-/.]\d+[-/.]\d+|[A-Za-z\"']\S*)\s")
+_FIRST_PAIR = re.compile(rb"^[ \t]*[^\s,;#]+[ \t]+((?:qid|\d+):[^\s:;,]+)(\s|#|$)", re.MULTILINE)
+_TIME_OF_DAY = re.compile(rb"\d\d?:[0-5]\d")
+_WHOLE_LINE = re.compile(rb"\s*+([+-]?[\d.]++([eE][+-]?\d+)?(\s++\w++:\S++)*+)?\s*+(#.*)?")
 _UNUSUAL_SPACE = re.compile(r"[^\S\n]")
 
 
 def looks_like_svmlight(head: bytes) -> bool:
+    """A table's second column may hold times such as 12:30. Then the lines so far decide."""
     first = _FIRST_PAIR.search(head)
-    return first is not None and not _DATE_AND_TIME.match(first[0])
+    if first is None or not _TIME_OF_DAY.fullmatch(first[1]):
+        return first is not None
+    lines = head.split(b"\n")[: head.count(b"\n", 0, first.start()) + 1]
+    return all(map(_WHOLE_LINE.fullmatch, lines))
 
 
 @dataclass(frozen=True, eq=False)

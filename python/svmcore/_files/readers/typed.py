@@ -40,14 +40,21 @@ def looks_like_json(head: bytes) -> bool:
 
 
 def read_json(text: IO[bytes], options: ReadingOptions) -> TableFile:
-    """An object on each line, or one array of objects. Nested keys are joined by points."""
-    size, is_array = size_of(text), head_of(text).lstrip().startswith(b"[")
+    """An object on each line, an array of objects, or one object of columns."""
+    size, first_line = size_of(text), head_of(text).lstrip().partition(b"\n")[0].strip()
     with watched(text, options.show_progress) as stream:
-        if is_array:
-            rows, lines = _decode(stream.read(), 1), []
+        if first_line.startswith(b"[") or first_line == b"{":
+            document, lines = _decode(stream.read(), 1), []
+            rows = document if isinstance(document, list) else [document]
         else:
             numbered = [(k, _decode(line, k)) for k, line in enumerate(stream, 1) if line.strip()]
             lines, rows = [k for k, _ in numbered], [row for _, row in numbered]
+    if len(rows) == 1 and _holds_columns(rows[0]):
+        columns = [list(own.values()) if isinstance(own, dict) else own for own in rows[0].values()]
+        rows, lines = (
+            [dict(zip(rows[0], row, strict=True)) for row in zip(*columns, strict=True)],
+            [],
+        )
     for place, row in enumerate(rows):
         if not isinstance(row, dict):
             where = f"line {lines[place]}" if lines else f"row {place}"
@@ -61,6 +68,16 @@ def read_json(text: IO[bytes], options: ReadingOptions) -> TableFile:
     return _table_of(frame, options, [], lines.__getitem__ if lines else None)
 
 
+def _holds_columns(document: Any) -> bool:
+    """Whether its values are lists of one length, or objects with the same keys."""
+    if not (isinstance(document, dict) and len(document) > 1):
+        return False
+    first, *others = document.values()
+    if isinstance(first, dict):
+        return all(isinstance(own, dict) and list(own) == list(first) for own in others)
+    return all(isinstance(own, list) and len(own) == len(first) for own in (first, *others))
+
+
 def _decode(text: bytes, line: int) -> Any:
     try:
         return json.loads(text.rstrip())
@@ -72,7 +89,7 @@ def _decode(text: bytes, line: int) -> Any:
 
 
 def _flattened(row: dict[str, Any] | list[Any], prefix: str = "") -> dict[str, Any]:
-    """A list of numbers, such as an embedding, gives a column for each."""
+    """Nested keys are joined by points. A list of numbers gives a column for each."""
     flat = {}
     for key, value in row.items() if isinstance(row, dict) else enumerate(row):
         is_vector = isinstance(value, list) and all(isinstance(v, int | float) for v in value)
