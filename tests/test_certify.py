@@ -135,6 +135,16 @@ def test_coefficients_just_past_their_bounds_are_not_optimal():
     assert svmcore.certify(model.set_params(C=0.9999), X, y).violation == np.inf
 
 
+@pytest.mark.parametrize("name", ["dual_coef_", "intercept_"])
+def test_edited_attributes_are_not_optimal(name):
+    X, y = blobs()
+    model = svmcore.SVC().fit(X, y)
+    shown = getattr(model, name)
+    assert svmcore.certify(model, X, y).optimal
+    setattr(model, name, shown + 0.1)
+    assert not svmcore.certify(model, X, y).optimal
+
+
 def test_memory_does_not_grow_with_rows_times_support_vectors():
     X, y = blobs(rows=5000, classes=2, spread=4)
     model = svmcore.SVC(C=0.1).fit(X, y)

@@ -68,7 +68,8 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
         fitted, examples = _as_trained(estimator, fitted, examples)
     data = TrainingData(examples.X, fitted, estimator._threads())
     machines = machines_of(data, examples.labels, examples.targets, examples.weights)
-    return certificate(map(estimator._formulation, machines), estimator.tol)
+    found = certificate(map(estimator._formulation, machines), estimator.tol)
+    return replace(found, violation=np.inf, optimal=False) if _was_edited(estimator) else found
 
 
 def _estimator_in(model: Any) -> Estimator:
@@ -130,6 +131,15 @@ def _compare(model: FittedModel, examples: Examples) -> None:
     for block in blocks(len(basis.rows), numbers_per_row(examples.X)):
         if _differ(take_rows(examples.X, basis.rows[block]), take_rows(basis.vectors, block)):
             raise other_data("the support vectors are not at their places in X")
+
+
+def _was_edited(estimator: Estimator) -> bool:
+    """Whether an attribute such as `dual_coef_` no longer shows the model that predicts."""
+    shown = vars(estimator)
+    return any(
+        _differ(shown[name], getattr(type(estimator), name).func(estimator))
+        for name in shown.keys() & {"dual_coef_", "intercept_"} & estimator._views
+    )
 
 
 def _differ(first: Matrix, second: Matrix) -> bool:
