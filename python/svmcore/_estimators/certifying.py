@@ -9,9 +9,10 @@ import scipy.sparse as sp
 from svmcore._certify.data import TrainingData, blocks, numbers_per_row
 from svmcore._certify.machines import machines_of, other_data
 from svmcore._certify.verdict import Certificate, certificate
-from svmcore._data.arrays import Matrix, check_weights, column_names, is_dask, take_rows
+from svmcore._data.arrays import Matrix, check_weights, is_dask, take_rows
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
+from svmcore._estimators.features import check_names, check_width
 from svmcore._estimators.regressor import Regressor
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import ClassRule
@@ -87,19 +88,15 @@ def _estimator_in(model: Any) -> Estimator:
 
 
 def _checked_examples(estimator: Estimator, X: Any, y: Any, sample_weight: Any) -> Examples:
-    if is_dask(X) and y is None:
-        X = X.compute()
-    elif is_dask(X):
+    if is_dask(X) and y is not None:
         # Imported here because Dask is optional.
         from svmcore._training.distributed.spilling import spill
 
-        names = column_names(X)
+        check_names(estimator, X, reset=False)
         X, y, sample_weight = spill(X, y, sample_weight)
-        if names is not None and hasattr(estimator, "feature_names_in_"):
-            import pandas as pd
-
-            X = pd.DataFrame(X, columns=names, copy=False)
-    X = estimator._check_features(X, reset=False)
+        check_width(estimator, fitted_model(estimator).preparation, X)
+    else:
+        X = estimator._check_features(X.compute() if is_dask(X) else X, reset=False)
     return estimator._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
 
 
