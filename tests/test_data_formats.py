@@ -113,6 +113,11 @@ def test_a_column_of_times_is_not_svmlight(content):
     assert read("1 12:30 14:2\n")[0].sum() == 32
 
 
+def test_decimal_commas_in_every_row_are_not_taken_for_delimiters():
+    frame = plants(2000).assign(**dict.fromkeys("abcdefghijkl", 1))
+    assert_clean(*read(frame.to_csv(index=False, sep=";", decimal=",", float_format="%.4f")), frame)
+
+
 def test_a_dash_means_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode()))))
     assert_clean(*svmcore.read_data("-"))

@@ -189,6 +189,7 @@ SHUFFLED = np.random.default_rng(0).permutation(60)
         ("customer_no", SHUFFLED // 2, "an id"),
         ("Unnamed: 0", SHUFFLED, "row numbers"),
         ("Zeile", SHUFFLED + 1, "row numbers"),
+        ("column_0", SHUFFLED[:45] + 1, "row numbers"),
         ("column_0", 1_000_000 + np.arange(60) ** 2, "an id"),
         ("ticket", [f"A{k}" for k in SHUFFLED], "an id or a name"),
         ("remark", [f"it looked well on day {k // 2}" for k in SHUFFLED], "free text"),

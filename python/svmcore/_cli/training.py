@@ -43,11 +43,14 @@ def tune(options: Namespace, console: Console) -> None:
     file = _read(options, console)
     params = _parameters(options, file)
     common = {"cv": options.cv, "scoring": options.scoring, "verbose": params.pop("verbose")}
-    common["n_jobs"] = params.pop("n_jobs", None)
+    common.update({name: params.pop(name, None) for name in ("space", "n_jobs")})  # from --set
     result = tune_to(file.data, options.model, params, options.search, **common)
     describe_task(console, result.best_estimator_, file.data.y, guessed=options.model == "auto")
     metric, candidates = metric_of(result), len(result.cv_results_["params"])
-    chosen = " ".join(f"{name}={value:.6g}" for name, value in result.best_params_.items())
+    chosen = " ".join(
+        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in result.best_params_.items()
+    )
     console.say(
         f"best cross-validated {metric}: {result.best_score_:.4f} "
         f"({counted(candidates, 'candidate')})\nbest parameters: {chosen}",

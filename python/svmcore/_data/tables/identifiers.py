@@ -46,11 +46,14 @@ def why_numbers_identify(name: str, values: np.ndarray, is_first: bool) -> str |
         return None
     distinct = len(np.unique(values))
     unique = distinct >= _MOSTLY_DISTINCT * len(values)
-    consecutive = distinct == len(values) == np.ptp(values) + 1
+    # Measurements that lay so densely would repeat. Row numbers do not, even in a shuffled subset.
+    span = np.ptp(values) + 1
+    dense = distinct == len(values) >= (span / 2 if distinct >= 2 * _FEWEST_ROWS else span)
     if called_id:
         groups = distinct > max(FEW_CATEGORIES, _GROUP_ID_DISTINCT * len(values))
         return "an id" if unique or groups else None
-    if consecutive and (called_counter or (values.min() <= 1 and not _AXIS_NAME.fullmatch(name))):
+    from_the_start = 0 <= values.min() <= 1 + (span - distinct) / 2
+    if dense and (called_counter or unnamed or (from_the_start and not _AXIS_NAME.fullmatch(name))):
         return "row numbers"
     rising = np.mean(np.diff(values) > 0) >= _MOSTLY_RISING
     return "an id" if unique and (called_counter or (unnamed and rising)) else None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,9 +15,8 @@ from svmcore._files.readers.unpacking import head_of, scratch_file
 
 WHITESPACE = " "  # the delimiter that stands for any run of spaces and tabs
 _DELIMITERS = "\t;,|"
-_SAMPLE_CELLS = 10_000  # show a file's layout within a few hundredths of a second
+_SAMPLE_BYTES = 2**15  # show a file's layout within a few hundredths of a second
 _FEWEST_SAMPLE_ROWS = 20
-_MOST_SAMPLE_ROWS = 1000
 _CODE_FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([^\n"])"?\r?\n')
 _NOTE = re.compile(r"[^\W\d]{2}[:,.]? [^\W\d]{2}")
@@ -80,14 +80,11 @@ def _check_quotation(lines: list[str], delimiter: str) -> None:
 
 
 def first_records(stream: IO[bytes], delimiter: str) -> list[Record]:
-    sample, n_cells = [], 0
-    for record in records(stream, delimiter):
-        sample.append(record)
-        n_cells += len(record.cells)
-        enough = n_cells >= _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS
-        if enough or len(sample) == _MOST_SAMPLE_ROWS:
-            break
-    return sample
+    """They cover the same text whatever the delimiter, so that their counts can be compared."""
+    rows = records(stream, delimiter)
+    sample = list(itertools.islice(rows, _FEWEST_SAMPLE_ROWS))
+    end = sample[-1].offset + _SAMPLE_BYTES if sample else 0
+    return sample + list(itertools.takewhile(lambda row: row.offset < end, rows))
 
 
 class _Split(NamedTuple):
