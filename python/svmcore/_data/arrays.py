@@ -15,6 +15,7 @@ from svmcore._native import core, thread_count
 Matrix: TypeAlias = Any
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 _FEWEST_VALUES_FOR_THREADS = 100_000  # fewer are checked before a thread has started
+_SAMPLED_LABELS = 2000  # these miss a class of one row in 200 less than once in 20,000 fits
 _LARGEST_KERNEL_VALUE = 1e150  # the product of two must not overflow
 # Of the largest entry. Mirrored entries that were summed in other orders differ by rounding, which
 # an expanded squared distance or a power magnifies a thousandfold.
@@ -66,9 +67,9 @@ def _refuse_non_finite(X: Matrix, name: str) -> NoReturn:
 
 
 def _as_matrix(X: Any, name: str) -> Matrix:
-    if sp.issparse(X):
-        _check_indices(X, name)
     if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS):
+        if sp.issparse(X):
+            _check_indices(X, name)
         if np.ma.is_masked(X):
             raise ValueError(f"Input {name} has masked entries, which are missing values like NaN.")
         X = check_array(
@@ -80,9 +81,9 @@ def _as_matrix(X: Any, name: str) -> Matrix:
         )
     if max(X.shape) >= 2**30:
         raise ValueError(f"{name} has the shape {X.shape}; the limit is 2**30 rows or columns.")
-    if sp.issparse(X):
+    if not isinstance(X, np.ndarray):
         X = _in_canonical_form(X)
-    elif not X.flags.aligned or any(stride % X.itemsize for stride in X.strides):
+    elif not X.flags.aligned or X.strides[0] % X.itemsize or X.strides[1] % X.itemsize:
         X = X.copy()
     return X
 
@@ -176,6 +177,8 @@ def check_gram(K: Any, n_threads: int) -> np.ndarray:
 def as_column(y: Any, rows: int, *, or_table: bool = False) -> np.ndarray:
     if y is None:
         raise ValueError("This model requires y to be passed, but the target y is None.")
+    if type(y) is np.ndarray and y.shape == (rows,) and y.dtype.kind != "c":
+        return y
     if sp.issparse(y):
         raise ValueError("y must be dense, not a sparse matrix.")
     if isinstance(y, np.ma.MaskedArray) and y.mask.any():
@@ -222,10 +225,11 @@ def encode_labels(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
         if column.dtype.kind in "fmMO" and (column != column).any():
             raise ValueError("Input y contains NaN or another missing label.")
         # A sample usually has every class, and looking labels up is quicker than sorting them.
-        classes = np.unique(column[:: 1 + rows // 2000])
+        sample = column[:: 1 + rows // _SAMPLED_LABELS].copy()
+        sample.sort()
+        classes = sample[np.concatenate(([True], sample[1:] != sample[:-1]))]
         labels = classes.searchsorted(column)
-        missed = classes.take(labels, mode="clip") != column
-        if missed.any():
+        if len(sample) < rows and (missed := classes.take(labels, mode="clip") != column).any():
             classes = np.union1d(classes, column[missed])
             labels = classes.searchsorted(column)
     except TypeError as error:

@@ -145,8 +145,8 @@ class KernelMachine(SupportAttributes, Estimator):
         self, problem: Problem, trainer: Trainer, control: Control
     ) -> tuple[FittedModel, Solution]:
         if self.verbose or self.callback is not None:
-            name, machines = type(self).__name__, len(problem.rule.codes)
-            with watch(name, machines, self.tol, self.verbose, self.callback) as control.observer:
+            name, sizes = type(self).__name__, problem.machine_rows()
+            with watch(name, sizes, self.tol, self.verbose, self.callback) as control.observer:
                 solution = trainer.train(problem, control)
         else:
             solution = trainer.train(problem, control)

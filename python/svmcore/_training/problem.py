@@ -13,6 +13,7 @@ import numpy as np
 
 from svmcore._data.scaling import Moments, Scaler
 from svmcore._data.tables import TablePreparation
+from svmcore._model.codes import ABSENT
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import HISTOGRAM_KINDS, Kernel, resolve_kernel
@@ -106,6 +107,14 @@ class Problem:
         if not isinstance(self.rule, ClassRule):
             raise TypeError("This problem has no classes.")
         return self.rule.classes
+
+    def machine_rows(self) -> np.ndarray:
+        """How many rows each machine trains on."""
+        codes = self.rule.codes
+        if codes.others != ABSENT:
+            return np.full(len(codes), self.rows.shape[0])
+        counts = self.rows.class_counts()[self.classes.present]
+        return np.bincount(codes.machines, counts[codes.classes], len(codes))
 
 
 @dataclass(eq=False)
