@@ -23,6 +23,18 @@ def progress_bar(name: str, total: float, **options: Any) -> Any:
     return tqdm(desc=name, total=total, **options)
 
 
+def once_per_iteration(observer: Observer) -> Observer:
+    """For machines that advance in step: passes on only the first news of each iteration."""
+    latest = -1
+
+    def observe(n_iter: int, objective: float, violation: float, seconds: float, done: int) -> bool:
+        nonlocal latest
+        is_news, latest = n_iter > latest, max(latest, n_iter)
+        return is_news and observer(n_iter, objective, violation, seconds, done)
+
+    return observe
+
+
 class TimeShare:
     """Estimates the share of a fit's time that has passed.
 

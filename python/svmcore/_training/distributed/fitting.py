@@ -18,6 +18,7 @@ from svmcore._training.distributed import partitions
 from svmcore._training.distributed.partitions import Objective
 from svmcore._training.distributed.splitting import split
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
+from svmcore._training.watching import once_per_iteration
 
 MAX_HESSIAN_ENTRIES = 10**8  # machines × (features + 1)²
 _FAN_IN = 8  # terms that one task adds up, which bounds the Hessians that a worker holds at once
@@ -149,7 +150,7 @@ class PartitionTrainer(Trainer):
             offsets,
             settings.tol,
             settings.max_iter,
-            control.observer,
+            control.observer and once_per_iteration(control.observer),
             control.seconds_left(),
         )
 
