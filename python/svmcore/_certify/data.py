@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, take_rows
+from svmcore._data.arrays import Matrix, take_rows, to_native, without_empty_columns
 from svmcore._model.fitted import FittedModel
+from svmcore._native import core
 
 LAST_DIGITS = 8 * 2.0**-52  # the rounding of one kernel value, or of a sum of a few numbers
 _BLOCK_ENTRIES = 2**19  # 4 MB, which stays in the cache between being written and being read
 _FEWEST_BLOCK_ROWS = 256  # below this, a block costs more to prepare than to compute
-_SOURCES_PER_BLOCK = 512
 _BASIS_JITTER = 1e-14  # of the trace, as in the core's feature map
 
 
@@ -102,8 +102,30 @@ class TrainingData:
                 return self.linear_values(rows, self.combine(sources, coefficients))
             used = coefficients.any(axis=1)
             sources, coefficients = sources[used], coefficients[used]
-        for first in range(0, len(sources), _SOURCES_PER_BLOCK):
-            some = slice(first, first + _SOURCES_PER_BLOCK)
-            for block in blocks(len(rows), max(self.width, len(sources[some]))):
-                values[block] += self.kernel_matrix(rows[block], sources[some]) @ coefficients[some]
+        for some in blocks(len(sources), self.width):
+            table = coefficients[some]
+            for block in blocks(len(rows), max(self.width, values.shape[1])):
+                values[block] += self._block_product(rows[block], sources[some], table)
         return values
+
+    def _block_product(self, rows: np.ndarray, sources: np.ndarray, table: Any) -> np.ndarray:
+        kernel = self.model.kernel
+        if kernel.is_precomputed:
+            return self.kernel_matrix(rows, sources) @ table
+        X, vectors = self.take(rows), self.take(sources)
+        if kernel.needs_narrowing(X, vectors):
+            _, (X, vectors) = without_empty_columns(X, vectors)
+        expansion = core.Expansion(
+            kernel.native(X, vectors), kernel.rows(vectors), sources, _native_table(table)
+        )
+        allowed_error, every_term = 0, True
+        return expansion.values(kernel.rows(X), allowed_error, every_term, self.n_threads)[0]
+
+
+def _native_table(table: Any) -> Any:
+    """As the core's CSR arrays. SciPy would take longer to make them than a small machine does."""
+    if sp.issparse(table):
+        return to_native(table)
+    count, outputs = table.shape
+    columns = np.arange(table.size, dtype=np.int32) % outputs
+    return table.ravel(), columns, outputs * np.arange(count + 1), outputs

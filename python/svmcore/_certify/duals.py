@@ -25,6 +25,7 @@ _DAMPING = 1e-8  # of a column's norm, for constraints that repeat each other; â
 class DualPoint(NamedTuple):
     multipliers: np.ndarray
     comparison: Comparison
+    imbalance: float  # what is left of it
 
 
 def stored_multipliers(problem: Formulation) -> np.ndarray | None:
@@ -59,8 +60,7 @@ def dual_points(problem: Formulation, stored: np.ndarray | None, tol: float) -> 
     if isinstance(penalty, AbsoluteSum) and not starts:
         candidates = program_multipliers(problem, penalty)
     for start in candidates:
-        balanced = _balanced(problem, start)
-        yield DualPoint(balanced, penalty.compare(problem.terms.to_rows(balanced)))
+        yield _balanced(problem, start)
     if not isinstance(penalty, WeightNorm) or penalty.weights.size > _MOST_CORRECTED_WEIGHTS:
         return
     start = starts[-1]
@@ -71,14 +71,17 @@ def dual_points(problem: Formulation, stored: np.ndarray | None, tol: float) -> 
         yield _matched_to_weights(problem, penalty, start, slack=_LITTLE_SLACK)
 
 
-def _balanced(problem: Formulation, multipliers: np.ndarray) -> np.ndarray:
+def _balanced(problem: Formulation, multipliers: np.ndarray) -> DualPoint:
     """Moved a little, to meet the constraints of the intercept and the widths."""
+    imbalance = problem.imbalance(multipliers)
     for _ in range(_CORRECTIONS):
-        if problem.imbalance(multipliers) <= ROUNDING:
+        if not imbalance > ROUNDING:
             break
         moved = multipliers + _NewtonStep(problem, multipliers).change
         multipliers = problem.loss.clip(moved, problem.terms.costs)
-    return multipliers
+        imbalance = problem.imbalance(multipliers)
+    comparison = problem.penalty.compare(problem.terms.to_rows(multipliers))
+    return DualPoint(multipliers, comparison, imbalance)
 
 
 def _matched_to_weights(
@@ -92,8 +95,9 @@ def _matched_to_weights(
         if np.abs(multipliers - moved).max() <= ROUNDING * np.abs(step.change).max():
             if problem.overlap is None:  # a row's two sides gain nothing by pulling at once
                 multipliers = problem.terms.from_rows(problem.terms.to_rows(multipliers))
-            return DualPoint(multipliers, penalty.compare_excess(step.excess))
-    return DualPoint(multipliers, penalty.compare(problem.terms.to_rows(multipliers)))
+            comparison = penalty.compare_excess(step.excess)
+            return DualPoint(multipliers, comparison, problem.imbalance(multipliers))
+    return _balanced(problem, multipliers)
 
 
 def _extended(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:

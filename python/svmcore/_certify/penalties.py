@@ -68,7 +68,9 @@ class KernelNorm(Penalty):
         difference = coefficients - machine.coefficients
         differs = difference.any(axis=1)
         rows, difference = machine.rows[differs], difference[differs]
-        squared = np.vdot(difference, machine.data.kernel_values(rows, rows, difference))
+        squared = len(rows) and np.vdot(
+            difference, machine.data.kernel_values(rows, rows, difference)
+        )
         excess = self.intercept_pull(coefficients) - self.intercept_weights
         return self._by_distance(squared, excess)
 

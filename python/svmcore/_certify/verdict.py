@@ -70,15 +70,14 @@ def _judge(problem: Formulation, tol: float) -> _Finding:
 def _findings(problem: Formulation, stored: np.ndarray | None, tol: float) -> Iterator[_Finding]:
     """A model does not say which solver made it, so any solver's measure may prove it."""
     for point in dual_points(problem, stored, tol):
-        imbalance = problem.imbalance(point.multipliers)
         gap = _duality_gap(problem, point)
         if problem.measure is Measure.CONDITIONS:
             violation = _violation_of_conditions(problem, point) / _unit(problem, tol, point)
-            yield _Finding(max(violation, imbalance), gap)
+            yield _Finding(max(violation, point.imbalance), gap)
         if np.isfinite(problem.terms.costs).all():
             share = gap and abs(gap / problem.objective)
             violation = share if problem.measure is Measure.GAP else np.sqrt(share)
-            yield _Finding(max(violation, imbalance), gap)
+            yield _Finding(max(violation, point.imbalance), gap)
 
 
 def _inconsistency(problem: Formulation, stored: np.ndarray | None, tol: float) -> float:
