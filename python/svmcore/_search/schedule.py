@@ -29,10 +29,10 @@ def configured(estimator: Any, candidate: Candidate) -> Any:
     return clone(estimator).set_params(**clone(candidate, safe=False))
 
 
-def identity(value: Any) -> Hashable:
-    """Equal only for values that are surely the same. A `repr` may leave the difference out."""
+def identity(value: Any) -> Any:
+    """A key that only the same values share. A `repr` may leave their difference out."""
     if isinstance(value, str | Real | NativeKernel):
-        return type(value).__name__, value
+        return type(value), value
     return id(value)
 
 

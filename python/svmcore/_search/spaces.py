@@ -7,32 +7,37 @@ from sklearn.base import is_regressor
 
 from svmcore._data.arrays import check_matrix, check_targets
 from svmcore._data.scaling import occupied_moments
-from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._data.tables import Table
+from svmcore._estimators.base import Estimator
 from svmcore._estimators.three_way import KSVCR, NuKSVCR
 from svmcore._model.kernel import KINDS_WITH_GAMMA, resolve_kernel
 from svmcore._native import thread_count
+from svmcore._search.folds import row_count
+
+_GAMMA_STEP = 4.0  # halves the kernel's width
+_LINEAR_COST = 0.01  # a linear kernel's values are far above an RBF's 1, so it needs a smaller C
 
 
 def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
-    if not isinstance(model, KernelMachine):
+    if not isinstance(model, Estimator):
         raise ValueError("Only svmcore's own estimators have a default search space.")
-    targets = 1.0
-    if is_regressor(model):
-        targets = check_targets(y, np.shape(X)[0]).std() or 1.0
+    unit, kernel = _target_unit(model, X, y), getattr(model, "kernel", "linear")
     grid = {
-        "C": targets * np.array([0.1, 1, 10, 100] + ([] if is_regressor(model) else [1000])),
+        "C": unit * np.array([0.1, 1, 10, 100] + ([] if is_regressor(model) else [1000])),
         "C_rest": np.array([0.1, 1, 10]),
-        "epsilon": targets * np.array([0.03, 0.1, 0.3] if is_regressor(model) else [0.1]),
-        "mu": targets * np.array([0.1, 1]),
+        "epsilon": unit * np.array([0.03, 0.1, 0.3] if is_regressor(model) else [0.1]),
+        "mu": unit * np.array([0.1, 1]),
         "nu": np.array([0.2, 0.5] if is_regressor(model) else [0.05, 0.1, 0.2, 0.35, 0.5]),
     }
-    if model.kernel == "linear":
-        grid["C"] = grid["C"] / 100
+    if kernel == "linear":
+        grid["C"] = grid["C"] * _LINEAR_COST
+    if is_regressor(model) and "squared" in getattr(model, "loss", ""):
+        grid["C"] = grid["C"] / unit  # this loss grows with the unit just as ½‖w‖² does
     if isinstance(model, NuKSVCR):  # only the ratio of its two costs matters
         del grid["C"], grid["C_rest"]
-    if model.kernel in KINDS_WITH_GAMMA:
-        widths = [-2, -1, 0, 1, 2] if model.kernel in ("rbf", "laplacian") else [-2, -1, 0]
-        grid["gamma"] = _usual_gamma(model, X) * 4.0 ** np.array(widths)
+    if kernel in KINDS_WITH_GAMMA:
+        steps = [-2, -1, 0] if kernel in ("poly", "sigmoid") else [-2, -1, 0, 1, 2]
+        grid["gamma"] = _usual_gamma(model, X) * _GAMMA_STEP ** np.array(steps)
     return {
         name: [float(f"{value:.3g}") for value in values]
         for name, values in grid.items()
@@ -47,10 +52,26 @@ def default_ranges(model: Any, X: Any, y: Any) -> dict[str, tuple[float, float, 
     return {name: (low, high, "log") for name, (low, high) in ranges.items()}
 
 
-def _usual_gamma(model: KernelMachine, X: Any) -> float:
+def _target_unit(model: Estimator, X: Any, y: Any) -> float:
+    """What C, ε and μ are measured in: the geometric mean of the targets' standard deviations."""
+    if not is_regressor(model) or getattr(model, "standardize_target", False):
+        return 1.0
+    spreads = np.atleast_1d(check_targets(y, row_count(X)).std(axis=0))
+    return float(np.exp(np.log(spreads[spreads > 0]).mean())) if spreads.any() else 1.0
+
+
+def _usual_gamma(model: Any, X: Any) -> float:
+    """The γ at which two typical rows, as the kernel sees them, are about one width apart."""
+    spared = None
+    if isinstance(X, Table):
+        columns = X.learn()
+        X, spared = columns.apply(X), columns.indicators()
     X = check_matrix(X)
     rows, features = X.shape
-    if model.standardize:
-        return 1 / features
+    if model.standardize:  # every feature gets the variance 1, except those that mark a category
+        spread = features if spared is None else np.where(spared, X.var(axis=0), 1).sum()
+        return 1 / (spread or 1.0)
+    if model.kernel == "chi2":  # this distance is at most the two rows' sums
+        return rows / (X.sum(dtype=np.float64) or rows)
     moments = occupied_moments(X, np.ones(rows), thread_count(model.n_threads))
     return resolve_kernel("rbf", "scale", 0, 0, features, lambda: moments).gamma

@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
 
-from svmcore._data.tables import Table
 from svmcore._data.tables.training_set import TrainingSet
 from svmcore._errors import unknown
 from svmcore._fit import make_estimator, training_set
@@ -94,8 +93,7 @@ def tune_to(
     fixed = {name: value for name, value in params.items() if name not in sizes}
     estimator = make_estimator(model, data, fixed, standardize=True)
     if space is None:
-        X = data.X.learn().apply(data.X) if isinstance(data.X, Table) else data.X
-        whole_space = (default_ranges if genetic else default_grid)(estimator, X, data.y)
+        whole_space = (default_ranges if genetic else default_grid)(estimator, data.X, data.y)
         space = {name: values for name, values in whole_space.items() if name not in fixed}
     cv = 5 if common["cv"] is None else common["cv"]
     if isinstance(cv, Integral):
