@@ -1,23 +1,15 @@
-"""Fuzzes the reading of svmlight files:  python tests/fuzz/svmlight.py --seconds 600
+"""Damages svmlight files.
 
-Every input must give a result or a ValueError, within a capped address space. A plain-Python
-reading of the format judges which of the two is right, and every number of a result.
+A plain-Python reading of the format judges whether each should be refused, and every number of a
+result.
 """
 
-import argparse
 import gzip
 import math
-import random
 import re
-import resource
-import tempfile
-import time
-import warnings
-from pathlib import Path
 
 import svmcore
 
-ADDRESS_SPACE = 2 * 2**30
 MAX_INDEX = 2**30 - 2
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 PIECES = [
@@ -95,23 +87,3 @@ def check_one(generator, path):
     if not damaged and re.fullmatch(rb"[\t-\r -~]*", content):  # the reference knows no encodings
         assert rows == reference_rows(content.decode()), content
     return rows is not None
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=600)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_SPACE, ADDRESS_SPACE))
-    warnings.filterwarnings("ignore", "Line .* is not UTF-8")
-    generator, inputs, results = random.Random(options.seed), 0, 0
-    deadline = time.monotonic() + options.seconds
-    with tempfile.TemporaryDirectory() as folder:
-        while time.monotonic() < deadline:
-            results += check_one(generator, Path(folder, "input.svmlight"))
-            inputs += 1
-    print(f"{inputs:,} inputs gave {results:,} results and {inputs - results:,} ValueErrors.")
-
-
-if __name__ == "__main__":
-    main()
