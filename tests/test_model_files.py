@@ -2,6 +2,7 @@ import datetime
 import io
 import json
 import os
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -130,6 +131,7 @@ def as_npy(array):
         ),
         ("classes.npy", lambda old: as_npy(np.array([print], object)), "plain values"),
         ("basis.npy", lambda old: bytes(10**8), "oversized"),
+        ("basis.npy", lambda old: as_npy(np.empty((10**12, 0))), "has the shape"),
     ],
 )
 def test_a_damaged_file_says_what_is_wrong(saved, name, change, cause):
@@ -137,6 +139,28 @@ def test_a_damaged_file_says_what_is_wrong(saved, name, change, cause):
     write_members(saved, {**members, name: change(members[name])}, zipfile.ZIP_DEFLATED)
     with pytest.raises(ValueError, match=f"model.svm.*{cause}"):
         svmcore.load(saved)
+
+
+def test_a_packing_without_a_bound_on_its_memory_is_refused(saved):
+    write_members(saved, members_of(saved), zipfile.ZIP_BZIP2)
+    with pytest.raises(ValueError, match="other than deflate"):
+        svmcore.load(saved)
+
+
+@pytest.mark.parametrize("format", ["svmcore", "libsvm"])
+def test_files_grow_with_the_square_of_the_classes(format, tmp_path):
+    def size_and_peak(classes):
+        X, y = blobs(2 * classes, classes=classes)
+        model = svmcore.SVC(break_ties=False).fit(X, y)
+        tracemalloc.start()
+        model.save(tmp_path / "model", format)
+        loaded = svmcore.load(tmp_path / "model")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert_array_equal(loaded.predict(X[:9]), model.predict(X[:9]))
+        return np.array([(tmp_path / "model").stat().st_size, peak])
+
+    assert (size_and_peak(200) < 1.1 * 4**2 * size_and_peak(50)).all()
 
 
 def test_truncated_or_flipped_bytes_never_give_another_model(saved):

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from svmcore import plot
     from svmcore._certify.verdict import Certificate
     from svmcore._estimators.certifying import certify
-    from svmcore._estimators.loading import load
+    from svmcore._estimators.loading import load, to_onnx
     from svmcore._files.readers.read_data import read_data
     from svmcore._search.genetic import GeneticSearch
     from svmcore._search.grid import GridSearch
@@ -59,6 +59,7 @@ __all__ = [
     "plot",
     "read_data",
     "show_config",
+    "to_onnx",
     "tune",
 ]
 
@@ -75,6 +76,7 @@ _LAZY = {
     "Certificate": "_certify.verdict",
     "certify": "_estimators.certifying",
     "load": "_estimators.loading",
+    "to_onnx": "_estimators.loading",
     "read_data": "_files.readers.read_data",
     "GeneticSearch": "_search.genetic",
     "GridSearch": "_search.grid",

@@ -135,13 +135,21 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         ----------
         path : str or path-like
             The file to write.
-        format : {"svmcore", "libsvm"}, default="svmcore"
-            The native format holds every model, and LIBSVM's only its five.
+        format : {"svmcore", "libsvm", "onnx"}, default="svmcore"
+            The native format holds every model, and LIBSVM's only its five. "onnx" writes the
+            graph of `svmcore.to_onnx`, which is for other runtimes and cannot be loaded.
+
+        Raises
+        ------
+        ValueError
+            With the reason, if the format cannot hold this model. None holds a callable kernel.
         """
+        write_model(self._stored(), path, format)
+
+    def _stored(self) -> StoredModel:
         model, fields = fitted_model(self), dataclasses.fields(MODELS[self._model])
         parameters = {field.name: getattr(self, field.name) for field in fields}
-        stored = StoredModel(self._model, parameters, model, self.report_, type(self).__name__)
-        write_model(stored, path, format)
+        return StoredModel(self._model, parameters, model, self.report_, type(self).__name__)
 
     def set_params(self, **params: Any) -> Self:
         """Sets parameters by name. A misspelt name gets a hint.

@@ -22,7 +22,7 @@ def in_blocks(model: FittedModel, method: Method, n_threads: int, X: Matrix) -> 
         X = X.toarray()
     # A row costs its machines' values, as many again for voting, and its scaled copy.
     width = 2 * model.coefficients.n_outputs + (X.shape[-1] if model.preparation.scaler else 0)
-    rows = max(_FEWEST_BLOCK_ROWS, _BLOCK_ENTRIES // width)
+    rows = max(_FEWEST_BLOCK_ROWS, _BLOCK_ENTRIES // max(width, 1))
     if X.shape[0] <= rows:
         return method(X, n_threads)
     blocks = (take_rows(X, slice(first, first + rows)) for first in range(0, X.shape[0], rows))

@@ -43,6 +43,17 @@ class OneAgainstOne(PairRule):
 
     scheme = "ovo"
 
+    @property
+    def precedence(self) -> np.ndarray:
+        """The classes in LIBSVM's order, in which the earliest wins a tied vote."""
+        return np.arange(self.codes.n_classes) if self.tie_order is None else self.tie_order
+
+    @property
+    def zero_is_positive(self) -> np.ndarray:
+        """For each machine. In LIBSVM, a value of zero votes for the later class of the pair."""
+        signs, ranks = self.codes.signs, self.precedence.argsort()[self.codes.classes]
+        return ranks[signs > 0] > ranks[signs < 0]
+
     def _votes(self, positive: np.ndarray) -> np.ndarray:
         """From whether each machine decides for its positive class."""
         codes = self.codes
@@ -54,14 +65,9 @@ class OneAgainstOne(PairRule):
     def winners(self, values: np.ndarray, break_ties: bool = True) -> np.ndarray:
         if break_ties:
             return super().winners(values)
-        # LIBSVM's rule. In its order of the classes, a value of zero votes for the later of the
-        # pair, and the earliest class wins a tied vote.
-        codes = self.codes
-        order = np.arange(codes.n_classes) if self.tie_order is None else self.tie_order
-        positive = values > 0
+        order, positive = self.precedence, values > 0
         if not values.all():
-            ranks = order.argsort()[codes.classes]
-            positive |= (values == 0) & (ranks[codes.signs > 0] > ranks[codes.signs < 0])
+            positive |= (values == 0) & self.zero_is_positive
         return order[self._votes(positive)[:, order].argmax(axis=1)]
 
 
@@ -142,8 +148,13 @@ class ThreeWay(ClassRule):
     def with_extras(self, extras: np.ndarray) -> Self:
         return replace(self, thresholds=extras.reshape(self.n_outputs))
 
+    @property
+    def rest_limits(self) -> np.ndarray:
+        """A machine whose value is smaller in size answers "neither"."""
+        return self.thresholds + _THRESHOLD_SLACK
+
     def _class_scores(self, values: np.ndarray) -> np.ndarray:
-        codes, rest = self.codes, np.abs(values) < self.thresholds + _THRESHOLD_SLACK
+        codes, rest = self.codes, np.abs(values) < self.rest_limits
         votes = codes.positive(np.where(rest, -1.0, values > 0))
         votes += codes.negative(np.where(rest, -1.0, values <= 0))
         return _with_margin(votes, codes.signed(values))
@@ -189,7 +200,11 @@ class Spheres(ClassRule):
         squared_radii, diagonals = extras.reshape(self.n_outputs, 2).T
         return replace(self, squared_radii=squared_radii, diagonals=diagonals)
 
-    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+    @property
+    def sizes(self) -> np.ndarray:
+        """What divides each squared distance: the squared radius, times the class's weight."""
         floor = _LEAST_SQUARED_RADIUS * np.abs(self.diagonals).max() + 1e-100
-        sizes = self.squared_radii.clip(floor) * self.classes.weights[self.classes.present]
-        return np.ascontiguousarray(-values / sizes)
+        return self.squared_radii.clip(floor) * self.classes.weights[self.classes.present]
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(-values / self.sizes)

@@ -1,6 +1,6 @@
 """A fitted model as plain values and arrays, which is what model files and pickles hold.
 
-docs/files.md describes the entries. They name no class of ours, so the code can move freely.
+docs/model-files.md describes the entries. They name no class of ours, so the code can move freely.
 """
 
 from typing import Any
@@ -93,7 +93,8 @@ def _rule(state: State, rule_type: type[DecisionRule]) -> DecisionRule:
 
 def _class_rule(state: State) -> ClassRule:
     classes = Classes(state["classes"], state["class_weight"], state["present"])
-    if not 2 <= len(classes.present) <= MAX_CLASSES:  # before any pair is laid out
+    # This comes before any pair is laid out. A model from LIBSVM may have a single class.
+    if not 1 <= len(classes.present) <= MAX_CLASSES:
         raise ValueError(f"a classifier cannot have {len(classes.present)} classes.")
     rule_type = _SCHEMES[state["scheme"]]
     if issubclass(rule_type, ChosenSplits):

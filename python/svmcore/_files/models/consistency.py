@@ -122,6 +122,9 @@ def _check_classes(model: FittedModel, rule: ClassRule) -> None:
     require(
         len(counts) == len(labels) and counts.sum() == len(model.basis.rows), "the support counts"
     )
+    if len(present) == 1:  # only a LIBSVM file gives this, and it has no machine
+        is_plain = isinstance(rule, OneAgainstOne) and model.calibration is None
+        require(is_plain and rule.classes.all_present, "the classes")
     if isinstance(rule, Elimination | OneAgainstRest | ChosenSplits):
         require(not rule.classes.are_two, "the voting rules")
     if isinstance(rule, ChosenSplits):

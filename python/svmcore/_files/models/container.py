@@ -14,9 +14,11 @@ from svmcore._files.atomic import PathLike
 FORMAT_VERSION = 2
 PLAIN_KINDS = "biufSUmM"  # the NumPy types that need no pickling
 _DOCUMENT = "model.json"
-_MAX_DOCUMENT_BYTES = 2**27
-_MAX_MEMBERS = 64
-_BLOCK_BYTES = 2**24
+_MAX_DOCUMENT_BYTES = 2**27  # the names of several million features
+_MAX_MEMBERS = 64  # a model has about 20
+_BLOCK_BYTES = 2**24  # read at once, so that a large array is never held twice
+_PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_LARGEST_EXPANSION = 4  # deflating floating-point numbers gains far less
 
 
 def write_container(
@@ -53,12 +55,19 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> tuple[dict[str, Any], dic
     members = archive.infolist()
     if _DOCUMENT not in archive.namelist():
         raise _Refusal("this ZIP file is not an svmcore model, or it is corrupt.")
+    # Archivers may deflate a file. The other methods unpack without any bound on their memory.
+    if any(member.compress_type not in _PACKINGS for member in members):
+        raise _Refusal("the file is corrupt, or has been packed by a method other than deflate.")
+    # Our own files are not compressed, so a file never needs much more memory than its size.
+    declared = sum(member.file_size for member in members)
+    if declared > _LARGEST_EXPANSION * file_size + _BLOCK_BYTES:
+        raise _Refusal("the file is oversized or corrupt: its parts claim more bytes than it has.")
     if archive.getinfo(_DOCUMENT).file_size > _MAX_DOCUMENT_BYTES or len(members) > _MAX_MEMBERS:
         raise _Refusal(
             "the file is oversized: its description or its number of parts is too large."
         )
     with archive.open(_DOCUMENT) as member:
-        document = json.loads(member.read(_MAX_DOCUMENT_BYTES))
+        document = json.loads(member.read(archive.getinfo(_DOCUMENT).file_size))
     version = document["format_version"]
     if document["format"] != "svmcore" or type(version) is not int or version < 1:
         raise _Refusal("the file is not an svmcore model, or it is corrupt.")
@@ -67,10 +76,6 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> tuple[dict[str, Any], dic
             f"the file has format version {version}, which is newer than this svmcore reads "
             f"({FORMAT_VERSION}); upgrade svmcore."
         )
-    # Nothing is compressed, so a file can never ask for much more memory than its own size.
-    declared = sum(member.file_size for member in members)
-    if declared > 4 * file_size + 2**24:
-        raise _Refusal("the file is oversized or corrupt: its parts claim more bytes than it has.")
     if declared > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
         raise _Refusal(
             f"the file is oversized: its {declared / 1e9:.0f} GB exceed this machine's memory."
@@ -87,6 +92,8 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         size = math.prod(shape) * dtype.itemsize
         if dtype.kind not in PLAIN_KINDS or by_columns or not dtype.itemsize:
             raise _Refusal(f"the file is corrupt: {name} does not hold plain values.")
+        if not size and shape[0]:  # rows without columns cost nothing here, but they would later
+            raise _Refusal(f"the file is corrupt: {name} has the shape {shape}.")
         if size != archive.getinfo(name).file_size - member.tell():
             raise _Refusal(f"the file is oversized or corrupt: {name} claims {size} bytes.")
         raw = np.empty(size, np.uint8)

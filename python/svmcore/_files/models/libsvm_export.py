@@ -40,7 +40,7 @@ def _obstacle(stored: StoredModel) -> str | None:
     if preparation.columns is not None and preparation.columns.indicators().any():
         return "it holds no encoding of text columns"
     if not isinstance(rule, ClassRule):
-        return None
+        return "it holds one target, and this model has several" if rule.n_outputs > 1 else None
     if not isinstance(rule, OneAgainstOne):
         return f"it votes one against one, and this model has multi_class={rule.scheme!r}"
     if not rule.classes.all_present:

@@ -1,6 +1,7 @@
 """Reading LIBSVM's model file."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 from svmcore._data.preparation import Preparation
 from svmcore._data.tables import TablePreparation
 from svmcore._files.atomic import PathLike
-from svmcore._files.models.consistency import check_stored
+from svmcore._files.models.consistency import check_stored, refusing_faults
 from svmcore._files.models.libsvm_export import KERNEL_TYPES, SVM_TYPES, match_pairs
 from svmcore._files.models.stored import StoredModel
 from svmcore._files.readers.svmlight import parse_lines
@@ -23,10 +24,14 @@ from svmcore._model.kernel import KERNEL_RULES, NAMED_KERNELS, Kernel
 from svmcore._model.report import FitReport
 from svmcore._model.rules import MAX_CLASSES, Classes, DecisionRule, Novelty, Regression
 
-_MAX_LINEAR_WEIGHTS = 2**27
+_END_OF_HEADER = re.compile(r"^[ \t]*SV[ \t]*\n", re.MULTILINE)  # ThunderSVM writes "SV "
+# A linear model gets its weights, which predict far faster, unless they would dwarf the file:
+# one index of 10⁹ must not cost 8 GB. Beyond this it predicts from its support vectors.
+_WEIGHTS_PER_ENTRY, _WEIGHTS_OF_ANY_FILE = 16, 2**22
+_LEAST_DENSITY = 0.25  # of vectors that are held densely, which at most triples their bytes
 # The rules of the models that are not classifiers.
 _SINGLE_RULES: dict[str, DecisionRule] = {
-    "one_class": Novelty(),
+    "one_class": Novelty(includes_boundary=False),
     "svr": Regression(),
     "nu_svr": Regression(),
 }
@@ -63,16 +68,18 @@ class _Header(dict[str, list[str]]):
         return values
 
 
-def read(path: PathLike) -> StoredModel:
-    head, separator, body = read_text(path).partition("\nSV\n")
-    if not separator or (body and not body.endswith("\n")):
+def read(path: PathLike, zero_based: bool | None) -> StoredModel:
+    text = read_text(path)
+    if not (text.endswith("\n") and _END_OF_HEADER.search(text)):
         raise ValueError("the file is truncated.")
+    head, body = _END_OF_HEADER.split(text, maxsplit=1)
+    del text
     header = _Header({words[0]: words[1:] for words in map(str.split, head.splitlines()) if words})
     name, kind = header.name("svm_type", SVM_TYPES), header.name("kernel_type", KERNEL_TYPES)
     classes, count = (int(header.numbers(key, 1, int)[0]) for key in ("nr_class", "total_sv"))
-    if not 2 <= classes <= (2 if name in _SINGLE_RULES else MAX_CLASSES):
+    if not (classes == 2 if name in _SINGLE_RULES else 1 <= classes <= MAX_CLASSES):
         raise ValueError(f"the file is inconsistent or oversized: it has {classes} classes.")
-    packed, rows = parse_lines(body, classes - 1, first_line=head.count("\n") + 3)
+    packed, rows = parse_lines(body, classes - 1, first_line=head.count("\n") + 2)
     if len(packed) != count:
         raise ValueError(
             f"the file is truncated or corrupt: it has {len(packed)} of {count} support vectors."
@@ -98,10 +105,10 @@ def read(path: PathLike) -> StoredModel:
     report = FitReport(
         "imported", "libsvm", 0, math.nan, None, math.nan, False, 0.0, history, iterations
     )
-    stored = StoredModel(
-        name, {"kernel": kind, **parameters}, _model(kernel, rows, machines), report
-    )
-    check_stored(stored)
+    model = _model(kernel, rows, machines, _starts_at_zero(kernel, rows, zero_based))
+    stored = StoredModel(name, {"kernel": kind, **parameters}, model, report)
+    with refusing_faults():
+        check_stored(stored)
     return stored
 
 
@@ -124,7 +131,7 @@ def _pair_machines(header: _Header, packed: np.ndarray, intercepts: np.ndarray) 
     )
 
     theirs, calibration = ours.argsort(), None
-    if "probA" in header:
+    if "probA" in header and classes > 1:
         slopes, offsets = (-header.numbers(key, len(ours)) for key in ("probA", "probB"))
         calibration = Calibration(np.column_stack([slopes, signs * offsets])[theirs])
     return _Machines(
@@ -137,25 +144,40 @@ def _pair_machines(header: _Header, packed: np.ndarray, intercepts: np.ndarray) 
     )
 
 
-def _model(kernel: Kernel, rows: Any, machines: _Machines) -> FittedModel:
+def _starts_at_zero(kernel: Kernel, rows: Any, stated: bool | None) -> bool:
+    if kernel.is_precomputed:
+        return False
+    has_zero = bool((rows.indices == 0).any())
+    if stated is None:
+        return has_zero
+    if has_zero and not stated:
+        raise ValueError("the file has the feature index 0, although zero_based is False.")
+    return bool(stated)
+
+
+def _training_rows(rows: Any) -> np.ndarray:
+    """With a precomputed kernel, a support vector is "0:n", where n counts from 1."""
+    numbers = rows[:, 0].toarray().ravel()
+    if not ((numbers >= 1) & (numbers < 2**30) & (numbers % 1 == 0)).all():
+        raise ValueError("the file is corrupt: a support vector lacks the number of its row.")
+    return numbers.astype(np.intp) - 1
+
+
+def _model(kernel: Kernel, rows: Any, machines: _Machines, zero_based: bool) -> FittedModel:
     rows, table = rows[machines.order], machines.table[machines.order]
-    zero_based = not kernel.is_precomputed and bool((rows.indices == 0).any())
     support, vectors, weights = np.arange(rows.shape[0]), None, None
-    if kernel.is_precomputed:  # feature 0 holds the number of the training row
-        support = rows[:, 0].toarray().ravel().clip(0, 2**31).astype(np.intp) - 1
+    if kernel.is_precomputed:
+        support = _training_rows(rows)
         width = int(support.max(initial=0)) + 1
     else:
         width = max(1, int(rows.shape[1]) - (not zero_based))
         vectors = sp.csr_matrix(
             (rows.data, rows.indices - (not zero_based), rows.indptr), shape=(len(support), width)
         )
-        if kernel.is_linear:
-            if width * len(machines.intercepts) > _MAX_LINEAR_WEIGHTS:
-                raise ValueError(
-                    "the file is oversized: its linear machines have too many weights."
-                )
+        affordable = max(_WEIGHTS_OF_ANY_FILE, _WEIGHTS_PER_ENTRY * (vectors.nnz + table.nnz))
+        if kernel.is_linear and 0 < width * table.shape[1] <= affordable:
             weights = np.ascontiguousarray((vectors.T @ table).toarray())
-        if 4 * vectors.nnz >= math.prod(vectors.shape):
+        if vectors.nnz >= _LEAST_DENSITY * math.prod(vectors.shape):
             vectors = vectors.toarray()
     return FittedModel(
         Preparation(width, columns=TablePreparation(zero_based=zero_based), open_width=True),

@@ -1,4 +1,4 @@
-"""A stored model as a JSON document and arrays, and back. docs/files.md describes the format."""
+"""A stored model as a JSON document and arrays, and back. See docs/model-files.md."""
 
 from typing import Any, BinaryIO
 

@@ -13,11 +13,13 @@ def format_of(path: PathLike) -> str | None:
     return "libsvm" if b"svm_type" in start.replace(b"\0", b"") else None
 
 
-def read_model(path: PathLike, rule_types: RuleTypes) -> StoredModel:
+def read_model(path: PathLike, rule_types: RuleTypes, zero_based: bool | None) -> StoredModel:
     """A model whose parts are known to fit together. Its parameters are yet to be checked."""
     format = format_of(path)
     if format is None:
         raise ValueError(
             "the file is not an svmcore or LIBSVM model file, or it is truncated or corrupt."
         )
-    return native.read(path, rule_types) if format == "svmcore" else libsvm_import.read(path)
+    if format == "libsvm":
+        return libsvm_import.read(path, zero_based)
+    return native.read(path, rule_types)

@@ -1,11 +1,26 @@
 """Writing a model file, in the format asked for."""
 
+from typing import Any, BinaryIO
+
+import numpy as np
+
 from svmcore._errors import unknown
 from svmcore._files.atomic import PathLike, write_atomically
 from svmcore._files.models import libsvm_export, native
 from svmcore._files.models.stored import StoredModel
 
-_WRITERS = {"svmcore": native.write, "libsvm": libsvm_export.write}
+
+def onnx_graph(stored: StoredModel, dtype: Any = np.float32) -> Any:
+    from svmcore._files.models.onnx_export.model import to_proto  # `onnx` is optional
+
+    return to_proto(stored, dtype)
+
+
+def _write_onnx(stored: StoredModel, stream: BinaryIO) -> None:
+    stream.write(onnx_graph(stored).SerializeToString())
+
+
+_WRITERS = {"svmcore": native.write, "libsvm": libsvm_export.write, "onnx": _write_onnx}
 
 
 def write_model(stored: StoredModel, path: PathLike, format: str) -> None:

@@ -1,0 +1,140 @@
+"""The whole graph: from the input, through the machines, to the outputs that a model has."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+from onnx import ModelProto, helper
+
+from svmcore._files.models.onnx_export import voting
+from svmcore._files.models.onnx_export.graph import Graph, Tensor, element_type, refusal
+from svmcore._files.models.onnx_export.kernels import kernel_diagonal, kernel_values
+from svmcore._files.models.onnx_export.sparse import times
+from svmcore._files.models.stored import StoredModel
+from svmcore._model.class_rules import OneAgainstOne, Spheres
+from svmcore._model.fitted import FittedModel
+from svmcore._model.rules import ClassRule, Novelty
+from svmcore._native import VERSION
+
+# The versions of ONNX 1.12, from 2022. Runtimes refuse any that are newer than they are.
+_OPSET, _IR_VERSION = 17, 8
+_ROWS = "rows"  # the name of the axis whose length is free
+
+
+class _Output(NamedTuple):
+    tensor: Tensor
+    dtype: Any = np.float64
+    columns: tuple[int, ...] = ()  # the shape of what one row gives
+
+
+def to_proto(stored: StoredModel, dtype: Any) -> ModelProto:
+    """`dtype` is that of the input."""
+    model, graph = stored.model, Graph()
+    if model.kernel.function is not None:
+        raise refusal("a graph holds no Python code, and so no callable kernel")
+    values = _rule_input(model, Tensor(graph, "X").astype(np.float64))
+    if isinstance(model.rule, ClassRule):
+        outputs = _class_outputs(model, model.rule, values, stored.parameters)
+    elif isinstance(model.rule, Novelty):
+        value = values.take(0)
+        inside = value >= 0 if model.rule.includes_boundary else value > 0
+        label = inside.apply("Where", np.array(1, np.int64), np.array(-1, np.int64))
+        outputs = {"label": _Output(label, np.int64), "decision_values": _Output(value)}
+    else:
+        count = model.rule.n_outputs  # a list of quantiles has columns, even if it lists only one
+        columns = (count,) if count > 1 or np.ndim(stored.parameters.get("quantile", 0)) else ()
+        outputs = {"prediction": _Output(values if columns else values.take(0), columns=columns)}
+
+    for name, output in outputs.items():
+        graph.nodes.append(helper.make_node("Identity", [output.tensor.name], [name]))
+    whole = helper.make_graph(
+        graph.nodes,
+        stored.class_name,
+        [_declared("X", dtype, model.training_shape[1:])],
+        [_declared(name, output.dtype, output.columns) for name, output in outputs.items()],
+        graph.constants,
+    )
+    proto = helper.make_model(
+        whole,
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="svmcore",
+        producer_version=VERSION,
+    )
+    helper.set_model_props(proto, _metadata(model))
+    return proto
+
+
+def _declared(name: str, dtype: Any, columns: tuple[int, ...]) -> Any:
+    return helper.make_tensor_value_info(name, element_type(dtype), [_ROWS, *columns])
+
+
+def _metadata(model: FittedModel) -> dict[str, str]:
+    """What the columns of the input and of the second output are, as JSON lists."""
+    lists = {"feature_names": model.preparation.feature_names}
+    if isinstance(model.rule, ClassRule):
+        lists["classes"] = _portable(model.rule.classes.labels)
+    return {name: json.dumps(own.tolist()) for name, own in lists.items() if own is not None}
+
+
+def _rule_input(model: FittedModel, x: Tensor) -> Tensor:
+    """Each machine's value, or for spheres the squared distance to each centre."""
+    kernel, basis, coefficients, rule = model.kernel, model.basis, model.coefficients, model.rule
+    if scaler := model.preparation.scaler:
+        x = (x - scaler.mean) / scaler.scale
+    if coefficients.weights is not None:
+        values = times(x, coefficients.weights)
+    elif not len(basis.rows):
+        values = x.filled(0, coefficients.n_outputs)
+    elif kernel.is_precomputed:
+        values = times(x.take(basis.rows), coefficients.matrix)
+    else:
+        vectors = model.preparation.scaled(basis.vectors)
+        values = times(kernel_values(kernel, x, vectors), coefficients.matrix)
+    values += coefficients.intercepts
+    if not isinstance(rule, Spheres):
+        return values
+    if kernel.is_precomputed:
+        return float(rule.diagonals[0]) - values
+    return kernel_diagonal(kernel, x, model.training_shape[1]) - values
+
+
+def _class_outputs(
+    model: FittedModel, rule: ClassRule, values: Tensor, parameters: dict[str, Any]
+) -> dict[str, _Output]:
+    classes, count = rule.classes, len(rule.classes.labels)
+    labels, break_ties = _portable(classes.labels), parameters.get("break_ties", True)
+    calibration = model.calibration if parameters.get("probability") else None
+    scores = voting.scores_of(rule, values)
+
+    if calibration is not None:
+        chances = voting.probabilities(calibration, rule, values if rule.is_pairwise else scores)
+        second = {"probabilities": _Output(chances, columns=(count,))}
+    elif parameters.get("decision_function_shape") == "ovo" and count > 2:
+        pairs = (count * (count - 1) // 2,)
+        second = {"decision_values": _Output(voting.pair_values(rule, values), columns=pairs)}
+    else:
+        decisions, columns = voting.decision_values(classes, scores), () if count == 2 else (count,)
+        second = {"decision_values": _Output(decisions, columns=columns)}
+
+    if calibration is not None and break_ties:
+        winners = chances.take(classes.present).argmax()
+    elif isinstance(rule, OneAgainstOne) and not break_ties:
+        winners = voting.winners_by_vote(rule, values)
+    else:
+        winners = voting.winners_by_score(classes, scores)
+    label = values.graph.node("Gather", labels[classes.present], winners)
+    return {"label": _Output(label, labels.dtype), **second}
+
+
+def _portable(labels: np.ndarray) -> np.ndarray:
+    """Labels as booleans, int64 or float64, and any others as text."""
+    plain = np.array(labels.tolist()) if labels.dtype.kind == "O" else labels
+    for dtype in (np.bool_, np.int64, np.float64):
+        is_number = plain.dtype.kind in "biuf" and plain.ndim == 1
+        if is_number and np.can_cast(plain.dtype, dtype, "same_kind"):
+            converted = plain.astype(dtype)
+            if converted.tolist() == labels.tolist():
+                return converted
+    texts = [own.decode("latin-1") if isinstance(own, bytes) else str(own) for own in labels]
+    return np.array(texts, object)
