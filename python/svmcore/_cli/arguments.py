@@ -94,10 +94,10 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
         "--model",
-        choices=["auto", *MODELS],
+        choices=["auto", *sorted(MODELS)],
         default="auto",
         metavar="NAME",
-        help=f"{', '.join(MODELS)} (default: svc or svr, by the target)",
+        help=f"{', '.join(sorted(MODELS))} (default: svc or svr, by the target)",
     )
     kernels = "rbf (default), linear, poly, sigmoid, laplacian, chi2, intersection or cosine"
     for flags, name, kind, text in (

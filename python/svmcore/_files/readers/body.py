@@ -9,10 +9,10 @@ import io
 import os
 import tempfile
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
@@ -36,12 +36,18 @@ class Irregular(Exception):
     """Some row has too few or too many fields. pandas would pad it, or not say which it is."""
 
 
-class _Piece(NamedTuple):
-    """Whole rows, for one call of pandas."""
+@dataclass
+class _Piece:
+    """Whole rows, for one call of pandas, and counts to check its result by."""
 
     source: str | IO[bytes]
-    n_delimiters: int
     skipped_lines: int = 0
+    n_delimiters: int = 0
+    n_quotes: int = 0
+
+    def count(self, text: bytes, delimiter: str) -> None:
+        self.n_delimiters += _count(text, delimiter)
+        self.n_quotes += _count(text, '"') if b'"' in text else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,35 +86,30 @@ class Body:
         is_plain_file = isinstance(name, str) and os.path.isfile(name) and lines_above <= 1
         with watched(self.text, self.show_progress, self.offset) as stream:
             if size < _PARALLEL_BYTES:
-                text = stream.read()
-                yield _Piece(io.BytesIO(text), _count(text, self.delimiter))
+                piece = _Piece(io.BytesIO(text := stream.read()))
+                piece.count(text, self.delimiter)
+                yield piece
             elif is_plain_file and not self.show_progress:
-                n_delimiters = sum(_count(text, self.delimiter) for text in line_blocks(stream))
-                yield _Piece(os.path.realpath(str(name)), n_delimiters, lines_above)
+                piece = _Piece(os.path.realpath(str(name)), lines_above)
+                for text in line_blocks(stream):
+                    piece.count(text, self.delimiter)
+                yield piece
             else:
-                yield from self._temporary_pieces(line_blocks(stream))
+                with tempfile.TemporaryDirectory() as folder:
+                    path, blocks = Path(folder, "piece"), line_blocks(stream)
+                    yield from iter(lambda: self._write_piece(path, blocks), None)
 
-    def _temporary_pieces(self, blocks: Iterator[bytes]) -> Iterator[_Piece]:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "piece")
-            while True:
-                with path.open("wb") as piece:
-                    n_delimiters = self._fill(piece, blocks)
-                if not path.stat().st_size:
-                    return
-                yield _Piece(str(path), n_delimiters)
-
-    def _fill(self, piece: IO[bytes], blocks: Iterable[bytes]) -> int:
-        """Writes blocks up to a line end outside quotation marks, and counts their delimiters."""
-        n_delimiters = n_quotes = 0
-        for text in blocks:
-            if n_quotes % 2 or not text.isspace():
-                piece.write(text)
-                n_delimiters += _count(text, self.delimiter)
-                n_quotes += _count(text, '"')
-            if piece.tell() >= _PIECE_BYTES and n_quotes % 2 == 0:
-                break
-        return n_delimiters
+    def _write_piece(self, path: Path, blocks: Iterator[bytes]) -> _Piece | None:
+        """The next blocks, up to a line end outside quotation marks."""
+        piece = _Piece(str(path))
+        with path.open("wb") as stream:
+            for text in blocks:
+                if piece.n_quotes % 2 or not text.isspace():
+                    stream.write(text)
+                    piece.count(text, self.delimiter)
+                if stream.tell() >= _PIECE_BYTES and piece.n_quotes % 2 == 0:
+                    break
+            return piece if stream.tell() else None
 
     def _parse_piece(
         self, piece: _Piece, as_text: Collection[int], worded: Collection[int]
@@ -120,7 +121,7 @@ class Body:
         fields: Fields = {
             field: _take_cells(series, field in as_text) for field, series in frame.items()
         }
-        if not (self.checked or self._is_regular(fields, len(frame), piece.n_delimiters)):
+        if not (self.checked or self._is_regular(fields, len(frame), piece)):
             raise Irregular
         return fields
 
@@ -149,16 +150,22 @@ class Body:
                 **({"float_precision": "round_trip"} if loses_digits else {}),
             )
 
-    def _is_regular(self, fields: Fields, n_rows: int, n_delimiters: int) -> bool:
-        if len(fields) != self.n_fields:
+    def _is_regular(self, fields: Fields, n_rows: int, piece: _Piece) -> bool:
+        texts = [cells for cells in fields.values() if isinstance(cells, Words)]
+        if len(fields) != self.n_fields or (piece.n_quotes and any(map(self._is_misquoted, texts))):
             return False
         if self.delimiter == WHITESPACE:
             last = fields[self.n_fields - 1]
             return last is not None and not gaps_in(last).any()
-        surplus = n_delimiters - n_rows * (self.n_fields - 1)
-        texts = (cells for cells in fields.values() if isinstance(cells, Words))
+        surplus = piece.n_delimiters - n_rows * (self.n_fields - 1)
         quoted = (cell for words in texts for cell in words.containing(self.delimiter))
         return surplus == 0 or surplus == sum(cell.count(self.delimiter) for cell in quoted)
+
+    def _is_misquoted(self, words: Words) -> bool:
+        """A space may have come before a quotation mark, or a stray mark swallowed whole rows."""
+        return any(cell.lstrip().startswith('"') for cell in words.containing('"')) or any(
+            cell.count(self.delimiter) >= self.n_fields - 1 for cell in words.containing("\n")
+        )
 
 
 def _take_cells(series: Any, as_text: bool) -> Cells | None:

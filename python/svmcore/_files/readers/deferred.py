@@ -46,9 +46,9 @@ class DeferredWords(Words):
         return self._series[self._series.str.contains(text, regex=False, na=False)].tolist()
 
     def to_series(self) -> Any | None:
-        """The cleaned cells with their gaps, or None unless they are printable ASCII."""
+        """The cleaned cells with their gaps, or None unless pandas can tell that they are ASCII."""
         cells = self._series.str.strip()
-        if cells.str.contains("[^ -~]", na=False).any():
+        if not (hasattr(cells.str, "isascii") and cells.str.isascii().all()):  # since pandas 3
             return None
         gaps = cells.isin(TEXT_GAPS)
         return cells.mask(gaps) if gaps.any() else cells

@@ -104,16 +104,8 @@ def _parse_if_regular(
     repeats_header = len(texts) == len(layout.header or ()) > 0 and all(
         name in words.spellings for name, words in zip(layout.header or (), texts, strict=True)
     )
-    misquoted = any(_may_be_misquoted(words, body) for words in texts)
     overflows = not all(gaps_in(cells).all() for cells in beyond)
-    return None if len(blank) or repeats_header or misquoted or overflows else columns
-
-
-def _may_be_misquoted(words: Words, body: Body) -> bool:
-    """A space came before a quotation mark, or a stray mark made the rows below part of a cell."""
-    return any(cell.lstrip().startswith('"') for cell in words.containing('"')) or any(
-        cell.count(body.delimiter) >= body.n_fields - 1 for cell in words.containing("\n")
-    )
+    return None if len(blank) or repeats_header or overflows else columns
 
 
 def _decimal_marks(samples: list[Counter[str]], delimiter: str) -> set[str]:
