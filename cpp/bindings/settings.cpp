@@ -97,7 +97,11 @@ void bind_settings(py::module_& module) {
   py::class_<Settings>(module, "Settings", py::module_local())
       .def(py::init([](std::string_view model) { return Settings(Formulation::named(model)); }))
       .def("copy", [](const Settings& settings) { return settings; })
-      .def_property_readonly("model", [](const Settings& settings) { return settings.model->name; })
+      .def_property(
+          "model", [](const Settings& settings) { return settings.model->name; },
+          [](Settings& settings, std::string_view name) {
+            settings.model = &Formulation::named(name);
+          })
       .def_readwrite("solver", &Settings::solver)
       .def_readwrite("tol", &Settings::tol)
       .def_readwrite("max_iter", &Settings::max_iter)
@@ -114,6 +118,10 @@ void bind_settings(py::module_& module) {
       .def_readwrite("smoothing", &Settings::smoothing)
       .def_readwrite("kernel_form", &Settings::kernel_form)
       .def_readwrite("basis", &Settings::basis)
+      .def_readwrite("fit_intercept", &Settings::fit_intercept)
+      .def_readwrite("penalize_intercept", &Settings::penalize_intercept)
+      .def_readwrite("intercept_scaling", &Settings::intercept_scaling)
+      .def_readwrite("class_weights", &Settings::class_weights)
       .def_readwrite("shrinking", &Settings::shrinking)
       .def_readwrite("kappa", &Settings::kappa)
       .def_readwrite("p", &Settings::p)

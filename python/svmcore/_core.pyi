@@ -79,6 +79,7 @@ class Expansion:
     ) -> tuple[ndarray, ndarray]: ...
 
 class Settings:
+    model: str
     solver: Method | None
     tol: float
     max_iter: int | None
@@ -95,6 +96,10 @@ class Settings:
     smoothing: Smoothing
     kernel_form: KernelForm
     basis: Sequence[int] | ndarray
+    fit_intercept: bool
+    penalize_intercept: bool
+    intercept_scaling: float
+    class_weights: Sequence[float]
     shrinking: bool
     kappa: float
     p: float
@@ -102,8 +107,6 @@ class Settings:
     refits: bool
     cost_growth: float
     def __init__(self, model: str, /) -> None: ...
-    @property
-    def model(self) -> str: ...
     def copy(self) -> Settings: ...
 
 class Layout:

@@ -96,22 +96,45 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   Batch batch{std::vector<Machine>(count), std::vector<Report>(count),
               std::vector<IndexList>(examples.held_out.empty() ? 0 : count)};
   LongestHistory longest;
-  const auto train = [&](Index k) {
+  const auto new_run = [&] {
     Run run(pool, settings.tol, settings.max_iter);
     run.polish = data.size() <= kPolishedRows && examples.held_out.empty();
+    return run;
+  };
+  const auto new_task = [&](Index k, Run& run) {
     Task task{data, settings, run, siblings, k};
     picker.fill(task);
     if (start) task.start = &start->machines[k], task.start_report = &start->reports[k];
-    batch.machines[k] = train_or_explain(task);
-    complete(task, batch.machines[k], keep_weights);
-    longest.offer(k, run.report);
-    batch.reports[k] = std::move(run.report);
+    return task;
+  };
+  const auto collect = [&](Task& task, Machine machine) {
+    const Index k = task.number;
+    complete(task, machine, keep_weights || settings.model->train_jointly);
+    batch.machines[k] = std::move(machine);
+    longest.offer(k, task.run.report);
+    batch.reports[k] = std::move(task.run.report);
     if (!batch.held_out.empty()) batch.held_out[k] = std::move(task.held_out);
     pool.monitor().machine_done();
   };
-  pool.for_blocks(count, turn, [&](Index begin, Index end) {
-    for (Index place = begin; place < end; ++place) train(order[place]);
-  });
+  if (settings.model->train_jointly) {
+    const Index groups = ceil_div(count, settings.model->most_joined);
+    pool.for_each(groups, [&](Index group) {
+      const Index first = count * group / groups, size = count * (group + 1) / groups - first;
+      std::vector<Run> runs(size, new_run());
+      std::vector<Task> tasks;
+      for (Index k = 0; k < size; ++k) tasks.push_back(new_task(first + k, runs[k]));
+      std::vector<Machine> machines = settings.model->train_jointly(tasks);
+      for (Index k = 0; k < size; ++k) collect(tasks[k], std::move(machines[k]));
+    });
+  } else {
+    pool.for_blocks(count, turn, [&](Index begin, Index end) {
+      for (Index place = begin; place < end; ++place) {
+        Run run = new_run();
+        Task task = new_task(order[place], run);
+        collect(task, train_or_explain(task));
+      }
+    });
+  }
   longest.give_back(batch.reports);
 
   if (!data.kernel.surely_semidefinite() && !batch.reports[0].indefinite) {

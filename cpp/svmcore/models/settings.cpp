@@ -22,6 +22,12 @@ Formulation::Formulation(std::string_view name, Trainer train, Targets targets)
   known_formulations().push_back(this);
 }
 
+Formulation::Formulation(std::string_view name, JointTrainer train_jointly, Index most_joined,
+                         Targets targets)
+    : Formulation(name, nullptr, targets) {
+  this->train_jointly = train_jointly, this->most_joined = most_joined;
+}
+
 const Formulation& Formulation::named(std::string_view name) {
   for (const Formulation* model : known_formulations()) {
     if (model->name == name) return *model;
@@ -43,6 +49,7 @@ void Settings::check() const {
   require_in_range("alpha", alpha > 0);
   for (const double quantile : quantiles)
     require_in_range("quantile", quantile > 0 && quantile < 1);
+  require_in_range("intercept_scaling", positive(intercept_scaling));
   require_in_range("kappa", not_negative(kappa));
   require_in_range("p", positive(p));
   require_in_range("eta", not_negative(eta));

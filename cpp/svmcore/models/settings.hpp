@@ -19,14 +19,20 @@ enum class Targets {
 // A model. Defining one at namespace scope makes it known by its name.
 struct Formulation {
   using Trainer = Machine (*)(const Task&);
+  // Trains several machines at once, which must all see the same rows.
+  using JointTrainer = std::vector<Machine> (*)(std::span<const Task>);
 
   Formulation(std::string_view name, Trainer train, Targets targets = Targets::codes);
+  Formulation(std::string_view name, JointTrainer train_jointly, Index most_joined,
+              Targets targets);
   Formulation(const Formulation&) = delete;
   static const Formulation& named(std::string_view name);
 
   std::string_view name;
   Trainer train;
   Targets targets;
+  JointTrainer train_jointly = nullptr;  // in place of `train`, for up to `most_joined` machines
+  Index most_joined = 1;
 };
 
 enum class Loss { hinge, squared };
@@ -53,6 +59,11 @@ struct Settings {
   Smoothing smoothing = Smoothing::softplus;
   KernelForm kernel_form = KernelForm::rkhs;
   IndexList basis;  // the ascending rows of a reduced feature map; empty for none
+
+  // Of the models in formulations/linear_machines.cpp.
+  bool fit_intercept = true, penalize_intercept = true;
+  double intercept_scaling = 1;
+  std::vector<double> class_weights;  // by class, or empty: divided out of the rows coded −1
 
   bool shrinking = true;                  // of SMO
   double kappa = 0.5, p = 2, eta = 0.85;  // of the smoothing Newton method

@@ -1,0 +1,132 @@
+#include "svmcore/linear/dual_descent.hpp"
+
+#include <utility>
+
+#include "svmcore/linear/certificate.hpp"
+#include "svmcore/linear/dual_sweeps.hpp"
+#include "svmcore/linear/passes.hpp"
+
+namespace svmcore::linear {
+namespace {
+
+// An iteration is as many visits as there are coefficients, which may take many short sweeps.
+constexpr Index kMostPasses = 500;  // and never more than half the budget, for the rival's sake
+constexpr double kVisitWork = 60;   // a step, and reaching its row in random order
+// Progress speeds up as coefficients fall asleep, so it is judged only after this much of the
+// rival's work. Those sweeps also give the rival a start.
+constexpr double kTrialShare = 0.1, kShortestTrial = 3, kLongestTrial = 10;  // the last in passes
+// A coefficient may have fallen asleep too soon, so all are woken after every so many passes.
+constexpr Index kPassesBetweenWakings = 10;
+
+// Decides for one machine when to check its gap, and when to give up.
+struct Course {
+  double goal;                      // for the estimated relative gap
+  std::vector<double> estimates{};  // the least so far, after each pass
+  double least = kInfinity;
+  Index sweeps_in_pass = 0;
+  bool ended = false;
+
+  Index passes() const { return std::ssize(estimates); }
+
+  // Extrapolates the rate of the later half of the passes.
+  bool is_too_slow(double rival_passes, Index most_passes) const {
+    const Index done = passes(), half = done / 2;
+    if (done >= most_passes) return true;
+    if (double(done) < std::clamp(kTrialShare * rival_passes, kShortestTrial, kLongestTrial))
+      return false;
+    const double rate = std::log(estimates[half - 1] / least) / double(done - half);
+    return !(std::log(least / goal) < rate * rival_passes) || double(done) > 2 * rival_passes;
+  }
+};
+
+// Computes the machines' weights from their dual coefficients in float64, and records their gaps.
+void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps& sweeps,
+                   Indices machines, ThreadPool& pool) {
+  const Features& G = problem.G;
+  const Index count = std::ssize(machines), last = G.X.cols();
+  std::vector<Matrix> sums(count), residuals(count);
+  SharedPass pass;
+  for (const Index k : machines) {
+    sweeps.export_duals(k);
+    pass.transpose_times(G, panel[k]->duals, panel[k]->weights);
+  }
+  pass.run(G, pool);
+  for (Index k = 0; k < count; ++k) {
+    Member& member = *panel[machines[k]];
+    sums[k] = member.weights.row(last);
+    for (Index output = 0; output < member.outputs() && G.constant != 0; ++output)
+      member.weights(last, output) = sweeps.intercept(machines[k], output) / G.constant;
+    pass.times(G, member.weights, residuals[k]);
+  }
+  pass.run(G, pool);
+  pool.for_each(count, [&](Index k) {
+    Member& member = *panel[machines[k]];
+    residuals[k] = member.targets - residuals[k];
+    Matrix combined = member.weights;
+    combined.row(last) = sums[k];
+    record(certify(problem, member, *Loss::of(problem, member), residuals[k], combined), member);
+  });
+}
+
+}  // namespace
+
+double sweep_work(const Problem& problem) {
+  const double rows = double(problem.G.size());
+  return Work(problem.G).pass(2 * rows) + kVisitWork * rows;
+}
+
+void solve_by_dual_descent(const Problem& problem, const Panel& panel, double rival_work,
+                           ThreadPool& pool) {
+  const Index count = std::ssize(panel), outputs = panel[0]->outputs();
+  const double visits_per_pass = double(problem.G.size() * outputs);
+  const double rival_passes = rival_work / (sweep_work(problem) * double(outputs));
+  DualSweeps sweeps(problem, panel, pool);
+  std::vector<Course> courses;
+  for (Member* member : panel) {
+    member->run.begin(Method::coordinate_descent, 2 * kMostPasses);
+    courses.push_back({member->run.tol});
+  }
+  Index next_waking = kPassesBetweenWakings;
+  bool wakes = false;
+  // Returns whether the machine needs another sweep before its gap is checked.
+  const auto goes_on = [&](Index k) {
+    const DualSweeps::Progress& now = sweeps.progress[k];
+    Course& course = courses[k];
+    Run& run = panel[k]->run;
+    const double estimate = now.gap <= 0 ? 0 : now.gap / std::max(now.objective, 1e-300);
+    course.least = std::min(course.least, estimate);
+    const bool checks = estimate <= course.goal;
+    if (!checks && now.visits < double(course.passes() + 1) * visits_per_pass) return true;
+    course.estimates.push_back(course.least);
+    if (course.passes() >= next_waking) next_waking += kPassesBetweenWakings, wakes = true;
+    // Only the true gap may end a fit as converged.
+    const double shown = std::max(estimate, std::nextafter(run.tol, kInfinity));
+    course.ended = !run.proceed(course.passes(), now.objective + now.gap, shown) ||
+                   (!checks && course.is_too_slow(rival_passes, run.budget() / 2));
+    return !checks && !course.ended;
+  };
+  for (IndexList open = index_range(count); !open.empty(); sweeps.wake()) {
+    for (bool any = true; any;) {
+      if (std::exchange(wakes, false)) sweeps.wake();
+      sweeps.sweep();
+      any = false;
+      for (const Index k : open) {
+        bool& running = sweeps.progress[k].running;
+        any |= running = running && goes_on(k);
+      }
+    }
+    certify_duals(problem, panel, sweeps, open, pool);
+    std::erase_if(open, [&](Index k) {
+      Run& run = panel[k]->run;
+      Course& course = courses[k];
+      const double violation = run.report.violation;
+      if (!run.proceed(course.passes(), run.report.objective, violation)) return true;
+      if (course.ended || course.passes() >= run.budget() / 2) return true;
+      course.goal *= 0.5;
+      sweeps.progress[k].running = true;
+      return false;
+    });
+  }
+}
+
+}  // namespace svmcore::linear

@@ -1,0 +1,269 @@
+#include "svmcore/linear/loss.hpp"
+
+#include "svmcore/linalg/row_products.hpp"
+
+namespace svmcore::linear {
+namespace {
+
+using Doubles = simd::Pack<double>;
+using Pair = Eigen::Vector2d;
+
+constexpr Index kLossBlock = 8192, kLossParts = 16;
+
+// On separable data a hinge loss can dwarf the penalty, and then a margin missed by rounding would
+// ruin the objective. So the smoothed loss aims past the margin, by a share of the tolerance.
+constexpr double kOvershootShare = 0.05, kLeastOvershoot = 1e-11;
+
+// Accesses up to a pack of adjacent rows. Past the last row it reads zeros, whose cost is nothing.
+struct RowPack {
+  Index first, count;
+
+  Doubles operator()(const double* column) const {
+    if (count == simd::kLanes<double>) return simd::load(column + first);
+    Doubles pack{};
+    std::memcpy(&pack, column + first, count * sizeof(double));
+    return pack;
+  }
+  void put(double* column, Doubles pack) const {
+    if (count == simd::kLanes<double>) return simd::store(column + first, pack);
+    std::memcpy(column + first, &pack, count * sizeof(double));
+  }
+};
+
+class SeparableLoss final : public Loss {
+ public:
+  SeparableLoss(const Problem& problem, const Member& member)
+      : Loss(problem, member), formulas_(problem) {}
+
+  Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
+    const Pair totals = sum_rows([&](RowPack at, Doubles& loss, Doubles& gap) {
+      const Doubles r = at(residuals.data()), target = at(member_.targets.data());
+      const Doubles cost = at(member_.costs.data());
+      const Doubles u = cost > 0 ? scale * at(duals.data()) / cost : Doubles{};
+      const Doubles own = formulas_.loss(r, target);
+      loss += cost * own, gap += cost * (own - formulas_.gain(u, r, target));
+    });
+    return {totals[0], totals[1]};
+  }
+
+  void balance(Matrix& duals) const override {
+    const std::span<double> all(duals.data(), duals.size());
+    double positive = 0, negative = 0;
+    for (const double beta : all) (beta > 0 ? positive : negative) += std::abs(beta);
+    const double common = std::min(positive, negative);
+    for (double& beta : all) {
+      if (beta != 0) beta *= common / (beta > 0 ? positive : negative);
+    }
+  }
+
+  void differentiate(const Matrix& residuals, Matrix& duals, Matrix& curved) const override {
+    duals.resize(residuals.rows(), 1), curved.resize(residuals.rows(), 1);
+    sum_rows([&, scale = stiffness()](RowPack at, Doubles&, Doubles&) {
+      const auto [beta, cost] = maximise(at, at(residuals.data()), scale);
+      at.put(duals.data(), beta), at.put(curved.data(), cost);
+    });
+  }
+
+  Derivatives along(const Matrix& residuals, const Matrix& change, double step) const override {
+    const double scale = stiffness();
+    const Pair totals = sum_rows([&](RowPack at, Doubles& slope, Doubles& curvature) {
+      const Doubles rise = at(change.data());
+      const auto [beta, cost] = maximise(at, at(residuals.data()) - step * rise, scale);
+      slope -= beta * rise, curvature += cost * rise * rise;
+    });
+    return {totals[0], scale * totals[1]};
+  }
+
+ private:
+  struct Maximiser {
+    Doubles beta, curved_cost;
+  };
+
+  Maximiser maximise(RowPack at, Doubles r, double scale) const {
+    if (shift_.size() > 0) r += at(shift_.data());
+    const Doubles cost = at(member_.costs.data());
+    const Doubles unbounded = scale * formulas_.excess(r, at(member_.targets.data()));
+    const Doubles u = RowFormulas::clamped(unbounded, simd::broadcast(formulas_.bound));
+    const Doubles inside = u == unbounded ? cost : Doubles{};
+    return {cost * u, u != 0 ? inside : Doubles{}};
+  }
+
+  // Two sums over the rows, to which add(rows, first, second) contributes.
+  template <class Add>
+  Pair sum_rows(Add&& add) const {
+    constexpr Index kLanes = simd::kLanes<double>;
+    return sum_blocks<Pair>(member_.costs.size(), kLossBlock, kLossParts, Pair::Zero(),
+                            member_.run.pool, [&](Index i, Index end, Pair& totals) {
+                              Doubles first{}, second{};
+                              for (; i < end; i += kLanes)
+                                add(RowPack{i, std::min(kLanes, end - i)}, first, second);
+                              totals += Pair(simd::sum<double>(first), simd::sum<double>(second));
+                            });
+  }
+
+  RowFormulas formulas_;
+};
+
+class CrammerSingerLoss final : public Loss {
+ public:
+  CrammerSingerLoss(const Problem& problem, const Member& member)
+      : Loss(problem, member), classes_(member.outputs()), own_(member.costs.size()) {
+    for (Index j = 0; j < classes_; ++j) {
+      for (Index i = 0; i < std::ssize(own_); ++i) {
+        if (member.targets(i, j) > 0) own_[i] = j;
+      }
+    }
+  }
+
+  Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
+    const Pair totals = sum_rows([&](Index i, std::span<double>, Pair& sums) {
+      double worst = 0, gain = 0;
+      for (Index j = 0; j < classes_; ++j) {
+        const double shortfall = residuals(i, own_[i]) - residuals(i, j);
+        worst = std::max(worst, shortfall), gain -= scale * duals(i, j) * shortfall;
+      }
+      sums += Pair(member_.costs[i] * worst, member_.costs[i] * worst - gain);
+    });
+    return {totals[0], totals[1]};
+  }
+
+  // −βᵢⱼ is a flow from row i's class to class j. Each class's rows are scaled until as much leaves
+  // the class as enters it.
+  void balance(Matrix& duals) const override {
+    constexpr int kMostSweeps = 200;
+    Matrix flows = Matrix::Zero(classes_, classes_);
+    Vector outflows = Vector::Zero(classes_), scales = Vector::Ones(classes_);
+    for (Index j = 0; j < classes_; ++j) {
+      for (Index i = 0; i < duals.rows(); ++i) {
+        if (own_[i] != j) flows(own_[i], j) -= duals(i, j), outflows[own_[i]] -= duals(i, j);
+      }
+    }
+    double moved = 1;
+    for (int sweep = 0; sweep < kMostSweeps && moved > 1e-15; ++sweep) {
+      moved = 0;
+      for (Index j = 0; j < classes_; ++j) {
+        if (!(outflows[j] > 0)) continue;
+        const double change = 0.5 * (flows.col(j).dot(scales) / outflows[j] - scales[j]);
+        scales[j] += change, moved = std::max(moved, std::abs(change));
+      }
+    }
+    const double largest = std::max(1.0, scales.maxCoeff());
+    for (Index j = 0; j < classes_; ++j) {
+      for (Index i = 0; i < duals.rows(); ++i) duals(i, j) *= scales[own_[i]] / largest;
+    }
+  }
+
+  void differentiate(const Matrix& residuals, Matrix& duals, Matrix& curved) const override {
+    duals.resize(residuals.rows(), classes_), curved.resize(residuals.rows(), classes_);
+    sum_rows([&](Index i, std::span<double> u, Pair&) {
+      for (Index j = 0; j < classes_; ++j) u[j] = residuals(i, j);
+      const bool is_curved = maximise(i, u) > 1;
+      for (Index j = 0; j < classes_; ++j) {
+        duals(i, j) = member_.costs[i] * u[j];
+        curved(i, j) = is_curved && is_free(i, j, u) ? member_.costs[i] : 0;
+      }
+    });
+  }
+
+  Derivatives along(const Matrix& residuals, const Matrix& change, double step) const override {
+    const Pair totals = sum_rows([&](Index i, std::span<double> u, Pair& sums) {
+      for (Index j = 0; j < classes_; ++j) u[j] = residuals(i, j) - step * change(i, j);
+      const Index free = maximise(i, u);
+      double slope = 0, sum = 0, squares = 0;
+      for (Index j = 0; j < classes_; ++j) {
+        const double rise = change(i, j) - change(i, own_[i]);
+        slope -= u[j] * rise;
+        if (is_free(i, j, u)) sum += rise, squares += rise * rise;
+      }
+      sums += member_.costs[i] * Pair(slope, free > 1 ? squares - sum * sum / double(free) : 0);
+    });
+    return {totals[0], stiffness() * totals[1]};
+  }
+
+ private:
+  bool is_free(Index i, Index j, std::span<const double> u) const { return u[j] < (j == own_[i]); }
+
+  // Turns a row's residuals into u, and counts the entries that are off their bounds.
+  Index maximise(Index i, std::span<double> u) const {
+    const double scale = stiffness(), own = u[own_[i]] + shift_(i, own_[i]);
+    for (Index j = 0; j < classes_; ++j) u[j] = scale * (u[j] + shift_(i, j) - own);
+    project_on_simplex(u, own_[i], 1);
+    Index free = 0;
+    for (Index j = 0; j < classes_; ++j) free += is_free(i, j, u);
+    return free;
+  }
+
+  Pair sum_rows(const std::function<void(Index, std::span<double>, Pair&)>& add) const {
+    return sum_blocks<Pair>(std::ssize(own_), 1 + kLossBlock / classes_, kLossParts, Pair::Zero(),
+                            member_.run.pool, [&](Index begin, Index end, Pair& totals) {
+                              std::vector<double> scratch(classes_);
+                              for (Index i = begin; i < end; ++i) add(i, scratch, totals);
+                            });
+  }
+
+  Index classes_;
+  IndexList own_;
+};
+
+}  // namespace
+
+// Michelot's method: θ rises as entries reach their bounds, and none of them comes free again.
+double project_on_simplex(std::span<double> z, Index own, double bound) {
+  const Index count = std::ssize(z);
+  double theta = -kInfinity;
+  for (Index free = count + 1;;) {
+    double sum = 0;
+    Index still_free = 0;
+    for (Index j = 0; j < count; ++j) {
+      const double upper = j == own ? bound : 0;
+      const bool below = z[j] + theta < upper;
+      sum += below ? z[j] : upper, still_free += below;
+    }
+    if (still_free >= free || still_free == 0) break;
+    free = still_free, theta = -sum / double(free);
+  }
+  // The sum is made exact, as θ may have cancelled most digits.
+  double others = 0;
+  for (Index j = 0; j < count; ++j) {
+    if (j != own) others -= z[j] = std::min(z[j] + theta, 0.0);
+  }
+  const bool at_bound = others > bound || (others > 0 && z[own] + theta >= bound);
+  for (Index j = 0; at_bound && j < count; ++j) z[j] *= bound / others;
+  z[own] = at_bound ? bound : others;
+  return theta;
+}
+
+Loss::Loss(const Problem& problem, const Member& member)
+    : member_(member),
+      ridge_(RowFormulas(problem).ridge),
+      overshoot_(problem.squared || problem.loss == LossKind::tube
+                     ? 0
+                     : std::max(kOvershootShare * member.run.tol, kLeastOvershoot)) {}
+
+std::unique_ptr<Loss> Loss::of(const Problem& problem, const Member& member) {
+  if (problem.loss == LossKind::crammer_singer)
+    return std::make_unique<CrammerSingerLoss>(problem, member);
+  return std::make_unique<SeparableLoss>(problem, member);
+}
+
+double Loss::movement(const Matrix& duals) const {
+  double total = 0;
+  for (Index j = 0; j < shift_.cols(); ++j) {
+    const auto costs = member_.costs.array();
+    const auto centre = shift_.col(j).array() - overshoot_ * member_.targets.col(j).array();
+    total += ((width_ * duals.col(j).array() - costs * centre).square() / costs).sum();
+  }
+  return 0.5 * total / width_;
+}
+
+void Loss::recentre(const Matrix& duals, double width) {
+  width_ = width;
+  shift_.resize(width > 0 ? duals.rows() : 0, duals.cols());
+  for (Index j = 0; j < shift_.cols(); ++j) {
+    for (Index i = 0; i < shift_.rows(); ++i) {
+      shift_(i, j) = width * duals(i, j) / member_.costs[i] + overshoot_ * member_.targets(i, j);
+    }
+  }
+}
+
+}  // namespace svmcore::linear
