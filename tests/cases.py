@@ -11,7 +11,8 @@ from sklearn.base import is_classifier, is_regressor
 import svmcore
 from svmcore._fit import MODELS
 
-ESTIMATORS = list(MODELS.values())
+# The linear machines take no kernel, and have their own tests.
+ESTIMATORS = [model for model in MODELS.values() if "kernel" in model().get_params()]
 CLASSIFIERS = [model for model in ESTIMATORS if is_classifier(model())]
 NAMESAKES = [svmcore.SVC, svmcore.NuSVC, svmcore.SVR, svmcore.NuSVR, svmcore.OneClassSVM]
 SOLVERS = [(model, solver) for model in ESTIMATORS for solver in model._solvers]

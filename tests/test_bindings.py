@@ -75,8 +75,9 @@ def test_the_core_survives_senseless_training_calls(name):
             1e6,
             False,
         )
-        solver = random.choice(["auto", *MODELS[name]._solvers])
-        settings = MODELS[name](solver=solver, max_iter=200)._settings()
+        estimator = MODELS[name](max_iter=200)
+        estimator.solver = random.choice(["auto", *estimator._solvers])
+        settings = estimator._settings()
         for key in MODELS[name]._core_parameters:
             if isinstance(getattr(settings, key), float):
                 setattr(settings, key, random.choice([0, 0.3, 1, 5, np.inf]))

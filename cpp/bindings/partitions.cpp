@@ -10,11 +10,12 @@
 namespace svmcore::bindings {
 namespace {
 
-// Some rows of a partition as features (x, 1), in the coordinates in which Newton's method works.
+// Some rows of a partition as features (x, constant), in the coordinates in which Newton's
+// method works. Offsets can be taken out only where the constant is 1 and its weight penalised.
 class Partition {
  public:
-  Partition(const py::object& matrix, const Vector& offsets, int n_threads)
-      : X_(matrix), n_threads_(n_threads) {
+  Partition(const py::object& matrix, const Vector& offsets, int n_threads, double constant)
+      : X_(matrix), constant_(constant), n_threads_(n_threads) {
     if (offsets.size() == 0) return;
     require(offsets.size() == X_.rows.cols(), "every feature needs an offset");
     reflected_ = run_released(n_threads, [&](ThreadPool& pool) {
@@ -80,7 +81,8 @@ class Partition {
  private:
   // Reflected rows hold their own constant, so that the last column of G is then zero.
   Features features(Indices rows) const {
-    return reflected_.size() > 0 ? Features{Rows(reflected_), rows, 0} : Features{X_.rows, rows};
+    return reflected_.size() > 0 ? Features{Rows(reflected_), rows, 0}
+                                 : Features{X_.rows, rows, constant_};
   }
   Vector padded(Vector z, const Features& G) const {
     require(z.size() == X_.rows.cols() + 1, "z must hold a weight for each feature, and the bias");
@@ -89,6 +91,7 @@ class Partition {
   }
 
   HeldRows X_;
+  double constant_;
   RowMatrix reflected_;
   int n_threads_;
 };
@@ -110,7 +113,7 @@ RowMatrix request(const py::function& function, Index columns, const IndexList& 
 py::tuple minimise_on_partitions(const py::function& derivatives, const py::function& along,
                                  Index machines, Index width, const Vector& offsets, double tol,
                                  std::optional<Index> max_iter, const py::object& observer,
-                                 double time_limit) {
+                                 double time_limit, bool free_bias) {
   require(
       machines > 0 && width > 0 && tol > 0 && (offsets.size() == 0 || offsets.size() == width - 1),
       "the problem is inconsistent");
@@ -124,7 +127,7 @@ py::tuple minimise_on_partitions(const py::function& derivatives, const py::func
   std::vector<Report> reports;
   const auto work = [&](ThreadPool& pool) {
     std::vector<Run> runs(machines, Run(pool, tol, max_iter));
-    RowMatrix points = minimise_over_partitions(source, width, runs);
+    RowMatrix points = minimise_over_partitions(source, width, free_bias, runs);
     for (Run& run : runs) reports.push_back(std::move(run.report));
     return points;
   };
@@ -233,7 +236,8 @@ void bind_partitions(py::module_& module) {
   py::class_<Partition::Share>(module, "LossShare", py::module_local())
       .def(py::init<const Array<Index>&, RowLoss::Shape, double, Vector, Vector>());
   py::class_<Partition>(module, "Partition", py::module_local())
-      .def(py::init<const py::object&, const Vector&, int>())
+      .def(py::init<const py::object&, const Vector&, int, double>(), py::arg("X"),
+           py::arg("offsets"), py::arg("n_threads"), py::arg("constant") = 1.0)
       .def("derivatives", &Partition::derivatives)
       .def("along", &Partition::along);
   module.def("large_offsets", [](const Vector& means, const Vector& variances) {

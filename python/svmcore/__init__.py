@@ -8,6 +8,7 @@ from svmcore._estimators.all_together import AllTogetherSVC
 from svmcore._estimators.base import Estimator as _Estimator
 from svmcore._estimators.classic import SVC, NuSVC
 from svmcore._estimators.docstrings import complete_docstring as _complete_docstring
+from svmcore._estimators.linear import LinearSVC, LinearSVR, l1_min_c
 from svmcore._estimators.one_class import OneClassSVM
 from svmcore._estimators.quantile import QuantileSVR
 from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
@@ -42,6 +43,8 @@ __all__ = [
     "GridSearch",
     "HuberSVR",
     "LagrangianSVC",
+    "LinearSVC",
+    "LinearSVR",
     "NuKSVCR",
     "NuSVC",
     "NuSVR",
@@ -55,6 +58,7 @@ __all__ = [
     "fit",
     "kernel_matrix",
     "kernels",
+    "l1_min_c",
     "load",
     "plot",
     "read_data",

@@ -16,13 +16,15 @@ constexpr double kSumRounding = 1e-11;
 // Its step is prepared in parts, between which the sums arrive.
 class PartitionedPoint final : public NewtonPoint {
  public:
-  PartitionedPoint(Index width, Vector sums, ThreadPool& pool)
-      : z(Vector::Zero(width)), sums_(std::move(sums)), pool_(pool) {}
+  PartitionedPoint(Index width, bool free_bias, Vector sums, ThreadPool& pool)
+      : z(Vector::Zero(width)), free_bias_(free_bias), sums_(std::move(sums)), pool_(pool) {}
 
   void differentiate() override {
-    penalty = 0.5 * z.squaredNorm(), loss = sums_[LossSums::kLoss];
-    gradient_ = z + scale * sums_.segment(LossSums::kGradient, z.size());
+    penalty = 0.5 * penalised(z).squaredNorm(), loss = sums_[LossSums::kLoss];
+    gradient_ = penalised(z) + scale * sums_.segment(LossSums::kGradient, z.size());
     gap = 0.5 * gradient_.squaredNorm();
+    // A free bias requires Σβ = 0, and the dual objective is off by what is missing, times b.
+    if (free_bias_) gap += std::abs(gradient_[z.size() - 1] * z[z.size() - 1]);
     require_finite();
   }
   bool at_origin() const override { return z.isZero(0); }
@@ -35,6 +37,8 @@ class PartitionedPoint final : public NewtonPoint {
     Matrix factor;
     const auto fill = [&](Matrix& out) {
       out = scale * loss_hessian(), out.diagonal().array() += 1;
+      if (free_bias_ && sums_[LossSums::kCurvedRows] > 0)
+        out(z.size() - 1, z.size() - 1) = scale * sums_[sums_.size() - 1];
     };
     if (!factor_shifted(factor, fill, 1, pool_)) gap = kInfinity;
     require_finite();
@@ -69,10 +73,14 @@ class PartitionedPoint final : public NewtonPoint {
   double length = 1;
 
  private:
+  Vector penalised(Vector coordinates) const {
+    if (free_bias_) coordinates[z.size() - 1] = 0;
+    return coordinates;
+  }
   double slope() const { return gradient_.dot(direction); }
   double rise(double step, double reached_loss) const {
-    return step * direction.dot(z + 0.5 * step * direction) + scale * (reached_loss - loss) -
-           kSumRounding * objective();
+    return step * penalised(direction).dot(z + 0.5 * step * direction) +
+           scale * (reached_loss - loss) - kSumRounding * objective();
   }
   // The lower triangle.
   Matrix loss_hessian() const {
@@ -84,6 +92,7 @@ class PartitionedPoint final : public NewtonPoint {
     return hessian;
   }
 
+  bool free_bias_;
   Vector sums_, trial_sums_, gradient_;
   ThreadPool& pool_;
 };
@@ -123,14 +132,15 @@ void prepare_steps(const LossSource& source, Points& points, const IndexList& ma
 
 }  // namespace
 
-RowMatrix minimise_over_partitions(const LossSource& source, Index width, std::span<Run> runs) {
+RowMatrix minimise_over_partitions(const LossSource& source, Index width, bool free_bias,
+                                   std::span<Run> runs) {
   const IndexList all = index_range(std::ssize(runs));
   const RowMatrix sums = source.derivatives(all, RowMatrix::Zero(runs.size(), width));
   Points points;
   std::deque<NewtonMethod> methods;
   for (const Index k : all) {
-    methods.emplace_back(points.emplace_back(width, sums.row(k).transpose(), runs[k].pool),
-                         runs[k]);
+    methods.emplace_back(
+        points.emplace_back(width, free_bias, sums.row(k).transpose(), runs[k].pool), runs[k]);
   }
   for (IndexList active = all;;) {
     std::erase_if(active, [&](Index k) {

@@ -24,7 +24,9 @@ struct LossSource {
       along;
 };
 
-// Minimises ½‖z‖² + loss(z) for each run's machine, and returns a row z for each.
-RowMatrix minimise_over_partitions(const LossSource& source, Index width, std::span<Run> runs);
+// Minimises ½‖z‖² + loss(z) for each run's machine, and returns a row z for each. With
+// `free_bias`, the penalty leaves out the last entry of z.
+RowMatrix minimise_over_partitions(const LossSource& source, Index width, bool free_bias,
+                                   std::span<Run> runs);
 
 }  // namespace svmcore

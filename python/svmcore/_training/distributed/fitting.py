@@ -112,14 +112,17 @@ class PartitionTrainer(Trainer):
         width = 1 + (rows.shape[1] if ranks is None else sum(map(len, ranks)))
         _check_size(len(rule.codes), width)
 
+        free_bias = settings.fit_intercept and not settings.penalize_intercept
+        constant = 1.0 if free_bias else settings.fit_intercept * settings.intercept_scaling
         scaled_basis, whitening, offsets = None, None, np.empty(0)
         if ranks is None:
             no_rows = np.zeros(len(rows.classes), np.intp)
             basis = Basis(np.empty(0, np.intp), None, rows.shape[0], no_rows)
-            moments = rows.moments(control.n_threads)
-            offsets = core.large_offsets(
-                *(self.scaler.moments_after(moments) if self.scaler else moments)
-            )
+            if constant == 1 and not free_bias:
+                moments = rows.moments(control.n_threads)
+                offsets = core.large_offsets(
+                    *(self.scaler.moments_after(moments) if self.scaler else moments)
+                )
         else:
             basis = rows.gather(ranks)
             scaled_basis = self.scaler.transform(basis.vectors) if self.scaler else basis.vectors
@@ -129,7 +132,10 @@ class PartitionTrainer(Trainer):
 
         codes = np.full((len(rule.codes), len(rows.classes)), ABSENT, np.int8)
         codes[:, problem.classes.present] = rule.codes.table()
-        costs = np.where(codes == REST, settings.C_rest, settings.C)
+        class_weights = problem.classes.weights
+        if settings.class_weights:  # each counts only in its own class's machine
+            class_weights = np.where(codes == -1, class_weights > 0, class_weights)
+        costs = np.where(codes == REST, settings.C_rest, settings.C) * class_weights
         objective = Objective(
             self.scaler,
             self.kernel,
@@ -137,9 +143,10 @@ class PartitionTrainer(Trainer):
             whitening,
             rows.classes,
             codes,
-            costs * problem.classes.weights,
+            costs,
             *_loss_of(settings),
             offsets,
+            constant,
             rows.worker_threads,
         )
         points, iterations, summary = core.minimise_on_partitions(
@@ -152,9 +159,10 @@ class PartitionTrainer(Trainer):
             settings.max_iter,
             control.observer and once_per_iteration(control.observer),
             control.seconds_left(),
+            free_bias,
         )
 
-        weights, intercepts = points[:, :-1].T.copy(), points[:, -1].copy()
+        weights, intercepts = points[:, :-1].T.copy(), constant * points[:, -1]
         if ranks is None:
             coefficients = Coefficients.from_matrix(sp.csr_matrix(weights[:0]), intercepts, weights)
         else:

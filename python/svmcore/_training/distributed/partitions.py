@@ -81,6 +81,7 @@ class Objective:
     shape: str  # a member of `core.LossShape`, by name because a worker may load another core
     width: float
     offsets: np.ndarray  # taken off the features, so that their sums do not cancel
+    constant: float  # the feature whose weight gives the intercept
     n_threads: int
 
     def derivatives(
@@ -113,7 +114,7 @@ class Objective:
             X = self.kernel.matrix(X, self.basis, self.n_threads)
         if self.whitening is not None:
             X = X @ self.whitening
-        return core.Partition(to_native(X), self.offsets, self.n_threads)
+        return core.Partition(to_native(X), self.offsets, self.n_threads, self.constant)
 
     def _shares(self, y: Any, weight_block: Any, machines: np.ndarray) -> Iterator[core.LossShare]:
         labels, weights = self.classes.searchsorted(y), _weights(weight_block, len(y))

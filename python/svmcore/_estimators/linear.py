@@ -1,0 +1,348 @@
+"""scikit-learn's linear machines, which solve LIBLINEAR's problems."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from svmcore._certify import (
+    Formulation,
+    Hinge,
+    Machine,
+    Measure,
+    Squared,
+    WorstHinge,
+    absolute_weights,
+    contests,
+    margins,
+    squared_norm,
+    tubes,
+)
+from svmcore._data.arrays import check_matrix, encode_labels
+from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.classifier import KernelClassifier
+from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.regressor import Regressor
+from svmcore._model.class_rules import AllTogether, OneAgainstOne, OneAgainstRest
+from svmcore._model.rules import Classes, ClassRule
+from svmcore._native import core
+from svmcore._parameters import COST, FLAG, NOT_NEGATIVE, one_of, parameter
+from svmcore._training.memory import Examples
+from svmcore._training.problem import Problem, Rows, Solution, Trainer
+
+_SQUARED = Squared(width=0.5)  # C s², without the ½ of the other models
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LinearMachine(KernelMachine):
+    """A kernel machine whose kernel is fixed, and whose weights are its model.
+
+    Parameters
+    ----------
+    C : float
+        The cost of a unit of loss.
+    fit_intercept : bool
+        Whether the model has an intercept b.
+    intercept_scaling : float
+        The penalty treats b / intercept_scaling as one more weight, as LIBLINEAR does.
+    penalize_intercept : bool
+        False leaves the intercept out of the penalty.
+    dual : "auto" or bool
+        Accepted for scikit-learn's sake. svmcore chooses the method, and the optimum is the same.
+    tol : float
+        A machine has converged when its duality gap is at most this share of its objective.
+    max_iter : int or None
+        The most Newton steps and passes of coordinate descent, for each machine.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_machines, n_features)
+        The weights on the unscaled features; a vector for a regressor with one target.
+    intercept_ : ndarray of shape (n_machines,) or float
+        The constant term of each machine, or 0.0 without `fit_intercept`.
+    n_iter_ : int
+        The iterations of the machine that took the most.
+    """
+
+    C: float = parameter(1.0, COST, for_core=True)
+    fit_intercept: bool = parameter(True, FLAG, for_core=True)
+    intercept_scaling: float = parameter(1.0, COST, for_core=True)
+    penalize_intercept: bool = parameter(True, FLAG, for_core=True)
+    dual: bool | str = parameter("auto", one_of("auto") | FLAG)
+    tol: float = 1e-4
+    max_iter: int | None = 1000
+
+    # As class variables, these are no longer parameters.
+    kernel: ClassVar[str] = "linear"  # type: ignore[misc]
+    gamma: ClassVar[float]  # type: ignore[misc]
+    degree: ClassVar[int]  # type: ignore[misc]
+    coef0: ClassVar[float]  # type: ignore[misc]
+    solver: ClassVar[str]  # type: ignore[misc]
+    solver_options: ClassVar[None]  # type: ignore[misc]
+    cache_size: ClassVar[float]  # type: ignore[misc]
+    warm_start: ClassVar[bool]  # type: ignore[misc]
+
+    @property
+    def coef_(self) -> Any:
+        """The weights on the unscaled features. Assigning an array changes the model."""
+        return self._shown_weights(self._by_machine(fitted_model(self).linear_weights()))
+
+    @coef_.setter
+    def coef_(self, weights: Any) -> None:
+        self._replace_weights(
+            weights.toarray() if sp.issparse(weights) else weights, self.intercept_
+        )
+
+    @property
+    def intercept_(self) -> Any:
+        """The constant term of each machine, or 0.0 if the model has none."""
+        intercepts = self._by_machine(fitted_model(self).intercepts().copy())
+        return intercepts if self.fit_intercept or intercepts.any() else 0.0
+
+    @intercept_.setter
+    def intercept_(self, intercepts: Any) -> None:
+        self._replace_weights(self._by_machine(fitted_model(self).linear_weights()), intercepts)
+
+    @property
+    def n_iter_(self) -> int:
+        """The iterations of the machine that took the most."""
+        fitted_model(self)
+        return int(self.report_.machine_iterations.max())
+
+    def _constant(self) -> float | None:
+        """The value of the feature whose weight gives the intercept; None if that is free."""
+        if not self.fit_intercept:
+            return 0
+        return self.intercept_scaling if self.penalize_intercept else None
+
+    def _shown_weights(self, table: np.ndarray) -> Any:
+        table = table.view()
+        table.flags.writeable = False
+        return table
+
+    def _replace_weights(self, weights: Any, intercepts: Any) -> None:
+        model = fitted_model(self)
+        shape = self._by_machine(model.linear_weights()).shape
+        weights = check_matrix(np.array(weights, np.float64, ndmin=2), "coef_")
+        if weights.shape != shape:
+            raise ValueError(f"coef_ must have the shape {shape}, and not {weights.shape}.")
+        intercepts = np.broadcast_to(np.asarray(intercepts, np.float64), len(weights)).copy()
+        if len(weights) < model.coefficients.n_outputs:  # the difference of two classes' machines
+            weights, intercepts = np.r_[-weights, weights] / 2, np.r_[-intercepts, intercepts] / 2
+        self._fitted_model = replace(
+            model,
+            preparation=replace(model.preparation, scaler=None),
+            coefficients=replace(
+                model.coefficients, weights=np.ascontiguousarray(weights.T), intercepts=intercepts
+            ),
+        )
+
+
+@dataclass(repr=False, eq=False)
+class LinearSVC(LinearMachine, KernelClassifier):
+    """Linear classification: minimises penalty(w, b) + C Σ loss(y f), as scikit-learn's does.
+
+    Parameters
+    ----------
+    penalty : {"l2", "l1"}
+        ½‖w‖², or ‖w‖₁, which sets many weights to exactly zero and needs the squared hinge.
+    loss : {"squared_hinge", "hinge"}
+        (1 − y f)₊², or (1 − y f)₊.
+    multi_class : {"ovr", "crammer_singer"}
+        A machine for each class against the rest, or one problem for all classes. The second has
+        its own hinge loss and the penalty ½‖w‖², whatever `loss` and `penalty` say.
+    """
+
+    penalty: str = parameter("l2", one_of("l1", "l2"), for_core=True)
+    loss: str = parameter("squared_hinge", one_of("hinge", "squared_hinge"))
+    _: KW_ONLY
+    multi_class: str = parameter("ovr", one_of("ovr", "crammer_singer"))
+
+    _model = "linear_svc"
+    _rule_types = (OneAgainstOne, OneAgainstRest, AllTogether)
+
+    def sparsify(self) -> Self:
+        """Makes `coef_` a sparse matrix, which suits the L1 penalty. Predictions stay the same.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        fitted_model(self)
+        vars(self)["_sparse_coef"] = True
+        return self
+
+    def densify(self) -> Self:
+        """Makes `coef_` an array again, as it is after `fit`.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        fitted_model(self)
+        vars(self).pop("_sparse_coef", None)
+        return self
+
+    def _shown_weights(self, table: np.ndarray) -> Any:
+        sparse = "_sparse_coef" in vars(self)
+        return sp.csr_matrix(table) if sparse else super()._shown_weights(table)
+
+    def _by_machine(self, table: np.ndarray) -> np.ndarray:
+        """Two classes have one row, although Crammer and Singer's problem gives each its own."""
+        return table[1:] - table[:1] if len(table) == 2 else table
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if (self.multi_class, self.penalty, self.loss) == ("ovr", "l1", "hinge"):
+            raise ValueError(
+                "Unsupported set of arguments: penalty='l1' with loss='hinge' is not supported; "
+                "use loss='squared_hinge'."
+            )
+
+    def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+        # Imported here because Dask is optional.
+        from svmcore._training.distributed.fitting import Partitions
+
+        needs = {
+            "y": y is not None,
+            "loss='squared_hinge'": self.loss == "squared_hinge",
+            "penalty='l2'": self.penalty == "l2",
+            "multi_class='ovr'": self.multi_class == "ovr",
+            "probability=False": not self.probability,
+        }
+        for need, met in needs.items():
+            if not met:
+                raise ValueError(f"Training on Dask arrays needs {need}.")
+        return Partitions(X, y, sample_weight, self.n_threads)
+
+    def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        if self.multi_class == "crammer_singer":
+            return AllTogether(classes)
+        return OneAgainstOne(classes) if classes.are_two else OneAgainstRest(classes)
+
+    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+        vars(self).pop("_sparse_coef", None)
+        problem = super()._pose(rows, trainer)
+        settings = problem.settings
+        settings.loss = core.Loss.hinge if self.loss == "hinge" else core.Loss.squared
+        if isinstance(problem.rule, AllTogether):
+            settings.model = "crammer_singer"
+        elif isinstance(problem.rule, OneAgainstRest) and self.class_weight is not None:
+            settings.class_weights = problem.classes.weights.tolist()
+        if not isinstance(
+            rows, Examples
+        ):  # Dask's Newton method halves the loss, and roots the gap
+            settings.C, settings.tol = 2 * self.C, self.tol**0.5
+        return problem
+
+    def _accept(self, problem: Problem, solution: Solution) -> Solution:
+        if isinstance(problem.rows, Examples):
+            return solution
+        report = solution.report
+        history = report.history ** [1, 1, 1, 2]
+        return solution._replace(
+            report=replace(report, violation=report.violation**2, history=history)
+        )
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        costs, constant = self.C * machine.weights, self._constant()
+        rule = fitted_model(self).rule
+        if isinstance(rule, AllTogether):
+            terms, loss = contests(machine.targets, costs, 1), WorstHinge(rule.n_outputs - 1)
+            return Formulation(squared_norm(machine, constant), terms, loss, Measure.GAP)
+        if isinstance(rule, OneAgainstRest):
+            costs = np.where(machine.targets > 0, costs, self.C * machine.sample_weights)
+        return Formulation(
+            (absolute_weights if self.penalty == "l1" else squared_norm)(machine, constant),
+            margins(machine.targets, costs),
+            Hinge() if self.loss == "hinge" else _SQUARED,
+            Measure.GAP,
+        )
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LinearSVR(LinearMachine, Regressor):
+    """Linear regression: minimises ½(‖w‖² + b²) + C Σ loss(f − y), as scikit-learn's does.
+
+    Parameters
+    ----------
+    epsilon : float
+        The half-width of the tube within which errors cost nothing, in the units of y.
+    loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}
+        (|f − y| − ε)₊, or its square.
+    """
+
+    epsilon: float = parameter(0.0, NOT_NEGATIVE, for_core=True)
+    loss: str = parameter(
+        "epsilon_insensitive", one_of("epsilon_insensitive", "squared_epsilon_insensitive")
+    )
+
+    _model = "linear_svr"
+
+    def _shown_weights(self, table: np.ndarray) -> Any:
+        return super()._shown_weights(table[0] if len(table) == 1 else table)
+
+    def _settings(self) -> core.Settings:
+        settings = super()._settings()
+        settings.loss = core.Loss.hinge if self.loss == "epsilon_insensitive" else core.Loss.squared
+        return settings
+
+    def _formulation(self, machine: Machine) -> Formulation:
+        return Formulation(
+            squared_norm(machine, self._constant()),
+            tubes(machine.targets, self.C * machine.weights, self.epsilon),
+            Hinge() if self.loss == "epsilon_insensitive" else _SQUARED,
+            Measure.GAP,
+        )
+
+
+def l1_min_c(
+    X: Any,
+    y: Any,
+    *,
+    loss: str = "squared_hinge",
+    fit_intercept: bool = True,
+    intercept_scaling: float = 1.0,
+) -> float:
+    """The C up to which a classifier with the L1 penalty has no weights at all.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+        The training rows.
+    y : array-like of shape (n_samples,)
+        Their labels. Classes and rows are taken to have equal weights.
+    loss : {"squared_hinge", "log"}, default="squared_hinge"
+        That of `LinearSVC`, or of logistic regression.
+    fit_intercept : bool, default=True
+        Whether the model has an intercept, which is penalised like a weight.
+    intercept_scaling : float, default=1.0
+        As in `LinearSVC`.
+
+    Returns
+    -------
+    float
+        Any larger C gives a weight or an intercept that is not zero.
+    """
+    one_of("squared_hinge", "log").check("loss", loss)
+    FLAG.check("fit_intercept", fit_intercept)
+    COST.check("intercept_scaling", intercept_scaling)
+    X = check_matrix(X)
+    classes, labels = encode_labels(y, X.shape[0])
+    # Zero is optimal while the loss's slope there, in every weight, is within the penalty's ±1.
+    members = sp.csr_matrix((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+    sums = members @ X
+    sums = np.column_stack(
+        [
+            sums.toarray() if sp.issparse(sums) else sums,
+            fit_intercept * intercept_scaling * np.bincount(labels, minlength=len(classes)),
+        ]
+    )
+    steepest = np.abs(2 * sums - sums.sum(axis=0)).max()
+    if steepest == 0:
+        raise ValueError("Ill-posed l1_min_c calculation: no C gives this data a non-zero weight.")
+    slope_at_zero = 2 if loss == "squared_hinge" else 0.5
+    return float(1 / (slope_at_zero * steepest))
