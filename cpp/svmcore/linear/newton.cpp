@@ -89,7 +89,10 @@ class NewtonState {
     const double violation = now.violation();
     if (now.objective < (1 - 1e-9) * least_objective_) watch_ = StallWatch(kPatience);
     least_objective_ = std::min(least_objective_, now.objective);
-    done = !run_.proceed(steps_, now.objective, violation) || watch_.stalled(violation);
+    // Under the L1 penalty, even a start within the tolerance may lack a weight that belongs.
+    const bool must_step = problem_.l1 && steps_ == 0 && violation > 0;
+    const double shown = must_step ? std::max(violation, 2 * run_.tol) : violation;
+    done = !run_.proceed(steps_, now.objective, shown) || watch_.stalled(violation);
     if (done) return finish(std::move(now));
     keep_if_best(std::move(now));
     const double accuracy = std::clamp(std::sqrt(std::min(violation, promised_ / least_objective_)),
