@@ -119,6 +119,17 @@ def test_whole_prices_are_a_regression_and_a_column_of_names_is_no_target(run):
     assert "choose the target with --target" in run("train a.csv -o m", status=1).err
 
 
+def test_a_header_of_numbers_is_known_again_above_a_single_new_row(run):
+    frame = pd.DataFrame(np.random.default_rng(0).random((20, 4)), columns=[400, 410, 420, "y"])
+    assert len(predictions(run, save(frame, "a.csv"), save(frame.iloc[:1, :3], "new.csv"))) == 1
+
+
+def test_a_counter_is_a_feature_if_there_is_no_other(run):
+    series = pd.DataFrame({"year": range(1950, 2000), "level": np.sin(np.arange(50) / 15)})
+    name = save(series, "series.csv", header=False)
+    assert_allclose(predictions(run, name, name), series["level"], atol=0.1)
+
+
 def test_several_targets_give_a_column_each(run):
     run(f"train {save(plants(), 'a.csv')} -o m --target growth,width --cv 0")
     printed = run("predict m a.csv")

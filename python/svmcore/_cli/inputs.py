@@ -116,44 +116,46 @@ def _check_default_target(name: str, y: np.ndarray) -> None:
 
 
 def read_for_prediction(options: Namespace, model: Any) -> NewRows:
-    expects = fitted_model(model).preparation
-    preparation = expects.columns
-    names = [str(name) for name in getattr(model, "feature_names_in_", [])]
-    known = preparation.names() if preparation and preparation.columns else names
-    with open_data(options.data, _reading(options, known)) as file:
+    expected = fitted_model(model).preparation
+    table = expected.columns if expected.columns and expected.columns.columns else None
+    names = table.names() if table else list(map(str, getattr(model, "feature_names_in_", [])))
+    with open_data(options.data, _reading(options, names)) as file:
         if isinstance(file, SvmlightFile):
-            if known:
+            if names:
                 raise ValueError("the model needs a table with its columns, not an svmlight file.")
-            if options.target or options.ids:
-                raise ValueError(_NO_NAMED_COLUMNS)
-            zero_based = options.zero_based
-            if zero_based is None and preparation is not None:
-                zero_based = preparation.zero_based
-            return _svmlight_rows(file, model.n_features_in_, expects.open_width, zero_based)
-        if preparation and preparation.columns:
-            return _table_rows(file, options, model, preparation)
-        if not names and model.n_features_in_ > len(file.names):
-            raise _wrong_width(model.n_features_in_, len(file.names))
-        columns = map(QuantityColumn, names or map(unnamed, range(model.n_features_in_)))
-        numeric = TablePreparation(columns=tuple(columns))
-        rows = _table_rows(file, options, model, numeric)
-        X = numeric.apply(rows.X)
-        return replace(
-            rows, X=import_extra("pandas", "csv").DataFrame(X, columns=names) if names else X
-        )
+            return _svmlight_rows(file, options, model)
+        if table:
+            return _table_rows(file, options, model, table)
+        return _numeric_rows(file, options, model, names)
 
 
-def _svmlight_rows(
-    file: SvmlightFile, width: int, open_width: bool, zero_based: bool | None
-) -> NewRows:
+def _svmlight_rows(file: SvmlightFile, options: Namespace, model: Any) -> NewRows:
+    """The base of the indices and the width are those of the training file."""
+    if options.target or options.ids:
+        raise ValueError(_NO_NAMED_COLUMNS)
+    expected, zero_based = fitted_model(model).preparation, options.zero_based
+    if zero_based is None and expected.columns is not None:
+        zero_based = expected.columns.zero_based
     X, y, _ = file.read(zero_based=zero_based)
-    width = max(width, X.shape[1]) if open_width else width
+    width = max(model.n_features_in_, X.shape[1] if expected.open_width else 0)
     if X.shape[1] > width:
-        warnings.warn(
-            f"Features beyond the {width} of the training data are ignored.", stacklevel=1
-        )
+        message = f"Features beyond the {width} of the training data are ignored."
+        warnings.warn(message, stacklevel=1)
     X.resize(X.shape[0], width)
     return NewRows(X, y)
+
+
+def _numeric_rows(file: TableFile, options: Namespace, model: Any, names: list[str]) -> NewRows:
+    """For a model that was fitted on a matrix, and so has no preparation of tables."""
+    if not names and model.n_features_in_ > len(file.names):
+        raise _wrong_width(model.n_features_in_, len(file.names))
+    columns = map(QuantityColumn, names or map(unnamed, range(model.n_features_in_)))
+    preparation = TablePreparation(columns=tuple(columns))
+    rows = _table_rows(file, options, model, preparation)
+    X = preparation.apply(rows.X)
+    if names:
+        X = import_extra("pandas", "csv").DataFrame(X, columns=names)
+    return replace(rows, X=X)
 
 
 def _table_rows(
@@ -183,9 +185,8 @@ def _known_targets(file: TableFile, name: str, model: Any, hints: Hints) -> np.n
         labels = CategoryColumn(name, tuple(map(str, classes.tolist())))
         words = labels.respell(Words.of(hints.blank_missing(file.with_text([name]).columns[name])))
         by_spelling = dict(zip(labels.categories, classes.tolist(), strict=True))
-        return np.array([by_spelling.get(w, w or None) for w in words.spellings], object)[
-            words.codes
-        ]
+        distinct = [by_spelling.get(word, word or None) for word in words.spellings]
+        return np.array(distinct, object)[words.codes]
     cells = file.columns[name]
     return hints.accept(name, cells, hints.parse(cells, "number"), "number")
 

@@ -11,6 +11,8 @@ from svmcore._data.tables.cells import Words
 from svmcore._data.tables.columns import FEW_CATEGORIES
 from svmcore._data.tables.names import is_unnamed
 
+ROW_NUMBERS = "row numbers"
+
 _ID_NAME = re.compile(
     r"[a-z]I[Dd]$|^[A-Z]{1,8}ID$|(?i:(^|[\W_])(id|uu?id|guid|rowid)($|[\W_])"
     r"|^(row|line|serial|sl|sr|sample|record|case|order|customer|patient|subject|account|item"
@@ -54,7 +56,7 @@ def why_numbers_identify(name: str, values: np.ndarray, is_first: bool) -> str |
         return "an id" if unique or groups else None
     from_the_start = 0 <= values.min() <= 1 + (span - distinct) / 2
     if dense and (called_counter or unnamed or (from_the_start and not _AXIS_NAME.fullmatch(name))):
-        return "row numbers"
+        return ROW_NUMBERS
     rising = np.mean(np.diff(values) > 0) >= _MOSTLY_RISING
     return "an id" if unique and (called_counter or (unnamed and rising)) else None
 

@@ -1,13 +1,14 @@
 """Deciding what each column holds."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from svmcore._data.tables.cells import TEXT_GAPS, Cells, Parsed, Words, gaps_in
 from svmcore._data.tables.columns import CategoryColumn, Column, QuantityColumn, merge_spellings
 from svmcore._data.tables.hints import Hints, Kind, kind_of
-from svmcore._data.tables.identifiers import why_numbers_identify, why_text_identifies
+from svmcore._data.tables.identifiers import ROW_NUMBERS, why_numbers_identify, why_text_identifies
 from svmcore._data.tables.names import mention
 from svmcore._data.tables.preparation import Table, TablePreparation
 
@@ -35,6 +36,9 @@ def infer_table(
                 used.append((column, merge_spellings(name, Words.of(cells))))
             else:
                 used.append((column, cells))
+    counters = [name for name, why in set_aside.items() if why == ROW_NUMBERS]
+    if counters and not used:  # then they are a series' steps or years, and the only feature
+        return infer_table(columns, replace(hints, keep=counters), targets)
     if not used:
         reasons = "; ".join(f"{mention(name)} is {why}" for name, why in set_aside.items())
         raise ValueError(

@@ -113,7 +113,9 @@ def _is_time(cell: str) -> bool:
 
 
 def _is_header(top: Record, body: list[Record], known_names: Collection[str]) -> bool:
-    if match_names([name for name in known_names if not is_number(name)], top.filled):
+    numbered = set(filter(is_number, known_names))  # one of these could be there by chance
+    worded = [name for name in known_names if name not in numbered]
+    if match_names(worded, top.filled) or (len(numbered) > 2 and numbered <= set(top.cells)):
         return True
     if not body:
         return not any(map(is_number, top.cells))
