@@ -41,6 +41,16 @@ def test_labels_and_weights_stay_with_their_rows(reordering):
     assert_allclose(fit(REORDERINGS[reordering]()).coef_, fit(FRAME).coef_, atol=1e-7)
 
 
+def test_a_score_compares_each_row_with_its_own_label():
+    shuffled = LAZY.shuffle("key")
+    for model in (fit(FRAME), svmcore.SVR().fit(FRAME[COLUMNS], y)):
+        lazy, local = (
+            model.score(frame[COLUMNS], frame["label"], frame["weight"])
+            for frame in (shuffled, FRAME)
+        )
+        assert lazy == pytest.approx(local)
+
+
 def test_rows_that_cannot_be_matched_are_refused():
     shuffled, model = LAZY.shuffle("key"), svmcore.SmoothSVC()
     with pytest.raises(ValueError, match="persist"):

@@ -255,6 +255,15 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         X = self._check_features(X, reset=False)
         return blocks.in_blocks(model, method, self._threads(), X)
 
+    def _predict_beside(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+        """The predictions, y and the weights for a score. Those of Dask keep their rows matched."""
+        if not is_dask(X):
+            return self.predict(X), y, sample_weight
+        # Imported here because Dask is optional.
+        from svmcore._training.distributed.splitting import predict_beside
+
+        return predict_beside(self.predict, X, y, sample_weight)
+
     def _formulation(self, machine: Machine) -> Formulation:
         """The problem that one of the fitted model's machines should solve, for `certify`."""
         raise NotImplementedError

@@ -144,7 +144,7 @@ class Classifier(ClassifierMixin, Estimator):
         float
             The accuracy, from 0 to 1.
         """
-        predicted = np.asarray(self.predict(X))
+        predicted, y, sample_weight = self._predict_beside(X, y, sample_weight)
         if predicted.dtype.kind not in "fO":
             return float(accuracy_score(y, predicted, sample_weight=sample_weight))
         # scikit-learn's metrics refuse fractions, and objects that are not strings.

@@ -87,7 +87,7 @@ class QuantileSVR(Regressor):
         float
             The mean over quantiles or targets. The best is 1, and a constant gets 0 at most.
         """
-        values = np.asarray(self.predict(X))
+        values, y, sample_weight = self._predict_beside(X, y, sample_weight)
         fits = values.T if np.ndim(self.quantile) else [values]
         scores = [
             d2_pinball_score(y, fit, sample_weight=sample_weight, alpha=quantile)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
 from svmcore._data.arrays import Matrix, check_targets, take_rows
 from svmcore._data.scaling import Moments, Scaler
@@ -18,7 +19,7 @@ from svmcore._training.memory import Examples, in_memory
 from svmcore._training.problem import Control, Problem, Rows, Solution, Trainer
 
 # A fit is nearly constant if its values vary by less than this share of the target's standard
-# deviation, so that it explains a tenth of the variance at the very most.
+# deviation. It then explains a tenth of the variance at the very most.
 _NEARLY_CONSTANT = 0.05
 # In the same unit: a row with a smaller C hardly moves the fit, and a wider tube holds most rows.
 _SMALL_COST, _WIDE_TUBE = 0.05, 1.0
@@ -55,6 +56,26 @@ class Regressor(RegressorMixin, KernelMachine):
             In the units of the training targets.
         """
         return self._apply(X, fitted_model(self).predict)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the target's variance that the predictions explain, R².
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The rows, as for `predict`.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Their true targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts.
+
+        Returns
+        -------
+        float
+            The mean over the targets. The best is 1, and a constant gets 0 at most.
+        """
+        predicted, y, sample_weight = self._predict_beside(X, y, sample_weight)
+        return float(r2_score(y, predicted, sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

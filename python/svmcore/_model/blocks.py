@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, by_rows, check_matrix, take_rows
+from svmcore._data.arrays import Matrix, as_given, by_rows, check_matrix, take_rows
 from svmcore._model.fitted import FittedModel
 
 # A method of a fitted model, which takes checked rows and a number of threads.
@@ -34,7 +34,7 @@ def lazily(model: FittedModel, method: Method, n_threads: int, X: Any) -> Any:
     X, features = by_rows(X), model.preparation.n_features
     if X.shape[1] != features:
         raise ValueError(f"X has {X.shape[1]} features, but the model expects {features}.")
-    empty = method(np.zeros((1, X.shape[1])), n_threads)[:0]
+    empty = method(_checked(model, np.zeros((1, X.shape[1]), X.dtype), 1), n_threads)[:0]
     shape = {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (X.chunks[0], empty.shape[1:])}
     compute = partial(_on_partition, model, method, n_threads, empty)
     return X.map_blocks(compute, meta=empty, **shape)
@@ -45,4 +45,10 @@ def _on_partition(
 ) -> np.ndarray:
     if not block.shape[0]:
         return empty
-    return in_blocks(model, method, n_threads, check_matrix(block, "X", n_threads))
+    return in_blocks(model, method, n_threads, _checked(model, block, n_threads))
+
+
+def _checked(model: FittedModel, block: Any, n_threads: int) -> Matrix:
+    if model.kernel.function is not None and model.preparation.scaler is None:
+        return as_given(block)
+    return check_matrix(block, "X", n_threads)

@@ -1,5 +1,6 @@
 """Cutting X, y and the weights into partitions, so that every row keeps its own label."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dask
@@ -20,6 +21,18 @@ def split(X: Any, y: Any, weights: Any) -> list[Part]:
     given = [X, y] if weights is None else [X, y, weights]
     parts = _split_frames(given) or _split_by_position(given)
     return [(part[0], part[1], None if weights is None else part[2]) for part in parts]
+
+
+def predict_beside(predict: Callable[[Any], Any], X: Any, y: Any, weights: Any) -> Part:
+    """The predictions, y and the weights, with their rows in one order."""
+    given = [X, y] if weights is None else [X, y, weights]
+    parts = _split_frames(given)
+    if not parts:
+        _require_fixed_order(given)
+        return np.asarray(predict(X)), y, weights
+    blocks = dask.compute(*([dask.delayed(predict)(rows), *rest] for rows, *rest in parts))
+    joined = [np.concatenate(own) for own in zip(*blocks, strict=True)]
+    return joined[0], joined[1], None if weights is None else joined[2]
 
 
 def _split_frames(given: list[Any]) -> list[list[Any]] | None:
@@ -68,17 +81,23 @@ def _lengths(bundle: Any) -> list[int]:
     return [len(block) for block in bundle.iloc[0]]
 
 
-def _member(bundle: Any, place: int) -> np.ndarray:
-    return np.asarray(bundle.iloc[0][place])
+def _member(bundle: Any, place: int) -> Any:
+    """X stays a frame, with its names."""
+    block = bundle.iloc[0][place]
+    return np.asarray(block) if place else block
 
 
-def _split_by_position(given: list[Any]) -> list[list[Any]]:
+def _require_fixed_order(given: list[Any]) -> None:
     for own in filter(is_dask, given):
         if not _UNORDERED_STEPS.isdisjoint(map(key_split, own.__dask_graph__())):
             raise ValueError(
                 "These rows come from a shuffled frame, whose order changes whenever it is "
                 "computed. Pass X and y as columns of that frame, or persist it first."
             )
+
+
+def _split_by_position(given: list[Any]) -> list[list[Any]]:
+    _require_fixed_order(given)
     X = by_rows(given[0])
     if np.isnan(X.shape[0]):
         X = X.compute_chunk_sizes()
