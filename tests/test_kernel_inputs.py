@@ -101,6 +101,11 @@ def test_millions_of_empty_columns_change_nothing(params):
     assert_allclose(model.decision_function(spread_out(new)), expected, atol=1e-6)
 
 
+def test_a_spline_refuses_millions_of_columns():
+    with pytest.raises(ValueError, match="BSpline .* limited"):
+        svmcore.SVC(kernel=svmcore.kernels.BSpline()).fit(sp.eye(60, 10**7, format="csr"), y)
+
+
 HISTOGRAMS = np.maximum(X, 0) / 5
 FORMULAS = {
     "chi2": chi2_kernel,

@@ -193,7 +193,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
     def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
         raise ValueError(
             f"{type(self).__name__} does not train on Dask arrays. SmoothSVC, LagrangianSVC and "
-            "KSVCR with the squared loss do; or call X.compute(). Under "
+            "KSVCR with the squared loss do, and so does LinearSVC; or call X.compute(). Under "
             "joblib.parallel_config(backend='dask'), a fit in memory spreads over the workers."
         )
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from svmcore._data.arrays import Matrix, check_matrix, take_rows, to_native, without_empty_columns
 from svmcore._data.scaling import Moments
+from svmcore._errors import TooLargeError
 from svmcore._native import core, thread_count
 from svmcore._parameters import FINITE, FUNCTION, NOT_NEGATIVE, one_of, whole
 
@@ -146,7 +147,13 @@ def resolve_kernel(
 ) -> Kernel:
     """Settles an estimator's kernel parameters. `moments` is called only for gamma="scale"."""
     if isinstance(kernel, NativeKernel):
-        return kernel._resolved()
+        resolved = kernel._resolved()
+        if resolved.kind == "bspline" and features > _WIDEST_FOR_THE_CORE:
+            raise TooLargeError(
+                f"BSpline multiplies a factor for every feature, even an empty one, and is limited "
+                f"to {_WIDEST_FOR_THE_CORE:,} of them; X has {features:,}."
+            )
+        return resolved
     if callable(kernel):
         return Kernel("callable", function=kernel)
     if kernel not in KINDS_WITH_GAMMA:
