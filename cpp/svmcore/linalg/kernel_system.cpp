@@ -8,6 +8,14 @@
 namespace svmcore {
 namespace {
 
+// Enough to be worth a task.
+constexpr Index kProductEntriesPerTask = 200'000, kLeastColumnsPerTask = 8,
+                kFilledColumnsPerTask = 128;
+// A Woodbury solve is refined unless its rounding is below this share of the accuracy, and for as
+// long as a round leaves less than this share of the error.
+constexpr double kHarmlessRounding = 1e-3, kUsefulRefinement = 0.3;
+constexpr int kMaxRefinements = 5;
+
 IndexList positive_entries(const Vector& weights) {
   IndexList rows;
   for (Index i = 0; i < weights.size(); ++i) {
@@ -34,10 +42,11 @@ class DenseSystem final : public KernelSystem {
 
   Vector multiply(const Vector& v) const override {
     Vector product(size());
-    pool_.for_blocks(size(), 8 + 200'000 / size(), [&](Index begin, Index end) {
-      product.segment(begin, end - begin).noalias() =
-          matrix_->middleCols(begin, end - begin).transpose() * v;
-    });
+    pool_.for_blocks(size(), kLeastColumnsPerTask + kProductEntriesPerTask / size(),
+                     [&](Index begin, Index end) {
+                       product.segment(begin, end - begin).noalias() =
+                           matrix_->middleCols(begin, end - begin).transpose() * v;
+                     });
     return product.array() + constant_ * v.sum();
   }
 
@@ -46,7 +55,7 @@ class DenseSystem final : public KernelSystem {
     const Index n = std::ssize(rows_);
     factor_.resize(n, n);
     const auto fill = [&](Matrix& out) {
-      pool_.for_blocks(n, 128, [&](Index begin, Index end) {
+      pool_.for_blocks(n, kFilledColumnsPerTask, [&](Index begin, Index end) {
         for (Index j = begin; j < end; ++j) {
           const double* column = matrix_->col(rows_[j]).data();
           for (Index i = j; i < n; ++i) out(i, j) = column[rows_[i]] + constant_;
@@ -91,12 +100,12 @@ class WoodburySystem final : public KernelSystem {
     weights_ = weights;
     reduced_.set_weights(weights, 0);
     reduced_.factor(1, 1);
-    rounding_ = 1e-16 * weights.dot(diagonal_);
+    rounding_ = std::numeric_limits<double>::epsilon() / 2 * weights.dot(diagonal_);
   }
 
   Vector solve(const Vector& b, double accuracy) const override {
     Vector x = solve_once(b);
-    if (rounding_ < 1e-3 * accuracy) return x;
+    if (rounding_ < kHarmlessRounding * accuracy) return x;
     const auto error = [&](const Vector& residual) {
       return (residual.array() * weights_.array() / (1 + weights_.array() * diagonal_.array()))
           .matrix()
@@ -107,11 +116,11 @@ class WoodburySystem final : public KernelSystem {
     };
     const double goal = accuracy * error(b);
     Vector residual = residual_of(x);
-    for (int k = 0; k < 5 && error(residual) > goal; ++k) {
+    for (int k = 0; k < kMaxRefinements && error(residual) > goal; ++k) {
       const Vector refined = x + solve_once(residual), left = residual_of(refined);
       const double ratio = error(left) / error(residual);
       if (ratio < 1) x = refined, residual = left;
-      if (!(ratio < 0.3)) break;
+      if (!(ratio < kUsefulRefinement)) break;
     }
     return x;
   }

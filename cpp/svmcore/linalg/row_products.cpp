@@ -42,7 +42,8 @@ Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {
       }
     });
   });
-  if (!(norms.array() < 1e150).all()) {
+  constexpr double kLargestSquaredNorm = 1e150;  // solvers square kernel values
+  if (!(norms.array() < kLargestSquaredNorm).all()) {
     throw std::invalid_argument(
         "the kernel overflows because X is too large; scale the features (standardize=True)");
   }
@@ -51,22 +52,25 @@ Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {
 
 void multiply_rows(const Rows& X, const Eigen::Ref<const RowMatrix>& weights, double* out,
                    ThreadPool& pool) {
+  constexpr Index kLeastRows = 8,
+                  kMostRows = 512;  // a cache line of each output, up to a cached block
   Eigen::Map<Matrix> values(out, X.rows(), weights.cols());
-  pool.for_blocks(
-      X.rows(), std::min<Index>(rows_per_task(X) + 8, 512), [&](Index begin, Index end) {
-        RowMatrix block = RowMatrix::Zero(end - begin, weights.cols());
-        X.visit([&](const auto& view) {
-          for (Index i = begin; i < end; ++i) {
-            if (weights.cols() == 1) {
-              block(i - begin, 0) = row_dot(view, i, weights.data());
-            } else {
-              view.for_each(i,
-                            [&](Index k, double x) { block.row(i - begin) += x * weights.row(k); });
-            }
-          }
-        });
-        values.middleRows(begin, end - begin) = block;
-      });
+  pool.for_blocks(X.rows(), std::min<Index>(rows_per_task(X) + kLeastRows, kMostRows),
+                  [&](Index begin, Index end) {
+                    RowMatrix block = RowMatrix::Zero(end - begin, weights.cols());
+                    X.visit([&](const auto& view) {
+                      for (Index i = begin; i < end; ++i) {
+                        if (weights.cols() == 1) {
+                          block(i - begin, 0) = row_dot(view, i, weights.data());
+                        } else {
+                          view.for_each(i, [&](Index k, double x) {
+                            block.row(i - begin) += x * weights.row(k);
+                          });
+                        }
+                      }
+                    });
+                    values.middleRows(begin, end - begin) = block;
+                  });
 }
 
 }  // namespace svmcore

@@ -3,10 +3,18 @@
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
+namespace {
+
+// Shares that add up to 1 miss it by less than this.
+constexpr double kShareRounding = 1e-12;
+// A variance below this share of the squared error of the rough mean is that of a constant column.
+constexpr double kVarianceRounding = 1e-9;
+
+}  // namespace
 
 bool all_finite(const Rows& X, ThreadPool& pool) {
   std::atomic<bool> finite = true;
-  pool.for_blocks(X.rows(), 4 * rows_per_task(X), [&](Index begin, Index end) {
+  pool.for_blocks(X.rows(), rows_per_task(X), [&](Index begin, Index end) {
     X.visit([&]<class View>(const View& view) {
       using S = typename View::Scalar;
       using Values = Eigen::Map<const Eigen::Array<S, Eigen::Dynamic, 1>>;
@@ -52,11 +60,12 @@ Moments column_moments(const Rows& X, const Vector& weights, ThreadPool& pool) {
   Eigen::ArrayXd first = sums.col(0), second = sums.col(1);
   if (X.sparse()) {
     Eigen::ArrayXd zeros = 1 - sums.col(2).array();
-    zeros = (zeros > 1e-12).select(zeros, 0);
+    zeros = (zeros > kShareRounding).select(zeros, 0);
     first -= zeros * rough.array(), second += zeros * rough.array().square();
   }
   const Eigen::ArrayXd variance = second - first.square();
-  return {rough + first.matrix(), (variance <= 1e-9 * first.square()).select(0, variance)};
+  return {rough + first.matrix(),
+          (variance <= kVarianceRounding * first.square()).select(0, variance)};
 }
 
 }  // namespace svmcore

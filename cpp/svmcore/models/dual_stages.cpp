@@ -1,6 +1,5 @@
 #include "svmcore/models/dual_stages.hpp"
 
-#include "svmcore/models/tolerance.hpp"
 #include "svmcore/solvers/coordinate_descent.hpp"
 #include "svmcore/solvers/smo.hpp"
 
@@ -129,7 +128,7 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
 
 // The unit is known only at the solution, so a pass that proves too loose is followed by another.
 Machine run_smo(const Task& task, const DualProblem& problem, const Machine* start,
-                Yardstick yardstick) {
+                const ViolationUnit& units) {
   Run& run = task.run;
   Report& report = run.report;
   const DualProblem whole = over_data_rows(task, problem);
@@ -137,7 +136,6 @@ Machine run_smo(const Task& task, const DualProblem& problem, const Machine* sta
   const SmoOptions options{.shrinking = task.settings.shrinking,
                            .refits = task.settings.refits,
                            .confirm = task.held_out.empty()};
-  const ViolationUnit units(task, problem, yardstick);
   const double tol = run.tol;
   DualStart from = start ? start_of(task, problem, *start) : DualStart{};
   for (double aim = units.guess();;) {

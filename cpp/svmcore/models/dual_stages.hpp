@@ -3,7 +3,7 @@
 #pragma once
 
 #include "svmcore/models/plan.hpp"
-#include "svmcore/models/solve.hpp"
+#include "svmcore/models/tolerance.hpp"
 
 namespace svmcore {
 
@@ -18,7 +18,7 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
 
 // SMO, to a tolerance that suits the problem's scale.
 Machine run_smo(const Task& task, const DualProblem& problem, const Machine* start,
-                Yardstick yardstick);
+                const ViolationUnit& units);
 
 // For one variable a row; see solve_by_coordinates.
 DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,

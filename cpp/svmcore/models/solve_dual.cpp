@@ -65,10 +65,9 @@ Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra
 }
 
 // With a huge column, Xᵀβ cancels, and only primal weights give usable values.
-bool coefficients_resolve(const Task& task, const Machine& machine, double violation) {
-  const double size = machine.values.size() > 0 ? machine.values.lpNorm<Eigen::Infinity>() : 0;
-  const double unit = machine.extras.size() > 0 ? std::max(machine.extras[0], 1e-3 * size) : size;
-  return rounding_of_values(task, machine) <= kTrustedRounding * violation * std::max(1.0, unit);
+bool coefficients_resolve(const Task& task, const Machine& machine, const ViolationUnit& units,
+                          double violation) {
+  return rounding_of_values(task, machine) <= kTrustedRounding * violation * units.at(machine, 0);
 }
 
 }  // namespace
@@ -81,6 +80,7 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
   }
   Run& run = task.run;
   const Plan plan = make_plan(form, task);
+  const ViolationUnit units(task, problem, yardstick);
   Machine machine;
   const Machine* start = task.start;
   for (const Stage& stage : plan) {
@@ -89,16 +89,17 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
     if (!run.may_continue() && !last) continue;
     run.work = 0, run.work_limit = stage.work_limit;
     if (stage.algorithm == Algorithm::smo) {
-      machine = run_smo(task, problem, start, yardstick);
+      machine = run_smo(task, problem, start, units);
       if (last || !run.may_continue()) break;
-      if (run.report.status == Status::converged && coefficients_resolve(task, machine, run.tol))
+      if (run.report.status == Status::converged &&
+          coefficients_resolve(task, machine, units, run.tol))
         break;
     } else if (stage.algorithm == Algorithm::coordinate_descent) {
       machine = machine_of(task, problem, run_coordinate_descent(task, problem, start, Bias::free));
     } else {
       machine = run_interior_point(task, problem, stage.algebra);
       const double reached = std::clamp(run.report.violation, run.tol, std::max(1.0, run.tol));
-      if (machine.weights.size() > 0 && !coefficients_resolve(task, machine, reached)) break;
+      if (machine.weights.size() > 0 && !coefficients_resolve(task, machine, units, reached)) break;
     }
     start = &machine;
   }

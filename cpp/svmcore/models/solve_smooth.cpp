@@ -159,8 +159,8 @@ Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage&
   }
   const DualProblem dual = dual_of(loss);
   if (stage.algorithm == Algorithm::smo) {
-    return run_smo(task, bias == Bias::penalised ? with_penalised_bias(dual) : dual, start,
-                   Yardstick::values);
+    const DualProblem whole = bias == Bias::penalised ? with_penalised_bias(dual) : dual;
+    return run_smo(task, whole, start, ViolationUnit(task, whole, Yardstick::values));
   }
   if (stage.algorithm == Algorithm::coordinate_descent) {
     const DualSolution solution = run_coordinate_descent(task, dual, start, bias);

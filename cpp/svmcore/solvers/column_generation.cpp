@@ -6,6 +6,7 @@
 namespace svmcore {
 namespace {
 
+// Fewer new columns than this would not pay for solving another programme.
 constexpr Index kLeastEntering = 24;
 
 struct Answer {

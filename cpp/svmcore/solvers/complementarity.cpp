@@ -14,7 +14,8 @@ bool ComplementarityJudge::proceed(Index n_iter, const Vector& u, const Vector& 
   if (violation_ <= goal_) {
     sparse_ = (diagonal_.cwiseProduct(u).array() > q.array()).select(u.cwiseMax(0), 0);
     reported = measure(sparse_, problem_.slack(sparse_));
-    goal_ = 0.25 * violation_;
+    constexpr double kFallBeforeNextCheck = 0.25;  // each check costs a product
+    goal_ = kFallBeforeNextCheck * violation_;
   } else {
     reported = std::max(reported, std::nextafter(run_.tol, kInfinity));
   }

@@ -8,6 +8,15 @@
 namespace svmcore {
 namespace {
 
+constexpr Index kMaxImplicitSteps = 2000;
+// ν must exceed ‖Q‖, which the trace bounds; this keeps the inequality strict.
+constexpr double kNormAllowance = 1.1;
+// Of an iterative solve: finite termination needs nearly exact steps.
+constexpr double kImplicitAccuracy = 1e-7;
+// Steps that gain less than this share are rounding; so many without a new least violation stall.
+constexpr double kImplicitFlat = 1e-14;
+constexpr int kImplicitPatience = 5;
+
 // The last term of L.
 double penalty(const Eigen::ArrayXd& u, const Eigen::ArrayXd& q, double nu) {
   return (q > nu * u).select(u * (0.5 * nu * u - q), -q.square() / (2 * nu)).sum();
@@ -16,11 +25,11 @@ double penalty(const Eigen::ArrayXd& u, const Eigen::ArrayXd& q, double nu) {
 }  // namespace
 
 Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method name, Run& run) {
-  run.begin(name, 2000);
-  const double nu = 1.1 * (problem.H.diagonal().sum() + problem.ridge.maxCoeff());
+  run.begin(name, kMaxImplicitSteps);
+  const double nu = kNormAllowance * (problem.H.diagonal().sum() + problem.ridge.maxCoeff());
   if (u.size() == 0) u.setZero(problem.target.size());
   ComplementarityJudge judge(problem, run);
-  StallWatch watch(5);
+  StallWatch watch(kImplicitPatience);
   for (Index k = 0;; ++k) {
     const Vector q = problem.slack(u);
     if (!judge.proceed(k, u, q)) break;
@@ -29,7 +38,7 @@ Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method
     const Vector leaving = marked.select(-u, 0);
     problem.H.factor(marked.select(0, problem.ridge.cwiseInverse()));
     const Vector wanted = leaving.isZero(0) ? Vector(-q) : Vector(-q - problem.H.multiply(leaving));
-    const Vector direction = leaving + problem.H.solve(wanted, 1e-7);
+    const Vector direction = leaving + problem.H.solve(wanted, kImplicitAccuracy);
     const Vector response = problem.times(direction);
 
     const double slope = q.cwiseMin(nu * u).dot(direction - response / nu);
@@ -41,7 +50,7 @@ Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method
                  penalty(u + t * direction, q + t * response, nu) - before;
         },
         slope);
-    const bool flat = !(-step * slope > 1e-14 * std::abs(u.dot(problem.target)));
+    const bool flat = !(-step * slope > kImplicitFlat * std::abs(u.dot(problem.target)));
     if (flat && watch.stalled(judge.violation())) break;
     u += (flat ? 1 : step) * direction;
   }

@@ -14,6 +14,17 @@
 namespace svmcore {
 namespace {
 
+// A direction must cut the residual of the equalities to this share, or to the totals' rounding.
+constexpr double kResidualFall = 1e-3, kTotalsRounding = 1e-13;
+constexpr int kMaxCorrections = 10;
+// Missing that goal by this factor shows that the factor is too coarse a preconditioner.
+constexpr double kBadMiss = 100;
+// A coefficient is idle if it is this small, beside the largest or outright, times its price's
+// slack.
+constexpr double kIdleShare = 1e-3, kIdleSize = 1e-6;
+// Columns that stay in the cache together, and that are worth a task.
+constexpr Index kPanelColumns = 256, kColumnsPerTask = 64;
+
 class LinearDual final : public BoxProgram {
  public:
   LinearDual(const HingeProgram& program, const Matrix& transposed, const SparsePenalty& penalty,
@@ -84,8 +95,8 @@ class LinearDual final : public BoxProgram {
     Vector x = weights_.cwiseProduct(top), y = Vector::Zero(totals.size()), direction = y;
     double energy = 1, least = kInfinity;
     Vector residual = bottom - constraints_times(x);
-    const double goal = 1e-3 * bottom.norm() + 1e-13 * totals.norm();
-    for (int k = 0; k < 10 && least > goal; ++k) {
+    const double goal = kResidualFall * bottom.norm() + kTotalsRounding * totals.norm();
+    for (int k = 0; k < kMaxCorrections && least > goal; ++k) {
       Vector scaled = residual;
       solve_cholesky(factor_, scaled);
       const double before = std::exchange(energy, residual.dot(scaled));
@@ -98,7 +109,7 @@ class LinearDual final : public BoxProgram {
       if (k == 0 || residual.norm() < least) least = residual.norm(), dx = x, dy = y;
       if (!(energy > 0)) break;
     }
-    ill_conditioned_ |= least > 100 * goal;
+    ill_conditioned_ |= least > kBadMiss * goal;
   }
 
   struct Answer {
@@ -108,7 +119,7 @@ class LinearDual final : public BoxProgram {
   // With `sparse`, v is zero wherever its price is not reached.
   Answer read(const Iterate& at, bool sparse) const {
     Vector v = -at.y.head(n_);
-    const double negligible = 1e-3 * v.lpNorm<Eigen::Infinity>() + 1e-6;
+    const double negligible = kIdleShare * v.lpNorm<Eigen::Infinity>() + kIdleSize;
     for (Index k = 0; k < n_; ++k) {
       const Index j = terms_ + k;
       const double slack = upper[j] < kInfinity ? std::min(at.x[j], at.room[j]) : at.x[j];
@@ -133,9 +144,9 @@ class LinearDual final : public BoxProgram {
     const Index size = totals.size();
     Matrix gram, B, inner(size, size);
     set_zero(gram, size, pool_);
-    for (Index first = 0; first < cost.size(); first += 256) {
-      B.setZero(size, std::min<Index>(256, cost.size() - first));
-      pool_.for_blocks(B.cols(), 64, [&](Index begin, Index end) {
+    for (Index first = 0; first < cost.size(); first += kPanelColumns) {
+      B.setZero(size, std::min<Index>(kPanelColumns, cost.size() - first));
+      pool_.for_blocks(B.cols(), kColumnsPerTask, [&](Index begin, Index end) {
         for (Index k = begin, j = first + begin; k < end; ++k, ++j) {
           if (j < terms_) {
             B.col(k) << program_.terms.signs[j] * transposed_.col(program_.terms.rows[j]),
@@ -152,7 +163,7 @@ class LinearDual final : public BoxProgram {
     if (!factor_shifted(inner, [&](Matrix& out) { assign(out, gram, pool_); }, 1, pool_)) return;
     clear_above_diagonal(factor_, pool_);
     clear_above_diagonal(inner, pool_);
-    pool_.for_blocks(size, 64, [&](Index begin, Index end) {
+    pool_.for_blocks(size, kColumnsPerTask, [&](Index begin, Index end) {
       factor_.block(begin, 0, end - begin, end) =
           factor_.block(begin, 0, end - begin, end) * inner.topLeftCorner(end, end);
     });

@@ -23,6 +23,18 @@ Smoothed::Smoothed(const SmoothingOptions& options, double mu, double a, double 
 
 namespace {
 
+constexpr Index kMaxSmoothingSteps = 1000;
+// The paper's θ, by which μ follows the merit, and its σ in the line search.
+constexpr double kTheta = 0.5, kSigma = 0.25;
+constexpr double kLeastMu = 1e-150;  // its square must not underflow
+// Of an iterative solve: below the default tolerance, which the steps could not reach otherwise.
+constexpr double kSmoothingAccuracy = 1e-9;
+// Below this merit the image of x is computed afresh.
+constexpr double kRefreshMerit = 1e-4;
+// Below this merit convergence is quadratic, so these steps without a new least violation stall.
+constexpr double kStallMerit = 1e-8;
+constexpr int kSmoothingPatience = 10;
+
 struct Unknowns {
   double mu, gamma;
   Vector x, s;
@@ -56,13 +68,14 @@ class SmoothedSystem {
     Vector weights(size_), wanted(size_);
     for (Index i = 0; i < size_; ++i) {
       const Smoothed phi(options_, z.mu, z.x[i], z.s[i]);
-      const double by_b = std::max(phi.by_b, 1e-16);
+      const double by_b = std::max(phi.by_b, std::numeric_limits<double>::epsilon());
       weights[i] = 1 / (problem_.ridge[i] + std::max(phi.by_a, 0.0) / by_b);
       wanted[i] = gap[i] - (phi.value + phi.by_mu * (next_mu - z.mu)) / by_b;
     }
     problem_.H.factor(weights);
     const Vector& y = problem_.signs;
-    const Vector fixed = problem_.H.solve(wanted, 1e-9), per_gamma = problem_.H.solve(y, 1e-9);
+    const Vector fixed = problem_.H.solve(wanted, kSmoothingAccuracy),
+                 per_gamma = problem_.H.solve(y, kSmoothingAccuracy);
     Unknowns d{next_mu - z.mu, -y.dot(z.x + fixed) / y.dot(per_gamma), {}, {}, {}};
     d.x = fixed + d.gamma * per_gamma;
     d.image = image(d.x);
@@ -90,15 +103,14 @@ class SmoothedSystem {
 
 MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, const Vector& start,
                                         const SmoothingOptions& options, Run& run) {
-  constexpr double kTheta = 0.5, kSigma = 0.25;
-  run.begin(Method::smoothing_newton, 1000);
+  run.begin(Method::smoothing_newton, kMaxSmoothingSteps);
   const SmoothedSystem system(problem, options);
   const Index size = problem.signs.size();
   Unknowns z{1, 0, start.size() ? start : Vector::Ones(size), Vector::Ones(size), {}};
   z.image = system.image(z.x);
   double merit = system.merit(z), reference = merit, memory = 1;
   double omega = kTheta * std::min(1.0, merit);
-  StallWatch watch(10);
+  StallWatch watch(kSmoothingPatience);
   for (Index k = 0;; ++k) {
     double violation = std::sqrt(merit);
     Vector sparse;
@@ -109,16 +121,17 @@ MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, con
     if (!run.proceed(k, 0.5 * z.x.dot(z.image) - z.x.sum(), violation)) {
       return {sparse.size() ? sparse : z.x, z.gamma};
     }
-    if (merit < 1e-8 && watch.stalled(violation)) break;
-    const Unknowns direction = system.newton_step(z, std::max(omega, 1e-150));
+    if (merit < kStallMerit && watch.stalled(violation)) break;
+    const Unknowns direction = system.newton_step(z, std::max(omega, kLeastMu));
     const auto change = [&](double t) {
       return (merit = system.merit(z.moved(t, direction))) - reference;
     };
     const double step = backtrack(change, -2 * (1 - kTheta) * reference, kSigma);
     if (step == 0) break;
     z = z.moved(step, direction);
-    z.mu = std::max(z.mu, 1e-150);
-    if (merit < 1e-4) z.image = system.image(z.x);  // drops the rounding of early, large steps
+    z.mu = std::max(z.mu, kLeastMu);
+    if (merit < kRefreshMerit)
+      z.image = system.image(z.x);  // drops the rounding of early, large steps
     omega = std::min(omega, kTheta * merit);
     reference = (options.eta * memory * reference + merit) / (options.eta * memory + 1);
     memory = options.eta * memory + 1;
