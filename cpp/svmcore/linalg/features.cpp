@@ -8,6 +8,12 @@ namespace {
 
 // Up to this width each thread sums a matrix of its own; past it they share the columns.
 constexpr Index kPrivateGramWidth = 320;
+// Rows that are packed together, to stay in the second cache, and those that are worth a task.
+constexpr Index kPackedRows = 384, kPackedRowsPerTask = 48;
+// Sparse outer products beat the dense product if fewer than one entry in so many is stored.
+constexpr Index kSparseEnough = 5;
+// A partial sum must have this many rows for each feature, and all together take at most 32 MB.
+constexpr Index kRowsPerPartialFeature = 8, kPartialEntries = 4'000'000, kMostPartialGrams = 16;
 
 // Column k of `out` is row chosen[k] of G, times √|weight|.
 void pack_scaled(const Features& G, Indices chosen, const Vector& weights, Eigen::Ref<Matrix> out) {
@@ -43,28 +49,29 @@ void add_outer_products(const Features& G, const View& view, Indices chosen, con
 void add_signed_gram(const Features& G, Indices chosen, const Vector& weights, double sign,
                      Matrix& gram, ThreadPool& pool) {
   const Index count = std::ssize(chosen), n = G.width();
-  const bool sparse = G.X.sparse() && 5 * G.X.stored() < G.X.rows() * G.X.cols();
-  constexpr Index kRows = 384;
+  const bool sparse = G.X.sparse() && kSparseEnough * G.X.stored() < G.X.rows() * G.X.cols();
   if (sparse || n <= kPrivateGramWidth) {
-    const Index parts = std::bit_floor(
-        std::size_t(std::clamp<Index>(std::min(count / (8 * n), 4'000'000 / (n * n)), 1, 16)));
-    gram += sum_blocks<Matrix>(
-        count, kRows, parts, Matrix::Zero(n, n), pool, [&](Index begin, Index end, Matrix& total) {
-          const Indices some = chosen.subspan(begin, end - begin);
-          if (sparse) {
-            return G.X.visit(
-                [&](const auto& view) { add_outer_products(G, view, some, weights, total); });
-          }
-          Matrix packed(n, end - begin);
-          pack_scaled(G, some, weights, packed);
-          total.selfadjointView<Eigen::Lower>().rankUpdate(packed, sign);
-        });
+    const Index parts = std::bit_floor(std::size_t(
+        std::clamp<Index>(std::min(count / (kRowsPerPartialFeature * n), kPartialEntries / (n * n)),
+                          1, kMostPartialGrams)));
+    gram += sum_blocks<Matrix>(count, kPackedRows, parts, Matrix::Zero(n, n), pool,
+                               [&](Index begin, Index end, Matrix& total) {
+                                 const Indices some = chosen.subspan(begin, end - begin);
+                                 if (sparse) {
+                                   return G.X.visit([&](const auto& view) {
+                                     add_outer_products(G, view, some, weights, total);
+                                   });
+                                 }
+                                 Matrix packed(n, end - begin);
+                                 pack_scaled(G, some, weights, packed);
+                                 total.selfadjointView<Eigen::Lower>().rankUpdate(packed, sign);
+                               });
     return;
   }
-  Matrix packed(n, std::min(count, kRows));
-  for (Index first = 0; first < count; first += kRows) {
-    const Index size = std::min(kRows, count - first);
-    pool.for_blocks(size, 48, [&](Index begin, Index end) {
+  Matrix packed(n, std::min(count, kPackedRows));
+  for (Index first = 0; first < count; first += kPackedRows) {
+    const Index size = std::min(kPackedRows, count - first);
+    pool.for_blocks(size, kPackedRowsPerTask, [&](Index begin, Index end) {
       pack_scaled(G, chosen.subspan(first + begin, end - begin), weights,
                   packed.middleCols(begin, end - begin));
     });

@@ -1,12 +1,92 @@
 #include "svmcore/linalg/row_products.hpp"
 
+#include "svmcore/core/simd.hpp"
+
 namespace svmcore {
+namespace {
+
+// Dense rows go in groups, which share the loads and stores of w and hide each other's latency.
+constexpr int kRowGroup = 4;
+constexpr int kDoubleLanes = simd::kLanes<double>;
+
+template <class S>
+simd::Pack<double> load_as_doubles(const S* from) {
+  typename simd::PackOf<S, kDoubleLanes * sizeof(S)>::type stored;
+  std::memcpy(&stored, from, sizeof stored);
+  return __builtin_convertvector(stored, simd::Pack<double>);
+}
+
+template <class S>
+void dot_group(const DenseRows<S>& view, const Index* rows, const double* w, double* out) {
+  const S* x[kRowGroup];
+  for (int r = 0; r < kRowGroup; ++r) x[r] = view.data + rows[r] * view.row_stride;
+  simd::Pack<double> totals[kRowGroup] = {};
+  Index k = 0;
+  for (; k + kDoubleLanes <= view.cols; k += kDoubleLanes) {
+    for (int r = 0; r < kRowGroup; ++r) totals[r] += load_as_doubles(x[r] + k) * simd::load(w + k);
+  }
+  double sums[kRowGroup];
+  for (int r = 0; r < kRowGroup; ++r) sums[r] = simd::sum<double>(totals[r]);
+  for (int left = int(view.cols % kDoubleLanes); left > 0; --left, ++k) {
+    for (int r = 0; r < kRowGroup; ++r) sums[r] += x[r][k] * w[k];
+  }
+  std::copy_n(sums, kRowGroup, out);
+}
+
+template <class S>
+void add_group(const DenseRows<S>& view, const Index* rows, const double* weights, double* w) {
+  const S* x[kRowGroup];
+  for (int r = 0; r < kRowGroup; ++r) x[r] = view.data + rows[r] * view.row_stride;
+  Index k = 0;
+  for (; k + kDoubleLanes <= view.cols; k += kDoubleLanes) {
+    auto total = simd::load(w + k);
+    for (int r = 0; r < kRowGroup; ++r) total += weights[r] * load_as_doubles(x[r] + k);
+    simd::store(w + k, total);
+  }
+  for (int left = int(view.cols % kDoubleLanes); left > 0; --left, ++k) {
+    double total = w[k];
+    for (int r = 0; r < kRowGroup; ++r) total += weights[r] * x[r][k];
+    w[k] = total;
+  }
+}
+
+template <class View>
+void dot_rows(const View& view, Indices rows, const double* w, double* out) {
+  Index i = 0;
+  if constexpr (!View::kSparse) {
+    for (; view.col_stride == 1 && i + kRowGroup <= std::ssize(rows); i += kRowGroup) {
+      dot_group(view, &rows[i], w, out + i);
+    }
+  }
+  for (; i < std::ssize(rows); ++i) out[i] = row_dot(view, rows[i], w);
+}
+
+template <class View>
+void add_rows(const View& view, Indices rows, const double* weights, double* w) {
+  Index waiting_rows[kRowGroup];
+  double waiting_weights[kRowGroup];
+  int waiting = 0;
+  for (Index i = 0; i < std::ssize(rows); ++i) {
+    if (weights[i] == 0) continue;
+    if constexpr (!View::kSparse) {
+      if (view.col_stride == 1) {
+        waiting_rows[waiting] = rows[i], waiting_weights[waiting] = weights[i];
+        if (++waiting == kRowGroup) add_group(view, waiting_rows, waiting_weights, w), waiting = 0;
+        continue;
+      }
+    }
+    add_row(view, rows[i], weights[i], w);
+  }
+  for (int r = 0; r < waiting; ++r) add_row(view, waiting_rows[r], waiting_weights[r], w);
+}
+
+}  // namespace
 
 Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool) {
   Vector out(rows.size());
   pool.for_blocks(out.size(), rows_per_task(X), [&](Index begin, Index end) {
     X.visit([&](const auto& view) {
-      for (Index i = begin; i < end; ++i) out[i] = row_dot(view, rows[i], w.data());
+      dot_rows(view, rows.subspan(begin, end - begin), w.data(), out.data() + begin);
     });
   });
   return out;
@@ -15,14 +95,18 @@ Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool) 
 Vector combine_rows(const Rows& X, Indices rows, std::span<const double> weights,
                     ThreadPool& pool) {
   const Index count = std::ssize(rows);
-  return sum_blocks<Vector>(count, rows_per_task(X), affordable_parts(X, count),
-                            Vector::Zero(X.cols()), pool, [&](Index begin, Index end, Vector& w) {
-                              X.visit([&](const auto& view) {
-                                for (Index i = begin; i < end; ++i) {
-                                  if (weights[i] != 0) add_row(view, rows[i], weights[i], w.data());
-                                }
-                              });
-                            });
+  const auto add = [&](Index begin, Index end, Vector& w) {
+    X.visit([&](const auto& view) {
+      add_rows(view, rows.subspan(begin, end - begin), weights.data() + begin, w.data());
+    });
+  };
+  if (count > rows_per_task(X)) {
+    return sum_blocks<Vector>(count, rows_per_task(X), affordable_parts(X, count),
+                              Vector::Zero(X.cols()), pool, add);
+  }
+  Vector w = Vector::Zero(X.cols());
+  add(0, count, w);
+  return w;
 }
 
 Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {

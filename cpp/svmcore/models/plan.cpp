@@ -21,6 +21,8 @@ constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
 
 // An iterative method is tried only if it promises to take at most this share of the direct one.
 constexpr double kPromisingShare = 0.5;
+// Where C · k(x, x) is larger, the kernel matrix has rounded away what the smaller columns say.
+constexpr double kLargestKernelTerm = 1e11;
 // Columns are generated where the rank is this far below the rows, and these are not few.
 constexpr double kRowsPerFeature = 4, kFewRows = 300;
 
@@ -35,7 +37,8 @@ const Option& cheaper(const Option& a, const Option& b) { return b.work < a.work
 class CostModel {
  public:
   explicit CostModel(const Task& task)
-      : m_(double(task.size())),
+      : task_(task),
+        m_(double(task.size())),
         n_(double(task.data.X.cols() + 1)),
         entries_(1 + double(task.data.X.stored()) / double(task.data.X.rows())),
         sparse_(task.data.X.sparse()),
@@ -63,6 +66,10 @@ class CostModel {
   bool has_low_rank() const { return m_ > std::max(kFewRows, kRowsPerFeature * n_); }
 
  private:
+  bool kernel_loses_digits() const {
+    const double norm = task_.data.diagonal(task_.rows, task_.run.pool).maxCoeff();
+    return task_.costs().mean() * norm > kLargestKernelTerm;
+  }
   // Of XᵀX and XXᵀ.
   double feature_gram() const {
     return m_ * std::min(kBlockedWork * n_ * n_, kIndexedWork * entries_ * entries_) / 2;
@@ -81,13 +88,17 @@ class CostModel {
   Option direct(Algorithm algorithm, double steps, double grams, double passes,
                 double work_per_row) const {
     const double vectors = steps * m_ * work_per_row;
-    return cheaper(
-        {{algorithm, Algebra::factored_features},
-         vectors + grams * feature_gram() + steps * (cholesky(n_) + passes * pass_)},
-        {{algorithm, Algebra::factored_rows},
-         vectors + row_gram() + steps * (cholesky(m_) + passes * kStreamedWork * m_ * m_)});
+    const Option features{
+        {algorithm, Algebra::factored_features},
+        vectors + grams * feature_gram() + steps * (cholesky(n_) + passes * pass_)};
+    const Option rows{
+        {algorithm, Algebra::factored_rows},
+        vectors + row_gram() + steps * (cholesky(m_) + passes * kStreamedWork * m_ * m_)};
+    if (features.work <= rows.work) return features;
+    return features.work < kInfinity && kernel_loses_digits() ? features : rows;
   }
 
+  const Task& task_;
   double m_, n_, entries_;  // rows; features and stored entries of a row, with the bias
   bool sparse_;
   double pass_;  // the work of one product with the rows

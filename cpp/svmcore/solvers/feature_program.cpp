@@ -24,11 +24,7 @@ class FeatureDual final : public BoxProgram {
   // The rows of X have been moved by `offsets`, which may be empty.
   FeatureDual(const HingeProgram& program, const Rows& X, Indices rows, const Vector& offsets,
               ThreadPool& pool)
-      : program_(program),
-        G_{X, rows, 0},
-        pool_(pool),
-        n_(X.cols()),
-        k_(program.offset_costs.size()) {
+      : program_(program), G_{X, rows}, pool_(pool), n_(X.cols()), k_(program.offset_costs.size()) {
     cost = -Vector::Map(program.margins.data(), program.size());
     upper = Vector::Map(program.costs.data(), program.size());
     totals.setZero(n_ + k_);
@@ -57,7 +53,13 @@ class FeatureDual final : public BoxProgram {
     set_zero(gram_, n_ + 1, pool_);
     G_.add_gram(program_.terms.weights_of_rows(weights, G_.size()), gram_, pool_);
     Matrix border(n_ + k_, k_);
-    for (Index k = 0; k < k_; ++k) {
+    // An only offset that is the intercept is the constant feature, which the product has covered.
+    const bool only_intercept = k_ == 1 && program_.intercept.size() == 1;
+    if (only_intercept) {
+      const double unit = 1 / program_.intercept[0];
+      border << unit * gram_.row(n_).head(n_).transpose(), unit * unit * gram_(n_, n_);
+    }
+    for (Index k = 0; k < k_ && !only_intercept; ++k) {
       border.col(k) =
           constraints_times(weights.cwiseProduct(program_.coupling().row(k).transpose()));
     }

@@ -19,7 +19,7 @@ constexpr double kErratic = 1e-2;
 constexpr int kExtraSteps = 2, kPolishingSteps = 5;
 // Shares of `slope_size` that stand in for a starting slope, and for an objective, of zero.
 constexpr double kLeastStartingSlope = 1e-8, kLeastObjective = 1e-9, kLeastComplementarity = 1e-12;
-// The enlarged start has products this many times those that an affine step suggests.
+// A start too small takes far more steps than one too large, so estimates of it get this factor.
 constexpr double kStartEnlargement = 3;
 // A variable is at a bound if its distance, beside the largest x, is below this share of the
 // bound's multiplier, beside the largest multiplier.
@@ -33,10 +33,11 @@ constexpr double kShortStep = 0.7, kAimFactor = 1.2, kAimExtra = 0.15, kBand = 1
 
 constexpr double kTiny = std::numeric_limits<double>::min();
 
-// The longest step that keeps a positive vector non-negative.
-double longest_step(const Vector& values, const Vector& changes) {
-  return 1 / std::max(kTiny, -(changes.array() / values.array()).minCoeff());
-}
+// A Newton direction. The room changes by −x where it is bounded.
+struct Direction {
+  Vector x, y, low, high;
+  Eigen::Array2d longest;  // the primal and dual steps that reach the boundary
+};
 
 class Mehrotra {
  public:
@@ -50,9 +51,12 @@ class Mehrotra {
     at.room = (bounded_ > 0).select(finite - at.x.array(), 1);
     at.y.setZero(program.totals.size());
     Vector gradient = program.hessian_times(at.x) + program.cost;
-    if (const Index count = program.penalised; count > 0) {
+    if (const Index count = program.penalised; count > 0 && gradient.isZero(0)) {
+      // Without costs, only the penalised equalities show how large the slopes are.
       at.y.head(count) = (program.totals - program.constraints_times(at.x)).head(count);
       gradient -= program.constraints_transpose_times(at.y);
+    } else if (count > 0) {
+      gradient *= kStartEnlargement;
     }
     // Every product of a bound's slack and multiplier starts equal.
     const double product = gradient.cwiseAbs().dot(at.x) / double(at.x.size()) +
@@ -65,12 +69,11 @@ class Mehrotra {
   // size to take.
   void enlarge_start() {
     measure();
-    factor();
-    const Iterate d = direction(-at.x.cwiseProduct(at.low), -at.room.cwiseProduct(at.high));
+    const Direction& d = affine_direction();
     const Array x = (bounded_ > 0).select(at.x, at.x.cwiseMax((at.x + d.x).cwiseAbs()));
     const double product =
         kStartEnlargement *
-        std::max(complementarity(at), at.x.dot(d.low.cwiseAbs()) + at.room.dot(d.high.cwiseAbs())) /
+        std::max(complementarity_, at.x.dot(d.low.cwiseAbs()) + at.room.dot(d.high.cwiseAbs())) /
         pairs_;
     if (!std::isfinite(product) || !x.allFinite()) return;
     at.x = x, at.low = product / x, at.high = bounded_ * product / at.room.array();
@@ -82,6 +85,7 @@ class Mehrotra {
     const Vector pull = program_.constraints_transpose_times(at.y);
     const Index soft = program_.penalised, hard = at.y.size() - soft;
     objective = at.x.dot(0.5 * curvature + program_.cost) + 0.5 * at.y.head(soft).squaredNorm();
+    complementarity_ = at.x.dot(at.low) + at.room.dot(at.high);
     dual_residual_ = curvature + program_.cost - pull - at.low + at.high;
     primal_residual_ = program_.totals - program_.constraints_times(at.x);
     primal_residual_.head(soft) -= at.y.head(soft);
@@ -90,37 +94,24 @@ class Mehrotra {
     const double primal_scale = size(program_.totals.tail(hard)) + size(at.x);
     const double least = kLeastComplementarity * program_.slope_size * size(at.x);
     // The residual of a penalised equality adds half its square to the gap.
-    const double gap = complementarity(at) + 0.5 * primal_residual_.head(soft).squaredNorm();
+    const double gap = complementarity_ + 0.5 * primal_residual_.head(soft).squaredNorm();
     return std::max({gap / (std::abs(objective) + least), size(dual_residual_) / dual_scale,
                      size(primal_residual_.tail(hard)) / primal_scale});
   }
 
-  // Returns false if the step is not finite.
+  // Follows `measure`. Returns false if the step is not finite.
   bool step() {
-    const Array x = at.x, room = at.room, low = at.low, high = at.high;
-    factor();
-    const Iterate affine = direction(-x * low, -room * high);
-    const double gap = complementarity(at);
-    const double centre =
-        std::pow(complementarity(moved(affine, lengths(affine))) / gap, 3) * gap / pairs_;
-    Array at_low = centre - x * low - affine.x.array() * affine.low.array();
-    Array at_high = bounded_ * centre - room * high - affine.room.array() * affine.high.array();
-    Iterate d = direction(at_low, at_high);
-    for (int k = 0; k < kCorrectors && program_.is_linear() && lengths(d).minCoeff() < kShortStep;
-         ++k) {
-      const Iterate trial = moved(d, (kAimFactor * lengths(d) + kAimExtra).min(1.0));
-      const auto pull = [&](const Array& products) -> Array {
-        return (products.max(centre / kBand).min(kBand * centre) - products).max(-kBand * centre);
-      };
-      at_low += pull(trial.x.cwiseProduct(trial.low));
-      at_high += bounded_ * pull(trial.room.cwiseProduct(trial.high));
-      const Iterate corrected = direction(at_low, at_high);
-      if (!(lengths(corrected).sum() > kLeastGain * lengths(d).sum())) break;
-      d = corrected;
-    }
-    const Iterate next = moved(d, lengths(d, kShareToBoundary));
-    if (!std::isfinite(complementarity(next)) || !next.y.allFinite()) return false;
-    at = next;
+    Direction& d = affine_direction();
+    const double fall = complementarity_after(d, lengths(d)) / complementarity_;
+    const double centre = fall * fall * fall * complementarity_ / pairs_;
+    at_low_ += centre - d.x.array() * d.low.array();
+    at_high_ += bounded_ * centre + d.x.array() * d.high.array();
+    find(d);
+    if (program_.is_linear()) correct(d, centre);
+    const Eigen::Array2d steps = lengths(d, kShareToBoundary);
+    if (!std::isfinite(complementarity_after(d, steps)) || !d.y.allFinite()) return false;
+    at.x += steps[0] * d.x, at.room.array() -= steps[0] * bounded_ * d.x.array();
+    at.y += steps[1] * d.y, at.low += steps[1] * d.low, at.high += steps[1] * d.high;
     return true;
   }
 
@@ -128,43 +119,64 @@ class Mehrotra {
   double objective = 0;
 
  private:
-  static double complementarity(const Iterate& point) {
-    return point.x.dot(point.low) + point.room.dot(point.high);
+  // Factors the Newton system, and aims at products of zero.
+  Direction& affine_direction() {
+    inverse_x_ = at.x.array().inverse(), inverse_room_ = bounded_ / at.room.array();
+    program_.factor((at.low.array() * inverse_x_ + at.high.array() * inverse_room_).inverse());
+    at_low_ = -at.x.cwiseProduct(at.low), at_high_ = -at.room.cwiseProduct(at.high);
+    find(direction_);
+    return direction_;
   }
 
-  // The Newton direction that changes x · low and room · high by the given amounts.
-  Iterate direction(const Array& at_low, const Array& at_high) const {
-    Iterate d;
-    const Vector top = at_low / at.x.array() - at_high / at.room.array() - dual_residual_.array();
-    program_.solve(top, primal_residual_, d.x, d.y);
-    d.room = -bounded_ * d.x.array();
-    d.low = (at_low - at.low.array() * d.x.array()) / at.x.array();
-    d.high = (at_high - at.high.array() * d.room.array()) / at.room.array();
-    return d;
+  // The Newton direction that changes x · low by at_low_, and room · high by at_high_.
+  void find(Direction& d) {
+    top_ = at_low_ * inverse_x_ - at_high_ * inverse_room_ - dual_residual_.array();
+    program_.solve(top_, primal_residual_, d.x, d.y);
+    const auto dx = d.x.array();
+    d.low = (at_low_ - at.low.array() * dx) * inverse_x_;
+    d.high = (at_high_ + at.high.array() * dx) * inverse_room_;
+    const double primal = (-dx * inverse_x_).max(dx * inverse_room_).maxCoeff();
+    const double dual = -(d.low.array() / at.low.array())
+                             .min(d.high.array() / (at.high.array() + (1 - bounded_)))
+                             .minCoeff();
+    d.longest = Eigen::Array2d(primal, dual).max(kTiny).inverse();
   }
 
-  void factor() { program_.factor(BoxProgram::barrier_weights(at)); }
+  // Gondzio's correctors pull in the products that would block a longer step.
+  void correct(Direction& d, double centre) {
+    const auto pull = [&](const Array& products) -> Array {
+      return (products.max(centre / kBand).min(kBand * centre) - products).max(-kBand * centre);
+    };
+    for (int k = 0; k < kCorrectors && lengths(d).minCoeff() < kShortStep; ++k) {
+      const Eigen::Array2d aim = (kAimFactor * lengths(d) + kAimExtra).min(1.0);
+      at_low_ += pull((at.x + aim[0] * d.x).cwiseProduct(at.low + aim[1] * d.low));
+      at_high_ += bounded_ * pull((at.room - aim[0] * d.x).cwiseProduct(at.high + aim[1] * d.high));
+      Direction corrected;
+      find(corrected);
+      if (!(lengths(corrected).sum() > kLeastGain * lengths(d).sum())) break;
+      d = std::move(corrected);
+    }
+  }
 
   // The primal and dual steps that go a share of the way to the boundary, and at most 1. Only in a
   // linear programme may they differ.
-  Eigen::Array2d lengths(const Iterate& d, double share = 1) const {
-    Eigen::Array2d both(std::min(longest_step(at.x, d.x), longest_step(at.room, d.room)),
-                        std::min(longest_step(at.low, d.low),
-                                 longest_step(at.high + (1 - bounded_).matrix(), d.high)));
+  Eigen::Array2d lengths(const Direction& d, double share = 1) const {
+    Eigen::Array2d both = d.longest;
     if (!program_.is_linear()) both.fill(both.minCoeff());
     return (share * both).min(1.0);
   }
 
-  Iterate moved(const Iterate& d, const Eigen::Array2d& steps) const {
-    const double primal = steps[0], dual = steps[1];
-    return {at.x + primal * d.x, at.y + dual * d.y, at.room + primal * d.room,
-            at.low + dual * d.low, at.high + dual * d.high};
+  double complementarity_after(const Direction& d, const Eigen::Array2d& steps) const {
+    return (at.x + steps[0] * d.x).dot(at.low + steps[1] * d.low) +
+           (at.room - steps[0] * d.x).dot(at.high + steps[1] * d.high);
   }
 
   BoxProgram& program_;
   Array bounded_;
-  double pairs_;
-  Vector dual_residual_, primal_residual_;
+  double pairs_, complementarity_ = 0;
+  Vector dual_residual_, primal_residual_, top_;
+  Array inverse_x_, inverse_room_, at_low_, at_high_;
+  Direction direction_;
 };
 
 }  // namespace

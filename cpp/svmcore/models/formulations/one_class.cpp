@@ -8,8 +8,9 @@ namespace {
 // The solver's values may be sums in float32, so the lowest are computed again: this share of the
 // rows on the boundary, and at least this many.
 constexpr Index kRecheckedShare = 16, kLeastRechecked = 64;
-// Of a value, between training and prediction.
-constexpr double kValueRounding = 1e-10;
+// Values round differently in prediction. The allowance for that is a share of the largest value:
+// at most the first, at least the second, and in between a small part of the tolerance.
+constexpr double kLargestAllowance = 1e-10, kLeastAllowance = 1e-13, kAllowanceOfTol = 0.1;
 
 // A row whose coefficient is below its bound lies on the boundary or inside it. The solver leaves
 // it within the tolerance of that, on either side, so the boundary goes just below the lowest.
@@ -33,7 +34,11 @@ double boundary_below_inliers(const Task& task, const Machine& machine) {
     lowest =
         task.data.product(places, task.rows, machine.coefficients.col(0), task.run.pool).minCoeff();
   }
-  return std::min(rho, lowest) - kValueRounding * values.lpNorm<Eigen::Infinity>();
+  const double largest = values.lpNorm<Eigen::Infinity>();
+  const double spread = std::min(1.0, values.maxCoeff() - values.minCoeff());
+  const double allowance = std::clamp(kAllowanceOfTol * task.run.tol * spread,
+                                      kLeastAllowance * largest, kLargestAllowance * largest);
+  return std::min(rho, lowest) - allowance;
 }
 
 Machine train_one_class(const Task& task) {
