@@ -78,50 +78,6 @@ HeldRows::HeldRows(const py::object& matrix) : owner(matrix) {
           "a matrix must have under 2**30 rows and columns");
 }
 
-Kernel kernel_from(const py::dict& description) {
-  static const std::map<std::string, KernelKind> kinds = {
-      {"linear", KernelKind::linear},
-      {"poly", KernelKind::poly},
-      {"rbf", KernelKind::rbf},
-      {"sigmoid", KernelKind::sigmoid},
-      {"laplacian", KernelKind::laplacian},
-      {"gaussian_sum", KernelKind::gaussian_sum},
-      {"bspline", KernelKind::bspline},
-      {"precomputed", KernelKind::precomputed},
-      {"callable", KernelKind::callable}};
-  const auto name = description["kind"].cast<std::string>();
-  require(kinds.contains(name), "unknown kernel");
-  Kernel kernel{kinds.at(name),
-                description["gamma"].cast<double>(),
-                description["coef0"].cast<double>(),
-                description["degree"].cast<int>(),
-                description["weights"].cast<std::vector<double>>(),
-                description["widths"].cast<std::vector<double>>()};
-  require(kernel.gamma >= 0 && std::isfinite(kernel.gamma) && std::isfinite(kernel.coef0) &&
-              kernel.degree >= 0,
-          "gamma and degree must be finite and not negative, and coef0 finite");
-  require(kernel.kind != KernelKind::bspline || kernel.degree <= 15,
-          "a B-spline's degree is at most 15");
-  require(kernel.kind != KernelKind::gaussian_sum ||
-              (!kernel.widths.empty() && kernel.widths.size() == kernel.weights.size() &&
-               std::ranges::all_of(kernel.widths, [](double width) { return width > 0; })),
-          "a Gaussian sum needs a positive width for each weight");
-  if (kernel.kind != KernelKind::callable) return kernel;
-  // Shared, so that copying the kernel on another thread does not touch the interpreter.
-  const auto function = std::make_shared<py::object>(description["function"]);
-  kernel.evaluate = [function](Indices targets, Indices sources) {
-    py::gil_scoped_acquire acquired;
-    const auto array = [](Indices rows) {
-      return py::array_t<Index>(std::ssize(rows), rows.data());
-    };
-    Matrix values = (*function)(array(targets), array(sources)).cast<Matrix>();
-    require(values.rows() == std::ssize(targets) && values.cols() == std::ssize(sources),
-            "the kernel function returned a matrix of the wrong shape");
-    return values;
-  };
-  return kernel;
-}
-
 void check_signals() {
   py::gil_scoped_acquire acquired;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();

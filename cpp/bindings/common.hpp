@@ -36,9 +36,6 @@ struct HeldRows {
   Rows rows;
 };
 
-// The kernel that a dict describes. A callable takes the target and source rows by number.
-Kernel kernel_from(const py::dict& description);
-
 // Throws the exception of a signal handler, such as KeyboardInterrupt.
 void check_signals();
 
@@ -54,6 +51,7 @@ auto run_released(int n_threads, Work&& work, Monitor::Hooks hooks = {},
   return work(pool);
 }
 
+void bind_kernels(py::module_& module);
 void bind_evaluation(py::module_& module);
 void bind_training(py::module_& module);
 void bind_partitions(py::module_& module);

@@ -65,10 +65,7 @@ py::array linear_values(const py::object& query_matrix, const Array<double>& wei
 
 }  // namespace
 
-void bind_kernels(py::module_& module);
-
 void bind_evaluation(py::module_& module) {
-  bind_kernels(module);
   py::class_<HeldExpansion>(module, "Expansion", py::module_local())
       .def(py::init<const Kernel&, const py::object&, const Array<Index>&, const py::object&>())
       .def("values", &HeldExpansion::values);

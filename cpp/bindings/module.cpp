@@ -15,6 +15,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
       py::set_error(py::module_::import("svmcore._errors").attr("TooLargeError"), refusal.what());
     }
   });
+  bind_kernels(module);
   bind_evaluation(module);
   bind_training(module);
   bind_partitions(module);

@@ -13,7 +13,7 @@ namespace svmcore {
 enum class Status { converged, stalled, max_iter, time_limit, stopped };
 
 // The methods that a user can name as the solver, or read in a report.
-enum class SolverMethod : std::uint8_t {
+enum class Method : std::uint8_t {
   smo,
   newton,
   cg,  // conjugate gradients, in place of a factorisation
@@ -39,7 +39,7 @@ struct Snapshot {
 // How the training of one machine, or of several, ended.
 struct Report {
   Status status = Status::stalled;
-  std::vector<SolverMethod> methods;  // each once, in the order of first use
+  std::vector<Method> methods;  // each once, in the order of first use
   Index n_iter = 0;
   double objective = 0;  // of the primal problem
   std::optional<double> duality_gap;

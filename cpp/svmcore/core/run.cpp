@@ -33,9 +33,14 @@ bool Run::proceed(Index n_iter, double objective, double violation) {
   return !reason && !out_of_work();
 }
 
+void Run::note(Index n_iter, double objective, double violation) {
+  remember({earlier_iterations_ + n_iter, pool.monitor().seconds(), objective,
+            violation / violation_unit});
+}
+
 // Keeps evenly spaced snapshots and the latest one, so that the history has a bounded length.
 void Run::remember(const Snapshot& snapshot) {
-  constexpr std::size_t kMaxHistory = 1024;
+  constexpr std::size_t kMaxHistory = 1024;  // more points than a plot is wide
   auto& history = report.history;
   if (snapshots_ > 0 && (snapshots_ - 1) % history_stride_ != 0) history.pop_back();
   if (history.size() == kMaxHistory) {

@@ -4,8 +4,6 @@
 
 namespace svmcore {
 
-using Method = SolverMethod;
-
 // What a solver needs besides its problem: threads, the stopping rule and the report to fill.
 class Run {
  public:
@@ -15,16 +13,17 @@ class Run {
 
   // Names the solver that starts now. A later one is appended, and iterations add up.
   void begin(Method solver, Index default_max_iter);
-  void begin(const char*, Index default_max_iter) { begin(Method::smo, default_max_iter); }
 
   // Adds a method to the report's list, unless it is there already.
   void mention(Method method);
-  void mention(const char*) { mention(Method::newton); }
 
   // Records the state after `n_iter` iterations of the current solver. Returns false when it must
   // stop, and then report.status says why. A solver that stops on its own, or is out of work, has
   // stalled.
   bool proceed(Index n_iter, double objective, double violation);
+
+  // Adds a point to the history, and does nothing else.
+  void note(Index n_iter, double objective, double violation);
 
   // Whether the last solver ended by converging or stalling, so that another may follow it.
   bool may_continue() const;
@@ -46,6 +45,8 @@ class Run {
   // Go on to rounding after converging. On tiny data that costs microseconds, and makes the answer
   // independent of row order and of how weights are expressed.
   bool polish = false;
+  // Whether points between two calls of `proceed` are worth noting: not among many machines.
+  bool detailed_history = true;
   Report report;
 
  private:

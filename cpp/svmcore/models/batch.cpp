@@ -10,6 +10,8 @@ namespace {
 
 // Polishing data this small costs microseconds.
 constexpr Index kPolishedRows = 200;
+// Only one history is kept, so among more machines its detail would mostly be wasted.
+constexpr Index kDetailedMachines = 50;
 // Weights of up to 8 MB are kept whatever the size of the data.
 constexpr double kFewWeights = 1 << 20;
 // A thread takes machines in groups of about this many rows, so that taking costs nothing.
@@ -99,6 +101,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   const auto new_run = [&] {
     Run run(pool, settings.tol, settings.max_iter);
     run.polish = data.size() <= kPolishedRows && examples.held_out.empty();
+    run.detailed_history = count <= kDetailedMachines;
     return run;
   };
   const auto new_task = [&](Index k, Run& run) {

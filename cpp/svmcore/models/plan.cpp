@@ -46,7 +46,8 @@ class CostModel {
         room_(std::max(task.data.row_cache_bytes, sizeof(double) * m_ * entries_)) {}
 
   Option smo() const {
-    const double entry = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
+    const double computed = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
+    const double entry = task_.data.stores_gram() ? kIndexedWork : computed;
     return {{Algorithm::smo}, m_ * (std::min(m_, kSmoColumns) * entry / 2 + kSmoWorkPerRow)};
   }
   Option coordinate_descent() const {
@@ -75,6 +76,7 @@ class CostModel {
     return m_ * std::min(kBlockedWork * n_ * n_, kIndexedWork * entries_ * entries_) / 2;
   }
   double row_gram() const {
+    if (task_.data.stores_gram()) return m_ * m_ * kIndexedWork;
     return m_ * m_ * std::min(kBlockedWork * n_, kStreamedWork * entries_) / 2;
   }
 

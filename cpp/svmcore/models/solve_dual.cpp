@@ -67,7 +67,7 @@ Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra
 // With a huge column, Xᵀβ cancels, and only primal weights give usable values.
 bool coefficients_resolve(const Task& task, const Machine& machine, const ViolationUnit& units,
                           double violation) {
-  return rounding_of_values(task, machine) <= kTrustedRounding * violation * units.at(machine, 0);
+  return rounding_of_values(task, machine) <= kTrustedRounding * violation * units.at(machine);
 }
 
 }  // namespace

@@ -8,6 +8,9 @@ constexpr double kResolution = 1e-12;
 // A margin below this share of the largest possible value is taken for zero.
 constexpr double kInvisibleMargin = 1e-11;
 
+// Rows enough to tell the order of magnitude of kernel values.
+constexpr Index kKernelSample = 16;
+
 // Twice the weighted mean distance from the weighted mean, which for labels ±1 is at most 2.
 double spread_of(const Vector& targets, const Vector& weights) {
   const Eigen::ArrayXd shares = weights / weights.sum(), shifted = targets.array() - targets[0];
@@ -27,6 +30,7 @@ ViolationUnit::ViolationUnit(const Task& task, const DualProblem& problem, Yards
       tol_(task.run.tol),
       ceiling_(1),
       largest_target_(problem.target.lpNorm<Eigen::Infinity>()) {
+  if (yardstick == Yardstick::margin) least_margin_ = least_margin(task, problem.totals[0]);
   if (task.settings.model->targets != Targets::real) return;
   const double spread = spread_of(task.targets, task.weights);
   if (spread > 0) ceiling_ = std::min(1.0, spread);
@@ -38,17 +42,21 @@ double ViolationUnit::resolvable(double scale, double largest_value) const {
 
 double ViolationUnit::guess() const {
   if (largest_target_ > 0) return resolvable(ceiling_, 0);
-  const double reach = std::abs(problem_.totals[0]) * diagonal_sizes(task_).mean();
+  const double reach = std::abs(problem_.totals[0]) * typical_kernel_value(task_);
   return reach > 0 ? resolvable(std::min(ceiling_, reach), reach) : ceiling_;
 }
 
 double ViolationUnit::at(const Machine& machine, double violation) const {
+  if (yardstick_ == Yardstick::values) return at(machine);
+  return std::max({at(machine), violation, least_margin_});
+}
+
+double ViolationUnit::at(const Machine& machine) const {
   const double highest = machine.values.maxCoeff(), lowest = machine.values.minCoeff();
   const double largest_value = std::max(highest, -lowest);
   if (yardstick_ == Yardstick::margin) {
-    // A margin below the violation may be anything up to it.
-    const double least = least_margin(task_, problem_.totals[0]);
-    return resolvable(std::max({machine.extras[0], violation, least}), largest_value);
+    const double margin = machine.extras[0];
+    return margin > least_margin_ ? resolvable(margin, largest_value) : 0;
   }
   double size = highest - lowest;
   // Terms may cancel to nothing at the optimum, so the largest of them is a floor.
@@ -60,9 +68,20 @@ double ViolationUnit::at(const Machine& machine, double violation) const {
   return resolvable(size > 0 ? std::min(ceiling_, size) : ceiling_, largest_value);
 }
 
+// The diagonal bounds a semi-definite matrix, but that of a mere similarity may be zero.
+double typical_kernel_value(const Task& task) {
+  double size = diagonal_sizes(task).mean();
+  if (!task.data.kernel.surely_semidefinite()) {
+    const Index count = std::min(task.size(), kKernelSample);
+    IndexList sample;
+    for (Index k = 0; k < count; ++k) sample.push_back(task.rows[k * task.size() / count]);
+    size = std::max(size, task.data.block(sample, sample, task.run.pool).cwiseAbs().mean());
+  }
+  return size > 0 ? size : 1;
+}
+
 double least_margin(const Task& task, double total) {
-  const double diagonal = diagonal_sizes(task).mean();
-  return kInvisibleMargin * total * (diagonal > 0 ? diagonal : 1);
+  return kInvisibleMargin * total * typical_kernel_value(task);
 }
 
 // Xᵀβ is a sum of terms βᵢxᵢ whose errors are independent, and a value multiplies it by a row.

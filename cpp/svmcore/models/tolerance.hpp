@@ -13,7 +13,10 @@ class ViolationUnit {
 
   // Before solving: the unit if the function's values were as large as the bounds allow.
   double guess() const;
-  // The unit at a machine with values, whose violation is given.
+  // The unit at a machine with values. It is zero if the machine has no visible margin.
+  double at(const Machine& machine) const;
+  // The same for a machine that may be unfinished: a margin below the violation may be anything up
+  // to it.
   double at(const Machine& machine, double violation) const;
 
  private:
@@ -23,8 +26,11 @@ class ViolationUnit {
   const Task& task_;
   const DualProblem& problem_;
   Yardstick yardstick_;
-  double tol_, ceiling_, largest_target_;
+  double tol_, ceiling_, largest_target_, least_margin_ = 0;
 };
+
+// A typical size of the kernel's values on the task's rows; 1 if all are zero.
+double typical_kernel_value(const Task& task);
 
 // The least margin that rounding leaves visible, for coefficients of this total in each class.
 double least_margin(const Task& task, double total);

@@ -33,8 +33,7 @@ bool has_margin(const Task& task, const Machine& machine, double total) {
 
 // Without a margin the optimum is w = 0. A large C gives the nearest useful model.
 Machine train_stand_in(Task task) {
-  const double diagonal = task.data.diagonal(task.rows, task.run.pool).cwiseAbs().mean();
-  const double cost = kStandInCost / (diagonal > 0 ? diagonal : 1) / task.weights.mean();
+  const double cost = kStandInCost / typical_kernel_value(task) / task.weights.mean();
   task.start = nullptr;
   task.run.tol = std::max(task.run.tol, kStandInTol);
   Machine machine = solve(task, margin_problem(task.targets, cost * task.weights));
