@@ -68,59 +68,6 @@ HeldBatch train(HeldDataset& held, const Settings settings, const Layout& layout
           data.X.cols()};
 }
 
-// SHIM begin
-HeldBatch train_by_names(HeldDataset& held, const py::dict& given, const Array<std::int8_t>& codes,
-                         const Array<double>& targets, const Array<double>& weights,
-                         const Array<bool>& held_out, const HeldBatch* start,
-                         const py::object& observer, const py::object& cancelled, double time_limit,
-                         int n_threads) {
-  const py::object core = py::module_::import(
-      py::str(py::type::of<Settings>().attr("__module__")).cast<std::string>().c_str());
-  py::object typed = core.attr("Settings")(given["model"]);
-  for (const auto& [key, value] : given["numbers"].cast<py::dict>()) {
-    const auto name = key.cast<std::string>();
-    typed.attr(name == "start_scale" ? "cost_growth" : name.c_str()) = value;
-  }
-  const std::map<std::string, const char*> enums = {{"loss", "Loss"},
-                                                    {"penalty", "Penalty"},
-                                                    {"smoothing", "Smoothing"},
-                                                    {"kernel_form", "KernelForm"}};
-  for (const auto& [key, value] : given["words"].cast<py::dict>()) {
-    typed.attr(key) = core.attr(enums.at(key.cast<std::string>())).attr(value);
-  }
-  if (given["solver"].cast<std::string>() != "auto")
-    typed.attr("solver") = core.attr("Method").attr(given["solver"]);
-  Settings settings = typed.cast<Settings>();
-  settings.basis = checked_indices(given["basis"].cast<Array<Index>>(), held.data.size());
-  settings.tol = given["tol"].cast<double>(), settings.keep_weights = true;
-  if (given["max_iter"].cast<Index>() >= 0) settings.max_iter = given["max_iter"].cast<Index>();
-  Layout layout{{0}, {}, {}, {}};
-  for (Index k = 0; k < codes.shape(0); ++k) {
-    for (Index c = 0; c < codes.shape(1); ++c) {
-      const Code code = codes.data()[k * codes.shape(1) + c];
-      if (code != 2) layout.classes.push_back(c), layout.codes.push_back(code);
-    }
-    layout.offsets.push_back(std::ssize(layout.classes));
-  }
-  require(!layout.classes.empty(), "a machine has no classes");
-  return train(held, settings, layout, targets, weights, held_out, start, observer, cancelled,
-               time_limit, n_threads);
-}
-
-py::dict report_of(const HeldBatch& held) {
-  using namespace py::literals;
-  const py::object report = py::cast(summarise(held.batch.reports));
-  py::list names;
-  for (const auto method : report.attr("methods")) names.append(method.attr("name"));
-  py::dict out("status"_a = report.attr("status").attr("name"),
-               "solver"_a = py::str("+").attr("join")(names));
-  for (const char* name :
-       {"n_iter", "objective", "duality_gap", "violation", "indefinite", "history"})
-    out[name] = report.attr(name);
-  return out;
-}
-// SHIM end
-
 // A start from a fitted model: `coefficients` has a sparse row for each machine, over the rows of
 // the data, and `weights` a column for each, or none.
 HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts,
@@ -257,13 +204,11 @@ void bind_training(py::module_& module) {
   bind_settings(module);
   py::class_<HeldDataset>(module, "Dataset", py::module_local())
       .def(py::init<const py::object&, const Kernel&, const Array<Index>&, double, bool>())
-      .def("train", train)
-      .def("train", train_by_names);
+      .def("train", train);
   py::class_<HeldBatch>(module, "Batch", py::module_local())
       .def(py::init(&make_start))
       .def("coefficients", sparse_coefficients)
       .def("intercepts", [](const HeldBatch& held) { return joined(held, &Machine::intercepts); })
-      .def("weights", [](const HeldBatch& held) { return joined(held, &Machine::weights); })
       .def("extras", [](const HeldBatch& held) { return joined(held, &Machine::extras); })
       .def("iterations",
            [](const HeldBatch& held) {
@@ -271,7 +216,6 @@ void bind_training(py::module_& module) {
              for (const Report& report : held.batch.reports) counts.push_back(report.n_iter);
              return py::array(std::ssize(counts), counts.data());
            })
-      .def("report", report_of)
       .def("linear_weights", weight_matrix)
       .def("summary", [](const HeldBatch& held) { return summarise(held.batch.reports); })
       .def("held_out_values", held_out_values);

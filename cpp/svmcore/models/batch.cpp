@@ -92,8 +92,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   const Index turn = 1 + kRowsPerTurn / (1 + std::ranges::max(sizes));
   // The largest go first, so that no thread is left alone with a large one at the end.
   if (turn == 1) std::ranges::stable_sort(order, {}, [&](Index k) { return -sizes[k]; });
-  const bool keep_weights =
-      data.linear() && (settings.keep_weights || weights_are_affordable(data.X, count, all_rows));
+  const bool keep_weights = data.linear() && weights_are_affordable(data.X, count, all_rows);
 
   Batch batch{std::vector<Machine>(count), std::vector<Report>(count),
               std::vector<IndexList>(examples.held_out.empty() ? 0 : count)};

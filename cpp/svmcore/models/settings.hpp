@@ -70,7 +70,6 @@ struct Settings {
 
   bool refits = false;     // whether more fits on the same rows will follow
   double cost_growth = 1;  // the factor by which C has grown since the fit that is the start
-  bool keep_weights = false;
 };
 
 }  // namespace svmcore
