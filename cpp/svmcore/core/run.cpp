@@ -23,7 +23,8 @@ bool Run::proceed(Index n_iter, double objective, double violation) {
   report.violation = violation;
   const Snapshot snapshot{report.n_iter, monitor.seconds(), objective, violation / violation_unit};
   remember(snapshot);
-  std::optional<Status> reason = monitor.publish(snapshot);
+  if (!publishes) monitor.heartbeat();
+  std::optional<Status> reason = publishes ? monitor.publish(snapshot) : monitor.reason_to_stop();
   if (violation <= tol) {
     reason = Status::converged;
   } else if (!reason && n_iter >= budget_) {

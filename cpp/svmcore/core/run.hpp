@@ -47,6 +47,8 @@ class Run {
   bool polish = false;
   // Whether points between two calls of `proceed` are worth noting: not among many machines.
   bool detailed_history = true;
+  // Whether the callback sees this run, which it should not for a solver's subproblem.
+  bool publishes = true;
   Report report;
 
  private:

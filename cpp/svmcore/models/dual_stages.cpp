@@ -107,6 +107,8 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
       const double error = problem.target[i] - solution.values[i] - solution.offsets[g];
       const double beta = solution.beta[i], ridge = problem.ridge[i], epsilon = problem.epsilon[i];
       const double forgiven = std::clamp(error, -epsilon, epsilon), excess = error - forgiven;
+      const bool inactive = excess == 0 || (excess > 0 ? problem.upper[i] : problem.lower[i]) == 0;
+      if (beta == 0 && inactive) continue;
       const double unbounded = excess == 0 ? 0 : excess / ridge;
       const double best = std::clamp(unbounded, problem.lower[i], problem.upper[i]);
       if (std::isinf(best)) {
@@ -131,7 +133,9 @@ Machine run_smo(const Task& task, const DualProblem& problem, const Machine* sta
                 const ViolationUnit& units) {
   Run& run = task.run;
   Report& report = run.report;
-  const DualProblem whole = over_data_rows(task, problem);
+  const bool places_are_rows = task.size() == task.data.size();
+  const DualProblem renumbered = places_are_rows ? DualProblem{} : over_data_rows(task, problem);
+  const DualProblem& whole = places_are_rows ? problem : renumbered;
   // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
   const SmoOptions options{.shrinking = task.settings.shrinking,
                            .refits = task.settings.refits,
