@@ -1,4 +1,6 @@
 // The typed values that go into a fit and come out of it.
+#include <pybind11/native_enum.h>
+
 #include "bindings/fitting.hpp"
 
 namespace svmcore::bindings {
@@ -7,8 +9,9 @@ namespace {
 template <class Enum>
 void bind_enum(py::module_& module, const char* name,
                std::initializer_list<std::pair<const char*, Enum>> members) {
-  py::enum_<Enum> bound(module, name, py::module_local());
+  py::native_enum<Enum> bound(module, name, "enum.Enum");
   for (const auto& [member, value] : members) bound.value(member, value);
+  bound.finalize();
 }
 
 void bind_enums(py::module_& module) {

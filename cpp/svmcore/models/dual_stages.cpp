@@ -59,11 +59,23 @@ DualStart start_of(const Task& task, const DualProblem& problem, const Machine& 
   return start;
 }
 
-// The problem as SMO takes it: over rows of the data, with the held-out ones fixed at zero.
-DualProblem over_data_rows(const Task& task, DualProblem problem) {
+// SMO takes the problem over rows of the data, with the held-out ones fixed at zero. Its rows are
+// renumbered only for the call, which spares a copy.
+DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const DualStart& start) {
+  // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
+  const SmoOptions options{.shrinking = task.settings.shrinking,
+                           .refits = task.settings.refits,
+                           .confirm = task.held_out.empty()};
+  if (task.size() == task.data.size())
+    return solve_by_smo(problem, start, task.data, options, task.run);
+  IndexList places = problem.rows;
   for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
-  append_variables(problem, task.held_out);
-  return problem;
+  DualProblem extended;
+  if (!task.held_out.empty()) append_variables(extended = problem, task.held_out);
+  DualSolution solution =
+      solve_by_smo(task.held_out.empty() ? problem : extended, start, task.data, options, task.run);
+  problem.rows = std::move(places);
+  return solution;
 }
 
 }  // namespace
@@ -129,22 +141,15 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
 }
 
 // The unit is known only at the solution, so a pass that proves too loose is followed by another.
-Machine run_smo(const Task& task, const DualProblem& problem, const Machine* start,
+Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
                 const ViolationUnit& units) {
   Run& run = task.run;
   Report& report = run.report;
-  const bool places_are_rows = task.size() == task.data.size();
-  const DualProblem renumbered = places_are_rows ? DualProblem{} : over_data_rows(task, problem);
-  const DualProblem& whole = places_are_rows ? problem : renumbered;
-  // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
-  const SmoOptions options{.shrinking = task.settings.shrinking,
-                           .refits = task.settings.refits,
-                           .confirm = task.held_out.empty()};
   const double tol = run.tol;
   DualStart from = start ? start_of(task, problem, *start) : DualStart{};
   for (double aim = units.guess();;) {
     run.tol = tol * aim, run.violation_unit = aim;
-    DualSolution solution = solve_by_smo(whole, from, task.data, options, run);
+    DualSolution solution = solve_over_data_rows(task, problem, from);
     run.tol = tol, run.violation_unit = 1;
     Machine machine = machine_of(task, problem, solution);
     if (run.out_of_work() && report.status == Status::stalled) {
@@ -162,7 +167,7 @@ Machine run_smo(const Task& task, const DualProblem& problem, const Machine* sta
     if (report.violation <= tol && report.status != Status::stopped) {
       report.status = Status::converged;
     }
-    assess(whole, solution, report);
+    assess(problem, solution, report);
     machine.held_out_values = solution.values.tail(task.held_out.size());
     return machine;
   }

@@ -16,8 +16,8 @@ Machine machine_of(const Task& task, const DualProblem& problem, const DualSolut
 // Fills the report's objective and duality gap.
 void assess(const DualProblem& problem, const DualSolution& solution, Report& report);
 
-// SMO, to a tolerance that suits the problem's scale.
-Machine run_smo(const Task& task, const DualProblem& problem, const Machine* start,
+// SMO, to a tolerance that suits the problem's scale. The problem is left as it was.
+Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
                 const ViolationUnit& units);
 
 // For one variable a row; see solve_by_coordinates.

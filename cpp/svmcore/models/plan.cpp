@@ -5,6 +5,7 @@
 #include "svmcore/models/plan.hpp"
 
 #include "svmcore/linalg/work.hpp"
+#include "svmcore/models/row_generation.hpp"
 
 namespace svmcore {
 namespace {
@@ -23,6 +24,8 @@ constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
 constexpr double kPromisingShare = 0.5;
 // Where C · k(x, x) is larger, the kernel matrix has rounded away what the smaller columns say.
 constexpr double kLargestKernelTerm = 1e11;
+// Rows are generated where the first sample is so small a part of them that a failure costs little.
+constexpr Index kRowsPerSampleRow = 32;
 // Columns are generated where the rank is this far below the rows, and these are not few.
 constexpr double kRowsPerFeature = 4, kFewRows = 300;
 
@@ -162,14 +165,28 @@ Algebra algebra_within_cache(const Task& task) {
   return bytes <= task.data.row_cache_bytes ? Algebra::factored_rows : Algebra::iterative_rows;
 }
 
+// Only classifiers can hope for few support vectors. A warm start is better than a sample, and a
+// dense copy of sparse rows would be slower.
+Plan after_row_generation(Plan plan, const Task& task) {
+  const Rows& X = task.data.X;
+  if (task.size() >= kRowsPerSampleRow * row_generation_sample(X.cols()) && !X.sparse() &&
+      task.settings.model->targets == Targets::codes && !task.start) {
+    plan.insert(plan.begin(), {Algorithm::row_generation});
+  }
+  return plan;
+}
+
 Plan plan_automatically(Form form, const Task& task) {
   const bool linear = task.data.linear();
   switch (form) {
     case Form::bounded_dual:
+      if (linear) return after_row_generation(plan_linear_dual(form, CostModel(task)), task);
+      return {{Algorithm::smo}};
     case Form::nu_dual:
       if (linear) return plan_linear_dual(form, CostModel(task));
       return {{Algorithm::smo}};
     case Form::hard_dual:  // only SMO can tell that no margin exists
+      if (linear) return after_row_generation({{Algorithm::smo}}, task);
       return {{Algorithm::smo}};
     case Form::quadratic_loss:
     case Form::lagrangian_loss:
@@ -235,6 +252,13 @@ Plan make_plan(Form form, const Task& task) {
   Plan plan = solver ? plan_as_named(*solver, form, task) : plan_automatically(form, task);
   if (plan.empty()) {
     throw std::invalid_argument(std::string(task.settings.model->name) + " has no such solver");
+  }
+  // The papers' dual methods stall on unscaled columns, where the primal method does not.
+  const bool has_primal = form == Form::quadratic_loss || form == Form::lagrangian_loss;
+  const Stage first = plan.front();
+  if (solver && has_primal && first.algebra == Algebra::factored_features &&
+      first.algorithm != Algorithm::primal_newton) {
+    plan.push_back({Algorithm::primal_newton, first.algebra});
   }
   return plan;
 }

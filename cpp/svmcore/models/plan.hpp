@@ -22,6 +22,7 @@ enum class Algorithm {
   smo,
   coordinate_descent,
   interior_point,
+  row_generation,
   column_generation,
   primal_newton,
   bfgs,

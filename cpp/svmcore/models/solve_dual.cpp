@@ -3,6 +3,7 @@
 
 #include "svmcore/linalg/row_products.hpp"
 #include "svmcore/models/dual_stages.hpp"
+#include "svmcore/models/row_generation.hpp"
 #include "svmcore/models/systems.hpp"
 #include "svmcore/models/tolerance.hpp"
 
@@ -88,7 +89,11 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
     const bool last = &stage == &plan.back();
     if (!run.may_continue() && !last) continue;
     run.work = 0, run.work_limit = stage.work_limit;
-    if (stage.algorithm == Algorithm::smo) {
+    if (stage.algorithm == Algorithm::row_generation) {
+      machine = run_row_generation(task, problem);
+      if (run.report.status == Status::converged) break;
+      if (run.may_continue()) continue;  // the answer for a small sample is a poor start
+    } else if (stage.algorithm == Algorithm::smo) {
       machine = run_smo(task, problem, start, units);
       if (last || !run.may_continue()) break;
       if (run.report.status == Status::converged &&
@@ -99,6 +104,9 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
     } else {
       machine = run_interior_point(task, problem, stage.algebra);
       const double reached = std::clamp(run.report.violation, run.tol, std::max(1.0, run.tol));
+      const bool may_be_unbounded =
+          form == Form::hard_dual && run.report.status != Status::converged;
+      if (may_be_unbounded) continue;
       if (machine.weights.size() > 0 && !coefficients_resolve(task, machine, units, reached)) break;
     }
     start = &machine;

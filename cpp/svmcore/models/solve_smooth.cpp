@@ -10,6 +10,9 @@
 namespace svmcore {
 namespace {
 
+// A second attempt starts from exact values; if that fails too, they cannot be had.
+constexpr int kConvergenceChecks = 2;
+
 // Of the squared hinge or Huber's loss, with one variable a row and a free bias.
 DualProblem dual_of(const RowLoss& loss) {
   DualProblem dual;
@@ -68,7 +71,19 @@ Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, con
   const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
   Vector z;
   if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
-  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm, z, task.run).z;
+  const PrimalProblem problem{*space, loss, double(bias == Bias::penalised)};
+  Report& report = task.run.report;
+  // The solver updates Kβ step by step, and its rounding adds up, so convergence is checked afresh.
+  for (int attempt = 0; attempt < kConvergenceChecks; ++attempt) {
+    z = minimise(problem, stage.algorithm, z, task.run).z;
+    if (report.status != Status::converged || z.isZero(0)) break;
+    PrimalPoint afresh(problem, z, task.run.pool);
+    afresh.differentiate();
+    report.violation = afresh.violation();
+    report.objective = afresh.objective(), report.duality_gap = afresh.gap;
+    if (report.violation <= task.run.tol) break;
+    report.status = Status::stalled;
+  }
   return {task.rows, z.head(task.size()), z.tail(1)};
 }
 
@@ -159,29 +174,42 @@ Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage&
   }
   const DualProblem dual = dual_of(loss);
   if (stage.algorithm == Algorithm::smo) {
-    const DualProblem whole = bias == Bias::penalised ? with_penalised_bias(dual) : dual;
+    DualProblem whole = bias == Bias::penalised ? with_penalised_bias(dual) : dual;
     return run_smo(task, whole, start, ViolationUnit(task, whole, Yardstick::values));
   }
   if (stage.algorithm == Algorithm::coordinate_descent) {
     const DualSolution solution = run_coordinate_descent(task, dual, start, bias);
     return adopt(task, dual, bias, solution.beta, solution.offsets[0]);
   }
-  if (stage.algorithm == Algorithm::smoothing_newton) {
-    return run_smoothing_newton(task, dual, stage.algebra, start);
-  }
-  return run_complementarity(task, dual, stage, start);
+  Run& run = task.run;
+  const double tol = run.tol, unit = unit_for_squared_hinge(task, loss.costs);
+  run.tol = tol * unit, run.violation_unit = unit;
+  Machine machine = stage.algorithm == Algorithm::smoothing_newton
+                        ? run_smoothing_newton(task, dual, stage.algebra, start)
+                        : run_complementarity(task, dual, stage, start);
+  run.tol = tol, run.violation_unit = 1, run.report.violation /= unit;
+  return machine;
 }
 
 Machine follow_plan(Form form, const Task& task, const RowLoss& loss, Bias bias) {
   Run& run = task.run;
   Machine machine;
   const Machine* start = task.start;
-  for (const Stage& stage : make_plan(form, task)) {
+  const Plan plan = make_plan(form, task);
+  for (const Stage& stage : plan) {
     run.work = 0, run.work_limit = stage.work_limit;
     machine = run_stage(task, loss, bias, stage, start);
+    // Coefficients that cancel to noise may pass any test, so then the next stage must have a say.
+    const bool noise = run.report.status == Status::converged && task.data.linear() &&
+                       machine.weights.size() == 0 &&
+                       rounding_of_values(task, machine) >
+                           run.tol * std::max(1.0, loss.targets.lpNorm<Eigen::Infinity>());
+    if (noise && &stage != &plan.back()) continue;
     if (run.report.status != Status::stalled) break;
     // An unfinished dual point gives a primal one that is far worse than none.
-    if (machine.weights.size() > 0 || run.report.violation < 1) start = &machine;
+    const bool useful =
+        machine.weights.size() > 0 || (machine.values.size() > 0 && run.report.violation < 1);
+    start = useful ? &machine : task.start;
   }
   return machine;
 }

@@ -68,6 +68,11 @@ double ViolationUnit::at(const Machine& machine) const {
   return resolvable(size > 0 ? std::min(ceiling_, size) : ceiling_, largest_value);
 }
 
+double unit_for_squared_hinge(const Task& task, const Vector& costs) {
+  const double term = costs.maxCoeff() * typical_kernel_value(task);
+  return std::min(1.0, std::max(term, kResolution / task.run.tol));
+}
+
 // The diagonal bounds a semi-definite matrix, but that of a mere similarity may be zero.
 double typical_kernel_value(const Task& task) {
   double size = diagonal_sizes(task).mean();

@@ -29,6 +29,10 @@ class ViolationUnit {
   double tol_, ceiling_, largest_target_, least_margin_ = 0;
 };
 
+// For methods that make a single pass. At a small C every |β| is nearly its cost, so the largest
+// term is known beforehand.
+double unit_for_squared_hinge(const Task& task, const Vector& costs);
+
 // A typical size of the kernel's values on the task's rows; 1 if all are zero.
 double typical_kernel_value(const Task& task);
 

@@ -77,6 +77,10 @@ void minimise_by_bfgs(PrimalPoint& point, Run& run) {
     const double before = point.objective();
     const Element direction = inverse.times(-gradient);
     const double step = point.advance(direction.col(0));
+    if (step == 0 && point.at_origin()) {  // which is then as good as its gap says
+      run.proceed(k, before, std::sqrt(point.gap / before));
+      break;
+    }
     if (step == 0 && !inverse.forget()) break;
     const Element previous = std::exchange(gradient, differentiate());
     inverse.update(step * direction, gradient - previous);

@@ -24,11 +24,14 @@ double HingeProgram::slope_size(double diagonal) const {
 }
 
 double HingeProgram::loss(const Vector& values, const Vector& offsets) const {
-  const Vector shortfall =
-      Vector::Map(margins.data(), size()) - terms.from_rows(values) - offset_shifts(offsets);
+  // A shortfall within the rounding of its terms is none, however large its cost.
+  constexpr double kRounding = 8 * std::numeric_limits<double>::epsilon();
+  const Vector signed_values = terms.from_rows(values), shifts = offset_shifts(offsets);
   double total = offset_costs.dot(offsets);
   for (Index j = 0; j < size(); ++j) {
-    if (costs[j] < kInfinity) total += costs[j] * std::max(0.0, shortfall[j]);
+    const double shortfall = margins[j] - signed_values[j] - shifts[j];
+    const double rounding = kRounding * (std::abs(signed_values[j]) + std::abs(shifts[j]));
+    if (costs[j] < kInfinity && shortfall > rounding) total += costs[j] * shortfall;
   }
   return total;
 }

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "svmcore/models/solve.hpp"
+
+namespace svmcore {
+
+// Solves a linear problem on a sample of its rows, adds those that the answer gets wrong, and
+// repeats. Where support vectors are few, that takes only a few passes over the data. Otherwise it
+// gives up, as stalled. The problem has one variable a row, and one equality whose total is zero.
+Machine run_row_generation(const Task& task, const DualProblem& problem);
+
+// The size of the first sample.
+Index row_generation_sample(Index features);
+
+}  // namespace svmcore
