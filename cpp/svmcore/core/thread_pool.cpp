@@ -10,6 +10,28 @@ thread_local int loop_depth = 0;
 // Waking a sleeping thread costs more than a typical gap between two loops, so spin through those.
 constexpr auto kSpinTime = std::chrono::microseconds(1500);
 constexpr auto kSleepTime = std::chrono::milliseconds(10);
+// Starting and joining a thread takes about this long, so a call first works alone for that time.
+constexpr double kLoneSeconds = 250e-6;
+
+// Starts the workers for a loop: at once, or at the first task after the call has run long enough.
+class Hiring {
+ public:
+  Hiring(const Monitor& monitor, std::function<void()> hire)
+      : monitor_(monitor), hire_(std::move(hire)), outer_(std::exchange(waiting, this)) {}
+  Hiring(const Hiring&) = delete;
+  ~Hiring() { waiting = waiting ? outer_ : nullptr; }
+
+  static void poll() {
+    if (!waiting || waiting->monitor_.seconds() < kLoneSeconds) return;
+    for (; waiting; waiting = waiting->outer_) waiting->hire_();
+  }
+
+ private:
+  static inline thread_local Hiring* waiting = nullptr;  // the innermost loop without its workers
+  const Monitor& monitor_;
+  std::function<void()> hire_;
+  Hiring* outer_;
+};
 }  // namespace
 
 struct ThreadPool::Loop {
@@ -30,6 +52,7 @@ void ThreadPool::for_each(Index count, const std::function<void(Index)>& task) {
   if (n_threads_ == 1 || count <= 1) {
     for (Index i = 0; i < count; ++i) {
       if (i > 0) monitor_.heartbeat();
+      Hiring::poll();
       task(i);
     }
     return;
@@ -37,13 +60,16 @@ void ThreadPool::for_each(Index count, const std::function<void(Index)>& task) {
   Loop loop{task, count, loop_depth};
   {
     std::lock_guard lock(mutex_);
+    open_loops_.push_back(&loop);
+  }
+  Hiring hiring(monitor_, [&] {
+    std::lock_guard lock(mutex_);
     const Index wanted = std::min<Index>(n_threads_ - 1, count - 1 + loop.depth * n_threads_);
     try {
       while (std::ssize(workers_) < wanted) workers_.emplace_back([this] { serve(); });
     } catch (const std::system_error&) {  // the system has no more threads: go on with fewer
     }
-    open_loops_.push_back(&loop);
-  }
+  });
   announce();
   work_on(loop);
   {
@@ -66,6 +92,7 @@ void ThreadPool::work_on(Loop& loop) {
   try {
     for (Index i = loop.next++; i < loop.count; i = loop.next++) {
       monitor_.heartbeat();
+      Hiring::poll();
       loop.task(i);
     }
   } catch (...) {

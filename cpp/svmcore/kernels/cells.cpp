@@ -1,5 +1,7 @@
 #include "svmcore/kernels/cells.hpp"
 
+#include "svmcore/kernels/spatial_order.hpp"
+
 namespace svmcore {
 namespace {
 
@@ -12,7 +14,7 @@ constexpr Index kLeastCellTargets = 24;
 constexpr Index kCutTargets = 4 * kCellTargets;
 // A cell with a norm beyond these, about its own centre, takes direct differences.
 template <class T>
-constexpr double kCellSafeNorm = sizeof(T) == 4 ? 25 : 1e4;
+constexpr double kCellSafeNorm = sizeof(T) == 4 ? 36 : 1e4;
 // Sources that share a bounding box, that are packed together, and that meet a cell together.
 constexpr Index kRunSources = 32, kBatchSources = 8 * kTileSources;
 constexpr Index kBlockSources = 20 * kBatchSources;
@@ -55,16 +57,40 @@ struct Box {
   const double *low, *high;  // the same, for a point
 };
 
+// Between two boxes, in the columns from k on.
+inline Doubles gap_at(Box a, Box b, Index k) {
+  return simd::max(simd::max(simd::load(a.low + k) - simd::load(b.high + k),
+                             simd::load(b.low + k) - simd::load(a.high + k)),
+                   Doubles{});
+}
+
 // The least distance between a point in one box and a point in the other.
 inline double box_distance(Box a, Box b, Index width, bool squared) {
   Doubles total{};
   for (Index k = 0; k < width; k += kDoubles) {
-    const Doubles gap = simd::max(simd::max(simd::load(a.low + k) - simd::load(b.high + k),
-                                            simd::load(b.low + k) - simd::load(a.high + k)),
-                                  Doubles{});
+    const Doubles gap = gap_at(a, b, k);
     total += squared ? gap * gap : gap;
   }
   return simd::sum<double>(total);
+}
+
+// Lists the first column of each pack in which two points of these boxes can differ, and returns
+// their number.
+inline Index list_differing_packs(Box a, Box b, Index width, Index* packs) {
+  Index count = 0;
+  for (Index k = 0; k < width; k += kDoubles) {
+    packs[count] = k;
+    count += simd::largest<double>(simd::max(simd::load(a.high + k) - simd::load(b.low + k),
+                                             simd::load(b.high + k) - simd::load(a.low + k))) > 0;
+  }
+  return count;
+}
+
+template <class T>
+inline void store_as(T* to, Doubles values) {
+  using Narrowed = typename simd::PackOf<T, kDoubles * sizeof(T)>::type;
+  const Narrowed narrowed = __builtin_convertvector(values, Narrowed);
+  std::memcpy(to, &narrowed, sizeof narrowed);
 }
 
 }  // namespace
@@ -74,6 +100,7 @@ struct Cells<T>::Cell {
   Index first = 0, count = 0;  // among the targets
   Step step = Step::product;
   IndexList columns;  // those that vary, of which there is at least one
+  Index leading = 0;  // how many of them are the first columns of all
   // The box, and then the origin: the mean for Step::product, and the value of a constant column.
   std::vector<double> geometry;
   std::vector<double> counted;  // 1 in each column that belongs in a source's start, else 0
@@ -98,6 +125,7 @@ struct Cells<T>::Cell {
       if (low[k] < high[k]) columns.push_back(k);
     }
     if (columns.empty()) columns.push_back(0);
+    while (leading < std::ssize(columns) && columns[leading] == leading) ++leading;
     start.reserve(panels() * kPanel<T>), values.reserve(panels() * kPanel<T> * std::ssize(columns));
     if (!frame.traits.squared_norm || !(pack(rows, begin) <= kCellSafeNorm<T>)) {
       step = frame.traits.direct;
@@ -222,7 +250,7 @@ void Cells<T>::visit_cell(const Cell& cell, const SourceBlock& block, const Use&
   const double *origin = box.high + width, factor = cell.step == Step::product ? -2 : 1;
   thread_local Batch scratch;
   Batch& batch = scratch;
-  batch.count = 0, batch.rows.reserve(kBatchSources * n);
+  batch.count = 0, batch.rows.reserve(kBatchSources * n + kDoubles);
   const auto flush = [&] {
     const Index padded = round_up(batch.count, kStripSources);
     std::fill(batch.start + batch.count, batch.start + padded, T(0));
@@ -232,18 +260,26 @@ void Cells<T>::visit_cell(const Cell& cell, const SourceBlock& block, const Use&
     batch.count = 0;
   };
   for (Index run = 0; run * kRunSources < block.count; ++run) {
-    const double* low = &block.run_boxes[2 * run * width];
-    if (box_distance(box, {low, low + width}, width, squared) > block.run_reach[run]) continue;
+    const Box run_box{&block.run_boxes[2 * run * width], &block.run_boxes[(2 * run + 1) * width]};
+    if (box_distance(box, run_box, width, squared) > block.run_reach[run]) continue;
+    Index packs[kMostSpatialFeatures / kDoubles];
+    const std::span differing(packs, list_differing_packs(box, run_box, width, packs));
     for (Index s = run * kRunSources; s < std::min(block.count, (run + 1) * kRunSources); ++s) {
       const double* z = block.rows.at(s);
-      if (box_distance(box, {z, z}, width, squared) > block.reach[s]) continue;
-      Doubles start{};
-      for (Index k = 0; k < width; k += kDoubles) {
-        const Doubles local = simd::load(z + k) - simd::load(origin + k);
+      Doubles distance{}, start{};
+      for (const Index k : differing) {
+        const Doubles gap = gap_at(box, {z, z}, k), local = simd::load(z + k) - simd::load(origin + k);
+        distance += squared ? gap * gap : gap;
         start += simd::load(&cell.counted[k]) * (squared ? local * local : simd::abs(local));
       }
+      if (simd::sum<double>(distance) > block.reach[s]) continue;
       T* const row = &batch.rows[batch.count * n];
-      for (Index k = 0; k < n; ++k) row[k] = T(factor * (z[cell.columns[k]] - origin[cell.columns[k]]));
+      for (Index k = 0; k < cell.leading; k += kDoubles) {  // may run on into the next row
+        store_as(row + k, factor * (simd::load(z + k) - simd::load(origin + k)));
+      }
+      for (Index k = cell.leading; k < n; ++k) {
+        row[k] = T(factor * (z[cell.columns[k]] - origin[cell.columns[k]]));
+      }
       batch.start[batch.count] = T(simd::sum<double>(start));
       batch.places[batch.count] = block.first + s;
       if (++batch.count == kBatchSources) flush();
@@ -326,7 +362,7 @@ template class Cells<double>;
 // As FormulaSource::float_rounding, for whichever step the target's cell takes.
 Rounding cell_rounding(const Points& targets, Index target) {
   constexpr double kUnit = std::numeric_limits<float>::epsilon() / 2;
-  constexpr double kTypicalNorm = kCellSafeNorm<float> / 4;
+  constexpr double kTypicalNorm = kCellSafeNorm<float> / 6;
   const bool squared = targets.frame.traits.squared_norm;
   const double norm = targets.norms()[target], length = squared ? std::sqrt(norm) : norm;
   const double terms = 4 + double(targets.features());

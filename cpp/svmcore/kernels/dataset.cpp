@@ -1,5 +1,6 @@
 #include "svmcore/kernels/dataset.hpp"
 
+#include "svmcore/core/lazy.hpp"
 #include "svmcore/kernels/callable_source.hpp"
 #include "svmcore/kernels/cells.hpp"
 #include "svmcore/kernels/duplicate_rows.hpp"
@@ -12,8 +13,8 @@
 namespace svmcore {
 namespace {
 
-// Shares of the ceiling. Working sets take the rest, and also the first where it lies idle.
-constexpr double kRowCacheShare = 0.82, kNewtonShare = 0.08;
+// The row cache's share of the ceiling, and the Newton systems' share of what is left.
+constexpr double kRowCacheShare = 0.82, kNewtonShare = 0.4;
 // A Gram matrix of this many rows stays in the processor's cache, and takes microseconds.
 constexpr Index kSmallGramRows = 256;
 // Machines of this many rows spend more on packing their tiles than on reading a stored matrix.
@@ -37,7 +38,7 @@ struct Dataset::Parts {
   Lazy<Locality> locality;
   Lazy<std::vector<RowRounding>> rounding;
   Lazy<RowCache> row_cache;
-  Lazy<Allowance> working_set_memory;
+  Lazy<Allowance> working_set_memory, newton_memory;
 };
 
 Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, bool much_reused)
@@ -46,7 +47,6 @@ Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, b
       classes(std::move(classes)),
       much_reused(much_reused),
       row_cache_bytes(kRowCacheShare * cache_bytes),
-      newton_memory(kNewtonShare * cache_bytes),
       cache_bytes_(cache_bytes),
       stores_gram_(gram_pays()),
       parts_(std::make_unique<Parts>()) {}
@@ -133,11 +133,19 @@ bool Dataset::may_cache_rows(ThreadPool& pool) {
          (much_reused && values.has_float_tiles() && values.cost() > kLeastReusedCost && !linear());
 }
 
+double Dataset::spare_bytes(ThreadPool& pool) {
+  const double taken = stores_gram_ ? gram_bytes(size()) : may_cache_rows(pool) * row_cache_bytes;
+  return std::min(cache_bytes_ - taken, 0.25 * machine_memory_bytes());
+}
+
 Allowance& Dataset::working_set_memory(ThreadPool& pool) {
-  return parts_->working_set_memory.get(pool, [&] {
-    const double taken = stores_gram_ ? gram_bytes(size()) : may_cache_rows(pool) * row_cache_bytes;
-    return std::make_unique<Allowance>(cache_bytes_ - newton_memory.total - taken);
-  });
+  return parts_->working_set_memory.get(
+      pool, [&] { return std::make_unique<Allowance>((1 - kNewtonShare) * spare_bytes(pool)); });
+}
+
+Allowance& Dataset::newton_memory(ThreadPool& pool) {
+  return parts_->newton_memory.get(
+      pool, [&] { return std::make_unique<Allowance>(kNewtonShare * spare_bytes(pool)); });
 }
 
 Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {

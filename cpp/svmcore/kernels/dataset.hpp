@@ -1,7 +1,6 @@
 #pragma once
 
 #include "svmcore/core/allowance.hpp"
-#include "svmcore/core/lazy.hpp"
 #include "svmcore/core/once.hpp"
 #include "svmcore/kernels/kernel.hpp"
 #include "svmcore/linalg/rows.hpp"
@@ -54,19 +53,21 @@ class Dataset {
   RowCache& row_cache(ThreadPool& pool);
   bool may_cache_rows(ThreadPool& pool);
   Allowance& working_set_memory(ThreadPool& pool);
+  Allowance& newton_memory(ThreadPool& pool);
 
   const Rows X;
   const Kernel kernel;
   const IndexList classes;
   const bool much_reused;
-  // Parts of the one ceiling on kernel values. The rest of it is for working sets.
+  // The part of the one ceiling on kernel values that a row cache or a stored matrix may take.
+  // Working sets and Newton systems share what is left.
   const double row_cache_bytes;
-  Allowance newton_memory;
 
  private:
   struct Parts;
 
   bool gram_pays() const;
+  double spare_bytes(ThreadPool& pool);
 
   const double cache_bytes_;
   const bool stores_gram_;

@@ -8,7 +8,7 @@ namespace {
 // Cells cost about a fifth more than panels for each value, so they must skip more than that.
 constexpr double kLeastSkippedShare = 0.3;
 // Rows within a leaf stay in the order that they came in.
-constexpr Index kLeafRows = 16;
+constexpr Index kLeafRows = 32;
 
 // The share of values that cells skip, on evenly spread runs of targets and single sources.
 double skipped_share(const Points& points, const IndexList& order, ThreadPool& pool) {
@@ -38,7 +38,7 @@ Locality::Locality(const Points* points, ThreadPool& pool) {
 }
 
 IndexList order_in_space(const Points& points, ThreadPool& pool) {
-  return split_in_space(points, index_range(points.size()), kLeafRows, 0, pool).places;
+  return split_in_space(coordinates_of(points, index_range(points.size()), pool), kLeafRows, 0, pool).places;
 }
 
 }  // namespace svmcore

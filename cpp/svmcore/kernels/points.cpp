@@ -213,15 +213,6 @@ void Points::prefetch(Index row) const {
   rows_.visit([&](const auto& view) { prefetch_row(view, row); });
 }
 
-void Points::write_column(Indices rows, Index column, float* out) const {
-  rows_.visit([&](const auto& view) {
-    for (Index i = 0; i < std::ssize(rows); ++i) {
-      out[i] = 0;
-      for_each_coordinate(view, rows[i], {column, 1}, [&](Index, double x) { out[i] = float(x); });
-    }
-  });
-}
-
 template <class T>
 void Points::write_dense(Index row, Columns columns, double factor, T* out) const {
   rows_.visit([&]<class View>(const View& view) {

@@ -55,8 +55,6 @@ class Points {
 
   // Requests the start of a row that will soon be read.
   void prefetch(Index row) const;
-  // One coordinate of each of these rows.
-  void write_column(Indices rows, Index column, float* out) const;
   // factor · coordinate, in each of these columns.
   template <class T>
   void write_dense(Index row, Columns columns, double factor, T* out) const;

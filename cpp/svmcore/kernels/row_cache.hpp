@@ -4,6 +4,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "svmcore/core/lazy.hpp"
 #include "svmcore/core/memory.hpp"
 #include "svmcore/kernels/dataset.hpp"
 #include "svmcore/kernels/source.hpp"

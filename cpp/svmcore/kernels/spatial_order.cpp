@@ -8,7 +8,8 @@ namespace {
 // Rows that choose a cut. More would place it better, at a cost for each node.
 constexpr Index kCutSamples = 24;
 // Smaller subtrees are not worth a task.
-constexpr Index kParallelSubtree = 8192;
+constexpr Index kParallelSubtree = 1024;
+constexpr int kDeepestTask = 24;
 // Outliers are cut off a few at a time. Past this depth, rows are halved as they stand.
 constexpr int kDeepestCut = 200;
 // Pairs among this many rows judge the spread of the kernel values.
@@ -17,13 +18,12 @@ constexpr double kNegligibleDistance = std::numeric_limits<float>::digits;
 
 class TreeBuilder {
  public:
-  TreeBuilder(const Points& points, Indices rows, Index leaf_size, std::uint64_t seed,
+  TreeBuilder(const Eigen::MatrixXf& coordinates, Index leaf_size, std::uint64_t seed,
               ThreadPool& pool)
-      : places(index_range(std::ssize(rows))),
-        ends_leaf(rows.size()),
-        points_(points),
-        rows_(rows.begin(), rows.end()),
-        coordinates_(rows.size()),
+      : places(index_range(coordinates.rows())),
+        ends_leaf(coordinates.rows()),
+        coordinates_(coordinates),
+        spill_(coordinates.rows()),
         leaf_size_(leaf_size),
         seed_(seed),
         pool_(pool) {}
@@ -36,7 +36,7 @@ class TreeBuilder {
     Index middle = depth < kDeepestCut ? partition(begin, end, choose_cut(begin, end)) : begin;
     if (middle == begin || middle == end) middle = (begin + end) / 2;
     const auto half = [&](Index k) { split(k ? middle : begin, k ? end : middle, depth + 1); };
-    if (std::min(middle - begin, end - middle) > kParallelSubtree) return pool_.for_each(2, half);
+    if (depth < kDeepestTask && std::min(middle - begin, end - middle) > kParallelSubtree) return pool_.for_each(2, half);
     half(0), half(1);
   }
 
@@ -52,15 +52,15 @@ class TreeBuilder {
   // The column with the largest E[d⁴] / E[d²] about its mean. That is near the squared range for a
   // column of a few distinct values, however rare, so the gaps between categories are cut first.
   Cut choose_cut(Index begin, Index end) const {
-    const Index n = points_.features(), samples = std::min(kCutSamples, end - begin);
+    const Index n = coordinates_.cols(), samples = std::min(kCutSamples, end - begin);
     std::minstd_rand random(std::uint32_t(1 + seed_ * 7919 + begin * 31 + end));
     const auto uniform = [&] { return float(random() % 1024) / 1024; };
     float sample[kCutSamples * kMostSpatialFeatures];
     float mean[kMostSpatialFeatures] = {}, second[kMostSpatialFeatures] = {},
           fourth[kMostSpatialFeatures] = {};
     for (Index s = 0; s < samples; ++s) {
-      const Index row = rows_[begin + (2 * s + 1) * (end - begin) / (2 * samples)];
-      points_.write_dense(row, {0, n}, 1, sample + s * n);
+      const Index row = places[begin + (2 * s + 1) * (end - begin) / (2 * samples)];
+      for (Index k = 0; k < n; ++k) sample[s * n + k] = coordinates_(row, k);
       for (Index k = 0; k < n; ++k) mean[k] += sample[s * n + k] / float(samples);
     }
     for (Index s = 0; s < samples; ++s) {
@@ -80,21 +80,22 @@ class TreeBuilder {
     return cut;
   }
 
-  // Moves the rows below the cut to the front, and returns where the others start.
+  // Moves the rows below the cut to the front, keeping their order, and returns where the others start.
   Index partition(Index begin, Index end, Cut cut) {
-    float* const x = coordinates_.data();
-    points_.write_column(Indices(rows_).subspan(begin, end - begin), cut.column, x + begin);
-    Index middle = begin;
-    for (Index i = begin; i < end; ++i) {  // swaps always, so there is no branch to mispredict
-      std::swap(rows_[i], rows_[middle]), std::swap(places[i], places[middle]);
-      middle += x[i] < cut.at;
+    const float* x = coordinates_.col(cut.column).data();
+    Index middle = begin, spilt = begin;
+    for (Index i = begin; i < end; ++i) {  // writes both ways, so there is no branch to mispredict
+      const Index row = places[i];
+      const bool below = x[row] < cut.at;
+      places[middle] = spill_[spilt] = row;
+      middle += below, spilt += !below;
     }
+    std::copy(spill_.begin() + begin, spill_.begin() + spilt, places.begin() + middle);
     return middle;
   }
 
-  const Points& points_;
-  IndexList rows_;
-  std::vector<float> coordinates_;
+  const Eigen::MatrixXf& coordinates_;
+  IndexList spill_;
   Index leaf_size_;
   std::uint64_t seed_;
   ThreadPool& pool_;
@@ -102,13 +103,25 @@ class TreeBuilder {
 
 }  // namespace
 
-Leaves split_in_space(const Points& points, Indices rows, Index leaf_size, std::uint64_t seed,
+Eigen::MatrixXf coordinates_of(const Points& points, Indices rows, ThreadPool& pool) {
+  constexpr Index kRowsPerTask = 256;
+  const Index n = points.features();
+  Eigen::MatrixXf coordinates(rows.size(), n);
+  pool.for_blocks(coordinates.rows(), kRowsPerTask, [&](Index begin, Index end) {
+    Eigen::MatrixXf block(n, end - begin);
+    for (Index i = begin; i < end; ++i) points.write_dense(rows[i], {0, n}, 1, &block(0, i - begin));
+    coordinates.middleRows(begin, end - begin) = block.transpose();
+  });
+  return coordinates;
+}
+
+Leaves split_in_space(const Eigen::MatrixXf& coordinates, Index leaf_size, std::uint64_t seed,
                       ThreadPool& pool) {
-  if (rows.empty()) return {};
-  TreeBuilder tree(points, rows, leaf_size, seed, pool);
-  tree.split(0, std::ssize(rows), 0);
+  if (coordinates.rows() == 0) return {};
+  TreeBuilder tree(coordinates, leaf_size, seed, pool);
+  tree.split(0, coordinates.rows(), 0);
   Leaves leaves{std::move(tree.places), {}};
-  for (Index i = 0; i < std::ssize(rows); ++i) {
+  for (Index i = 0; i < coordinates.rows(); ++i) {
     if (tree.ends_leaf[i]) leaves.ends.push_back(i + 1);
   }
   return leaves;

@@ -10,13 +10,16 @@ inline constexpr Index kMostSpatialFeatures = 128;
 
 // The leaves of a k-d tree, from left to right.
 struct Leaves {
-  IndexList places;  // in the list of rows that was given
+  IndexList places;  // rows of the coordinates
   IndexList ends;    // of each leaf, in `places`
 };
 
+// The coordinates of some rows, one to a row of the matrix.
+Eigen::MatrixXf coordinates_of(const Points& points, Indices rows, ThreadPool& pool);
+
 // Splits rows until at most `leaf_size` are together. A seed other than 0 shifts the cuts at
 // random, so that rows which one tree parts are likely to be together in the next.
-Leaves split_in_space(const Points& points, Indices rows, Index leaf_size, std::uint64_t seed,
+Leaves split_in_space(const Eigen::MatrixXf& coordinates, Index leaf_size, std::uint64_t seed,
                       ThreadPool& pool);
 
 // What the kernel values between a sample of rows are like.

@@ -3,11 +3,17 @@
 #include <algorithm>
 #include <utility>
 
+#include "svmcore/smo/tune.hpp"
+
 namespace svmcore {
 namespace {
 
 // Shrinking repacks the active rows, which is worth it if one variable in this many leaves.
 constexpr Index kLeavingRarity = 7;
+// From this many variables on, the band in play is this many root-mean-square violations wide on
+// either side. That is judged on a sample, which must hold enough violators.
+constexpr Index kManyVariables = 4096, kBandSamples = 8192;
+constexpr double kBandWidth = 4, kLeastSampledViolators = 32;
 
 }  // namespace
 
@@ -76,14 +82,36 @@ const GroupExtremes& ActiveSet::scan() {
   return extremes_;
 }
 
-bool ActiveSet::shrink(double margin) {
+// A variable is at rest if it would not trade with any slope in this band. That reaches to the
+// extremes, as in LIBSVM. But among many variables the extremes are far out, so there it ends some
+// typical violations from the multiplier.
+Extremes ActiveSet::band_in_play(int g) const {
+  const auto starts = group_starts();
+  const Index count = starts[g + 1] - starts[g];
+  if (count < tune("KMANY", kManyVariables) || free_count_ == 0) return extremes_[g];
+  const auto up = up_.segment(starts[g], count), down = down_.segment(starts[g], count);
+  const Index stride = 1 + count / kBandSamples;
+  double free = 0, multiplier = 0, violators = 0, squares = 0;
+  for (Index k = 0; k < count; ++k) {
+    if (up[k] == down[k]) ++free, multiplier += up[k];
+  }
+  if (free == 0) return extremes_[g];
+  multiplier /= free;
+  for (Index k = 0; k < count; k += stride) {
+    const double excess = std::max(up[k] - multiplier, multiplier - down[k]);
+    if (excess > 0) ++violators, squares += excess * excess;
+  }
+  if (violators < kLeastSampledViolators) return extremes_[g];
+  const double margin = tune("KAPPA", kBandWidth) * std::sqrt(squares / violators);
+  return {std::min(extremes_[g].up, multiplier + margin), std::max(extremes_[g].down, multiplier - margin)};
+}
+
+bool ActiveSet::shrink() {
   const auto starts = group_starts();
   Extremes limits[2];
   Index resting = 0;
   for (int g = 0; g < 2; ++g) {
-    const double middle = extremes_[g].middle();
-    const Extremes limit = limits[g] = {std::min(extremes_[g].up, middle + margin),
-                                        std::max(extremes_[g].down, middle - margin)};
+    const Extremes limit = limits[g] = band_in_play(g);
     for (Index k = starts[g]; k < starts[g + 1]; ++k) {
       resting += (up_[k] < limit.down) & (down_[k] > limit.up);
     }

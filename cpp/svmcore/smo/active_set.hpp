@@ -47,12 +47,13 @@ class ActiveSet {
   const double* down_slopes() const { return down_.data(); }
 
   // Shrinks away the variables that are at rest, if they are many. Returns whether it did.
-  // A variable is at rest if its slope is beyond the opposite extreme, or `margin` from the middle.
-  bool shrink(double margin = kInfinity);
+  bool shrink();
   // Makes every variable active, and returns the cohorts that had left, oldest first.
   std::vector<Cohort> restore();
 
  private:
+  Extremes band_in_play(int group) const;
+
   const DualState& state_;
   ThreadPool& pool_;
   IndexList variables_;

@@ -17,6 +17,9 @@ constexpr double kLeastCurvature = sizeof(T) == 4 ? 1e-7 : 1e-15;
 constexpr double kNegativeCurvature = 1e-5;
 // A block with longer rows than this lies beyond the nearest caches, so its rows are requested.
 constexpr Index kPrefetchedRow = 512;
+// The work of a step: a fixed part, and a part for each place of such a block or of a smaller one.
+constexpr double kStepOverhead = 6000, kDistantPlaceCost = 40, kNearPlaceCost = 16;
+constexpr Index kMostSpareBytes = 3 << 20;
 // Rows that a response reads side by side.
 constexpr Index kResponseRows = 8;
 
@@ -24,20 +27,27 @@ template <class T>
 class Block final : public BlockSmo {
  public:
   Block(Dataset& data, const KernelProducts* products, ThreadPool& pool)
-      : kernel_(make_block<T>(data, products, pool)), value_cost_(data.source(pool).cost()) {}
+      : kernel_(make_block<T>(data, products, pool)), value_cost_(data.source(pool).cost()) {
+    std::swap(storage_, spare().storage), std::swap(places_, spare().places);
+  }
+  ~Block() override {
+    if (storage_.capacity() * Index(sizeof(T)) > kMostSpareBytes) return;
+    std::swap(storage_, spare().storage), std::swap(places_, spare().places);
+  }
 
   Progress solve(const DualState& state, Indices variables, const BlockGoal& goal) override {
     load(state, variables, goal.reservoir);
     Progress progress;
     take_steps(goal, progress);
     curvature_ = 0;
+    progress.move.variables.reserve(rows_used_), progress.move.values.reserve(rows_used_);
     for (Index k = 0; k < size_; ++k) {
       const Place& place = places_[k];
       if (place.variable < 0 || place.beta == state.beta[place.variable]) continue;
       progress.move.add(place.variable, place.beta);
       curvature_ += (place.beta - place.start) * double(place.first_residual - arrays_.residual[k]);
     }
-    progress.work = step_cost(size_) * double(progress.steps) * sizeof(T) / 4 +
+    progress.work = step_cost(kPrecision, size_) * double(progress.steps) +
                     value_cost_ * double(size_ * (filled_ ? size_ : rows_used_));
     return progress;
   }
@@ -68,6 +78,7 @@ class Block final : public BlockSmo {
   double curvature() const override { return curvature_; }
 
  private:
+  static constexpr Precision kPrecision = sizeof(T) == 4 ? Precision::float32 : Precision::float64;
   static constexpr Index kPadding = -1, kReservoir = -2;
   static constexpr T kUnreachable = std::numeric_limits<T>::infinity();
 
@@ -83,6 +94,16 @@ class Block final : public BlockSmo {
     double ceiling() const { return beta < 0 && epsilon > 0 ? std::min(0.0, upper) : upper; }
     double floor() const { return beta > 0 && epsilon > 0 ? std::max(0.0, lower) : lower; }
   };
+
+  // The memory of the last small block on this thread, as many machines may follow one another.
+  struct Spare {
+    Buffer<T> storage;
+    std::vector<Place> places;
+  };
+  static Spare& spare() {
+    thread_local Spare kept;
+    return kept;
+  }
 
   void load(const DualState& state, Indices variables, const Reservoir* reservoir) {
     lay_out(state, variables, reservoir);
@@ -163,7 +184,6 @@ class Block final : public BlockSmo {
 
   void take_steps(const BlockGoal& goal, Progress& progress) {
     const double least_curvature = kLeastCurvature<T> * typical_diagonal_;
-    const double over = tune("OVER", kOverRelaxation);
     Steepest<T> steepest[2] = {};
     const auto update = [&](T step, const T* rising, const T* falling) {
       for (int g = 0; g < groups_; ++g) {
@@ -193,7 +213,7 @@ class Block final : public BlockSmo {
       const double slope = double(steepest[g].up) - double(arrays_.residual[j] + arrays_.down_offset[j]);
       const double correlation = curvature < own ? std::min(1.0, 1 - curvature / (own + 1e-300)) : 0;
       // Where the curvature is not positive, a proximal term makes it just so.
-      const double ideal = (1 + over * correlation) * slope / std::max(curvature, least_curvature);
+      const double ideal = (1 + kOverRelaxation * correlation) * slope / std::max(curvature, least_curvature);
       const double ceiling = places_[i].ceiling(), floor = places_[j].floor();
       const double step = std::min({ideal, ceiling - places_[i].beta, places_[j].beta - floor});
       set_value(i, snap(places_[i].beta + step, ceiling, step));
@@ -226,6 +246,11 @@ std::unique_ptr<BlockSmo> BlockSmo::make(Precision precision, Dataset& data,
                                          const KernelProducts* products, ThreadPool& pool) {
   if (precision == Precision::float32) return std::make_unique<Block<float>>(data, products, pool);
   return std::make_unique<Block<double>>(data, products, pool);
+}
+
+double BlockSmo::step_cost(Precision precision, Index size) {
+  const double per_place = size > kPrefetchedRow ? kDistantPlaceCost : kNearPlaceCost;
+  return kStepOverhead + per_place * double(size) * (precision == Precision::float32 ? 1 : 2);
 }
 
 double BlockSmo::bytes(Precision precision, Index size) {

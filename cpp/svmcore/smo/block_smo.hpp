@@ -34,7 +34,7 @@ class BlockSmo {
   // The bytes that a working set of this size takes.
   static double bytes(Precision precision, Index size);
   // The work of one step in a working set of this size.
-  static double step_cost(Index size) { return 16 * double(size + 200); }
+  static double step_cost(Precision precision, Index size);
 
   virtual ~BlockSmo() = default;
 

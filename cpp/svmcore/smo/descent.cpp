@@ -12,12 +12,15 @@ constexpr double kFloatAim = 0.95, kFloatResolution = 1e-5, kFloatNoiseShare = 2
 // A round aims below the goal likewise, as other variables will shift its residuals.
 constexpr double kRoundAim = 0.9;
 // Shrunk variables come back once on the way, when the violation has fallen to this share.
-constexpr double kUnshrinkFall = 0.02;
+constexpr double kUnshrinkFall = 0.03;
 // Failed checks in float64 after which float32 hands over, and after which float64 gives up; and
 // the rounds that float64 tries below its own noise.
 constexpr int kFloatFailedChecks = 3, kMostFailedChecks = 8, kMostFutileRounds = 40;
 // A round takes at most this many steps for each of its variables, so that the monitor is heard.
 constexpr Index kStepsPerVariable = 8, kExtraSteps = 100;
+// Neighbourhoods get this many sweeps, or just one while the violation exceeds the problem's scale,
+// as the variables outside the working set then have much to change.
+constexpr int kSweeps = 8;
 // The largest blocks. Each step reads two rows of one from beyond the second-level cache, which
 // must cost less than what it saves: more for cheap products, less for those from the row cache.
 constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536, kLargestCachedBlock = 648;
@@ -61,8 +64,8 @@ Descent::Descent(Search& search, Precision precision)
                     BlockSmo::bytes(precision, std::min(block_limit_, search.state.problem.size())),
                     run_.pool),
       block_(BlockSmo::make(precision, search.data, iterate_.products.get(), run_.pool)),
-      neighbourhoods_(search.data, precision, block_limit_, run_),
-      selector_(iterate_, block_limit_,
+      neighbourhoods_(iterate_, search.data, precision, block_limit_, run_),
+      selector_(iterate_, block_limit_, search.data.source(run_.pool).table() != nullptr,
                 iterate_.products->cached_segments.empty() && NeighbourhoodSolver::suits(search.data, run_.pool),
                 run_.pool),
       newton_(iterate_, search.data, run_),
@@ -89,12 +92,14 @@ Descent::Outcome Descent::run(const Move& opening) {
 // Shrink, choose a working set, solve it, and try Newton's method. Returns whether anything moved.
 bool Descent::take_round(double violation) {
   if (search_.options.shrinking && iterate_.products->cached_segments.empty() &&
-      iterate_.state.problem.size() > kTinyProblem) {
-    iterate_.shrink(tune("MARGIN", 1) * violation);
+      !selector_.single_round()) {
+    iterate_.shrink();
   }
   const WorkingSet working_set = selector_.choose();
   if (tune("LOG", 0)) std::printf("t %.3f viol %.4g active %ld free %ld ws %zu%s steps %ld obj %.8g work %.3g\n", run_.pool.monitor().seconds(), violation, iterate_.active.size(), iterate_.active.free_count(), working_set.variables.size(), working_set.by_neighbourhoods ? "N" : "", search_.steps, iterate_.objective, run_.work);
-  const bool moved = solve(working_set, std::max(kRoundAim * goal_, working_set.fall * violation));
+  const bool moved = working_set.by_neighbourhoods
+                         ? solve_neighbourhoods(working_set, violation)
+                         : solve_block(working_set.variables, round_goal(working_set, violation));
   const Move newton_step = newton_.step_if_due();
   if (tune("LOG", 0) && newton_step.size()) std::printf("  newton %ld t %.3f\n", newton_step.size(), run_.pool.monitor().seconds());
   apply(newton_step);
@@ -104,7 +109,7 @@ bool Descent::take_round(double violation) {
 // Among the active variables, unless it is time to look at all of them again.
 double Descent::measure_violation() {
   const double violation = iterate_.violation();
-  if (!unshrink_below_) unshrink_below_ = tune("UNSHRINK", kUnshrinkFall) * violation;
+  if (!unshrink_below_) unshrink_below_ = tune("UNSHRINK", kUnshrinkFall) * std::min(violation, 4 * search_.scale);
   if (iterate_.active.complete() || violation > std::max(goal_, *unshrink_below_)) return violation;
   unshrink_below_ = 0;
   iterate_.unshrink();
@@ -117,28 +122,54 @@ bool Descent::report(double violation) {
   return run_.proceed(search_.steps, iterate_.objective, shown);
 }
 
-bool Descent::solve(const WorkingSet& working_set, double goal) {
-  const Indices variables = working_set.variables;
+double Descent::round_goal(const WorkingSet& working_set, double violation) const {
+  return std::max(kRoundAim * goal_, working_set.fall * violation);
+}
+
+bool Descent::solve_block(const IndexList& variables, double goal) {
   const Index size = std::ssize(variables), budget = run_.budget() - search_.steps;
   if (size == 0) return false;
-  const Progress round =
-      working_set.by_neighbourhoods
-          ? neighbourhoods_.solve(iterate_.state, variables, goal, budget)
-          : block_->solve(iterate_.state, variables,
-                          {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget)});
+  const bool covers = size == iterate_.active.size();
+  std::vector<Waypoint> waypoints;
+  const Progress round = block_->solve(iterate_.state, variables,
+                                       {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget), nullptr,
+                                        covers && run_.detailed_history && run_.report.status != Status::converged ? &waypoints : nullptr});
+  for (const auto& [steps, decrease, violation] : waypoints) {
+    run_.note(search_.steps + steps, iterate_.objective - decrease, violation);
+  }
+  // A block that covers all the active variables can update their residuals itself.
+  const bool responds = covers && iterate_.products->rounded == (precision_ == Precision::float32);
+  apply(round.move, responds ? block_->response() : Vector());
+  newton_.note(round, BlockSmo::step_cost(precision_, size));
+  return count(round);
+}
+
+bool Descent::solve_neighbourhoods(const WorkingSet& working_set, double violation) {
+  // Among many neighbourhoods, a few extreme violations say little about the rest.
+  const double goal = round_goal(working_set, std::min(violation, tune("NCAP", 1) * search_.scale));
+  const Progress round = neighbourhoods_.solve(working_set.variables, goal,
+                                               violation > search_.scale ? tune("NSWEEPS0", 1) : tune("NSWEEPS", kSweeps),
+                                               run_.budget() - search_.steps);
+  watch(round.move);
+  newton_.note(round, round.work / double(1 + round.steps));
+  return count(round);
+}
+
+// Returns whether anything moved in a round that has been applied.
+bool Descent::count(const Progress& round) {
   search_.steps += round.steps, run_.work += round.work;
   run_.report.indefinite |= round.negative_curvature;
-  newton_.note(round, working_set.by_neighbourhoods ? neighbourhoods_.block_size : size);
-  // A block that covers all the active variables can update their residuals itself.
-  const bool covers = !working_set.by_neighbourhoods && size == iterate_.active.size() &&
-                      iterate_.products->rounded == (precision_ == Precision::float32);
-  apply(round.move, covers ? block_->response() : Vector());
-  selector_.note(round.move);
+  selector_.note(round);
   return round.move.size() > 0;
 }
 
-// Also watches the size of each new value.
 void Descent::apply(const Move& move, const Vector& response) {
+  watch(move);
+  iterate_.apply(move, response);
+}
+
+// Looks at the size of each new value.
+void Descent::watch(const Move& move) {
   const DualProblem& problem = iterate_.state.problem;
   for (Index k = 0; k < move.size(); ++k) {
     const Index i = move.variables[k];
@@ -151,7 +182,6 @@ void Descent::apply(const Move& move, const Vector& response) {
       throw Unbounded();
     }
   }
-  iterate_.apply(move, response);
   confirmed_ &= move.size() == 0;
 }
 
@@ -203,7 +233,7 @@ void Descent::polish() {
     apply(newton_.step(kPolishWork));
     violation = iterate_.violation();
     if (violation <= goal || search_.steps >= run_.budget()) break;
-    solve({iterate_.active.variables(), 0}, std::max(goal, kPolishFall * violation));
+    solve_block(iterate_.active.variables(), std::max(goal, kPolishFall * violation));
     violation = iterate_.violation();
   }
   violation = confirm();

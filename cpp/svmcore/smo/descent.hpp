@@ -37,7 +37,11 @@ class Descent {
   double measure_violation();
   bool report(double violation);
   bool take_round(double violation);
-  bool solve(const WorkingSet& working_set, double goal);
+  double round_goal(const WorkingSet& working_set, double violation) const;
+  bool solve_block(const IndexList& variables, double goal);
+  bool solve_neighbourhoods(const WorkingSet& working_set, double violation);
+  bool count(const Progress& round);
+  void watch(const Move& move);
   void apply(const Move& move, const Vector& response = {});
   std::optional<Outcome> reason_to_give_up(double violation, bool moved);
   double confirm();

@@ -10,8 +10,6 @@ namespace {
 // Against the diagonal, the shift starts at the rounding of a factorisation and grows by this
 // factor up to the largest. A shift beyond the last figure means real negative curvature.
 constexpr double kShiftGrowth = 100, kLargestShift = 1e4, kIndefiniteShift = 1e-3;
-// The work of a step is about this times n², as its passes over the factor wait for memory.
-constexpr double kStepCost = 80;
 // The step along a ray that nothing ends. The caller then sees β explode.
 constexpr double kEndlessStep = 1e6;
 
@@ -118,7 +116,7 @@ Progress minimise_on_face(const DualState& state, const IndexList& free, Matrix 
   // A second full step removes what the shift left of the slope.
   for (int full_steps = 0; full_steps < 2 && result.work < max_work;) {
     pool.monitor().heartbeat();
-    result.work += kStepCost * double(n) * double(n + 50);
+    result.work += face_step_cost(n);
     remove_group_means(slope, members);
     const Vector direction = face_direction(system, slope, members);
     const Vector response = system.multiply(direction);

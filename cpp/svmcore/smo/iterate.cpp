@@ -43,21 +43,40 @@ void Iterate::apply(const Move& move, const Vector& response) {
     active.record(i, changes[k]);
   }
   errors_.add(moved, as_span(changes), *products);
-  run_.work += kRoundCost * double(active.size());
+  run_.work += kRoundCost * double(tracked().size());
   if (response.size() > 0) {
     state.residual(Indices(active.variables())) -= response;
   } else {
     const auto sources = map_.sources(moved, as_span(changes));
-    targets_.subtract(products->product(sources.rows, sources.coefficients), active.variables(),
+    targets_.subtract(products->product(sources.rows, sources.coefficients), tracked(),
                       state.residual, run_.pool);
     state.residual(moved) -= problem.ridge(moved).cwiseProduct(changes);
-    run_.work += products->cost(move.size(), active.size());
+    run_.work += products->cost(move.size(), std::ssize(tracked()));
   }
   objective -= 0.5 * changes.dot(before + state.residual(moved));
 }
 
-void Iterate::shrink(double margin) {
-  if (active.shrink(margin)) retarget();
+void Iterate::focus(const IndexList& variables) {
+  focus_ = variables, beta_at_focus_ = state.beta(Indices(variables));
+  if (std::ssize(focus_) < active.size()) retarget();
+}
+
+Move Iterate::unfocus() {
+  const IndexList focus = std::exchange(focus_, {});
+  const Vector beta = state.beta(Indices(focus));
+  if (std::ssize(focus) < active.size()) {
+    IndexList others;
+    std::ranges::set_difference(active.variables(), focus, std::back_inserter(others));
+    catch_up(others, focus, beta - beta_at_focus_);
+    retarget();
+  }
+  Move move = move_between(beta_at_focus_, beta);
+  for (Index& place : move.variables) place = focus[place];
+  return move;
+}
+
+void Iterate::shrink() {
+  if (active.shrink()) retarget();
 }
 
 // Each cohort has missed the changes since it left, which include those that later ones missed.
@@ -75,18 +94,22 @@ void Iterate::unshrink() {
       missed[i] += cohort->changes[k];
     }
     if (in_order) std::ranges::sort(moved);
-    const auto sources = map_.sources(moved, as_span(Vector(missed(Indices(moved)))));
-    if (sources.rows.empty()) continue;
-    const auto targets = map_.targets(cohort->variables);
-    targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients),
-                     cohort->variables, state.residual, run_.pool);
-    run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+    catch_up(cohort->variables, moved, missed(Indices(moved)));
   }
   retarget();
 }
 
+void Iterate::catch_up(Indices variables, Indices moved, const Vector& changes) {
+  const auto sources = map_.sources(moved, as_span(changes));
+  if (sources.rows.empty()) return;
+  const auto targets = map_.targets(variables);
+  targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients), variables,
+                   state.residual, run_.pool);
+  run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+}
+
 void Iterate::retarget() {
-  targets_ = map_.targets(active.variables());
+  targets_ = map_.targets(tracked());
   products->set_active(targets_.rows);
 }
 

@@ -2,9 +2,8 @@
 // strongly. It is cut into neighbourhoods, which are solved in turn, several at a time.
 #pragma once
 
-#include "svmcore/core/run.hpp"
-#include "svmcore/kernels/dataset.hpp"
-#include "svmcore/smo/state.hpp"
+#include "svmcore/smo/block_smo.hpp"
+#include "svmcore/smo/iterate.hpp"
 
 namespace svmcore {
 
@@ -13,25 +12,46 @@ class NeighbourhoodSolver {
   // Whether the kernel is narrow enough on this data.
   static bool suits(Dataset& data, ThreadPool& pool);
 
-  NeighbourhoodSolver(Dataset& data, Precision precision, Index block_limit, Run& run);
+  NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision, Index block_limit, Run& run);
 
-  // Lowers the violation among `variables`, which ascend, towards `goal`. The move keeps each
-  // group's sum. The state is left as it is.
-  Progress solve(const DualState& state, Indices variables, double goal, Index max_steps);
-
-  // The most variables in one neighbourhood.
-  const Index block_size;
+  // Moves the iterate, to lower the violation among `variables`, which ascend, towards `goal`. The
+  // iterate is feasible again at the end. The move that is returned has been applied.
+  Progress solve(const IndexList& variables, double goal, int max_sweeps, Index max_steps);
 
  private:
-  class Round;
+  struct Solved {
+    Progress progress;
+    double curvature = 0;
+  };
 
+  void prepare(const IndexList& variables);
+  bool sweep(Index max_steps);
+  std::vector<IndexList> cut();
+  Reservoir reservoir() const;
+  Solved solve_one(IndexList variables, const Reservoir& outside, Index max_steps) const;
+  void solve_together(const std::vector<const IndexList*>& neighbourhoods, Index max_steps);
+  void apply(const Move& move, double own_curvature);
+  void restore_sum(int group);
+
+  Iterate& iterate_;
+  const DualState& state_;
   Dataset& data_;
-  Precision precision_;
-  Run& run_;
-  // What one round learns for the next.
+  ThreadPool& pool_;
+  const Precision precision_;
+  const Index block_size_;
+
+  // What one working set learns for the next.
   std::optional<std::array<double, 2>> multipliers_;
   Index turns_per_sweep_ = 4;
   std::uint64_t sweeps_ = 0;
+
+  // Of the current working set.
+  Indices variables_;
+  Eigen::MatrixXf coordinates_;
+  double goal_ = 0, compliance_ = 0, reservoir_curvature_ = 0;
+  double excess_[2] = {};                            // of each group's sum
+  double own_curvature_ = 0, shared_curvature_ = 0;  // of this sweep's moves
+  Progress progress_;
 };
 
 }  // namespace svmcore

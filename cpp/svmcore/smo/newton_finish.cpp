@@ -1,66 +1,137 @@
 #include "svmcore/smo/newton_finish.hpp"
 
-#include "svmcore/smo/block_smo.hpp"
+#include <utility>
+
 #include "svmcore/smo/face_newton.hpp"
+#include "svmcore/smo/interior_step.hpp"
 #include "svmcore/smo/setup.hpp"
 #include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
 
-// Slow progress must cost this many factorisations first, as steps that meet bounds follow one.
-constexpr double kPatience = 16;
 // A face of this size is allowed however small the cache is.
 constexpr Index kLeastFace = 16;
-// The work of a factorisation is about n² (n + this), as small ones run below the peak.
-constexpr double kFactorOverhead = 200;
+// A factorisation costs about ½ n² (n + this), as small ones run below the peak.
+constexpr double kFactorOverhead = 300;
+// Newton's method on the face meets about as many bounds as SMO did in this last share of its slow
+// progress. It waits until that has cost twice as much, but for no more factorisations than this.
+constexpr double kRecentShare = 0.25, kLongestFaceWait = 32;
+// The interior-point method takes this many factorisations, and starts once slow progress has cost
+// this share of them: by then SMO is seldom near its end.
+constexpr double kInteriorFactors = 24, kInteriorPatience = 0.2;
+// It takes this many variables for each free one. Smaller faces are quick bound by bound.
+constexpr double kInteriorReach = 1.25;
+constexpr Index kLeastInteriorFace = 300;
+// It is wasted while far more variables than its own are still in play.
+constexpr Index kMostActivePerDoubtful = 4;
+// The face must be solved about this many times, as it cannot free a variable.
+constexpr double kFaceRepeats = 3;
 
 }  // namespace
 
-void NewtonFinish::note(const Progress& round, Index working_set_size) {
+void NewtonFinish::note(const Progress& round, double step_cost) {
   const Move& move = round.move;
   Index stayed_free = 0;
+  double changed = 0;
   for (Index k = 0; k < move.size(); ++k) {
     const Index i = move.variables[k];
-    stayed_free += iterate_.active.offsets(i).free() && iterate_.state.offsets(i, move.values[k]).free();
+    const bool is = iterate_.active.offsets(i).free(), was = std::exchange(was_free_[i], is);
+    stayed_free += was && is, changed += was != is;
   }
   const Index spared_steps = std::max<Index>(0, round.steps - move.size() + stayed_free);
-  slow_work_ += iterate_.products->cost(stayed_free, iterate_.active.size()) +
-                BlockSmo::step_cost(working_set_size) * double(spared_steps);
+  const double work =
+      iterate_.products->cost(stayed_free, iterate_.active.size()) + step_cost * double(spared_steps);
+  slow_work_ += work, all_slow_work_ += work;
+  const double kept = all_slow_work_ > 0 ? std::max(0.0, 1 - work / (kRecentShare * all_slow_work_)) : 0;
+  recent_changes_ = kept * recent_changes_ + changed;
+}
+
+double NewtonFinish::factor_cost(Index size) const {
+  const double n = double(size);
+  return 0.5 * n * n * (n + kFactorOverhead);
+}
+
+Index NewtonFinish::most_variables(int matrices) const {
+  return std::max(kLeastFace, Index(std::sqrt(data_.newton_memory(run_.pool).total / (matrices * sizeof(double)))));
 }
 
 Move NewtonFinish::step_if_due() {
-  if (slow_work_ < next_check_) return {};
-  const Index most = std::max(kLeastFace, Index(std::sqrt(data_.newton_memory.total / sizeof(double))));
-  const Index size = std::min(most, iterate_.active.free_count());
+  const Index free = iterate_.active.free_count(), size = std::min(free, most_variables(1));
   const double n = double(size);
-  const double cost = n * n * (n + kFactorOverhead + 2 * kFloat64Cost * data_.source(run_.pool).cost()) +
-                      iterate_.products->cost(size, iterate_.active.size());
-  const double patience = tune("PAT", kPatience);
-  next_check_ = 0.5 * patience * cost;
-  if (slow_work_ < patience * cost) return {};
-  IndexList free = iterate_.active.free_variables();
-  if (std::ssize(free) > most) {  // parts of the face take turns
-    std::ranges::rotate(free, free.begin() + ++turns_ * golden_stride(std::ssize(free)) % std::ssize(free));
-    free.resize(most);
-    std::ranges::sort(free);
+  const double setup = 2 * kFloat64Cost * data_.source(run_.pool).cost() * n * n +
+                       iterate_.products->cost(size, iterate_.active.size());
+  const double bound_by_bound = (2 + tune("BPC", 1) * recent_changes_) * face_step_cost(size);
+  const Index doubtful = std::min({Index(tune("REACH", kInteriorReach) * double(free)), iterate_.active.size(), most_variables(2)});
+  const double interior = kInteriorFactors * factor_cost(doubtful);
+  if (interior_helps_ && free >= kLeastInteriorFace && free < doubtful && interior < kFaceRepeats * bound_by_bound &&
+      iterate_.active.size() <= kMostActivePerDoubtful * doubtful &&
+      slow_work_ > tune("IPAT", kInteriorPatience) * interior) {
+    Progress step = interior_step(variables_in_doubt(doubtful));
+    interior_helps_ = step.move.size() > 0, slow_work_ = -step.work;
+    return std::move(step.move);
   }
-  Progress progress = step(free, slow_work_);
-  slow_work_ = std::min(0.0, patience * cost - 2 * progress.work);
-  return std::move(progress.move);
+  const double face = setup + factor_cost(size);
+  // A part of the face leaves the rest to SMO, so it is worth less.
+  const double wait = size < free ? kLongestFaceWait * face * std::pow(double(free) / n, 2)
+                                  : std::min(kLongestFaceWait * face, tune("PAT", 2) * (face + bound_by_bound));
+  return slow_work_ > wait ? face_step_on_part(size) : Move();
 }
 
-Progress NewtonFinish::step(const IndexList& free, double max_work) {
+// Where the whole face does not fit in memory, its parts take turns.
+Move NewtonFinish::face_step_on_part(Index size) {
+  IndexList free = iterate_.active.free_variables();
+  if (const Index count = std::ssize(free); count > size) {
+    std::ranges::rotate(free, free.begin() + ++turns_ * golden_stride(count) % count);
+    free.resize(size);
+    std::ranges::sort(free);
+  }
+  Progress step = face_step(free, slow_work_);
+  slow_work_ = std::min(0.0, slow_work_ - 2 * step.work);
+  return std::move(step.move);
+}
+
+Progress NewtonFinish::face_step(const IndexList& free, double max_work) {
   if (free.size() < 2) return {};
   const DualState& state = iterate_.state;
-  const Allowance::Lease lease(data_.newton_memory, double(sizeof(double) * free.size() * free.size()),
+  const Allowance::Lease lease(data_.newton_memory(run_.pool), double(sizeof(double) * free.size() * free.size()),
                                run_.pool);
-  Progress progress = minimise_on_face(state, free, hessian_block(state.problem, free, data_, run_.pool),
-                                       max_work, run_.pool);
-  run_.work += progress.work;
-  run_.report.indefinite |= progress.negative_curvature;
-  if (progress.move.size() > 0) run_.mention(Method::newton);
-  return progress;
+  return account(minimise_on_face(state, free, hessian_block(state.problem, free, data_, run_.pool),
+                                  max_work, run_.pool));
+}
+
+// The free variables, and then those that are nearest to wanting to move.
+IndexList NewtonFinish::variables_in_doubt(Index count) const {
+  const DualState& state = iterate_.state;
+  const double multipliers[] = {group_multiplier(state, 0), group_multiplier(state, state.problem.groups() - 1)};
+  const auto slack = [&](Index i) {
+    const double b = multipliers[state.group(i)];
+    return state.offsets(i).free() ? -kInfinity : std::min(b - state.up(i), state.down(i) - b);
+  };
+  IndexList variables = iterate_.active.variables();
+  std::ranges::nth_element(variables, variables.begin() + count - 1, {}, slack);
+  variables.resize(count);
+  std::ranges::sort(variables);
+  return variables;
+}
+
+Progress NewtonFinish::interior_step(const IndexList& variables) {
+  const DualState& state = iterate_.state;
+  const Indices some = variables;
+  if (!(state.problem.upper(some) - state.problem.lower(some)).allFinite()) return {};
+  const Allowance::Lease lease(data_.newton_memory(run_.pool), double(2 * sizeof(double) * some.size() * some.size()),
+                               run_.pool);
+  Progress step = minimise_by_interior_point(state, variables, hessian_block(state.problem, some, data_, run_.pool),
+                                             run_.pool);
+  step.work = double(step.steps) * factor_cost(std::ssize(some));
+  return account(std::move(step));
+}
+
+Progress NewtonFinish::account(Progress step) {
+  run_.work += step.work;
+  run_.report.indefinite |= step.negative_curvature;
+  if (step.move.size() > 0) run_.mention(Method::newton);
+  return step;
 }
 
 }  // namespace svmcore

@@ -1,5 +1,5 @@
-// The Newton finish: where SMO makes slow progress among the same free variables, Newton's method
-// settles them at once.
+// The Newton finish: where SMO makes slow progress, a few factorisations settle all the variables
+// in doubt at once.
 #pragma once
 
 #include "svmcore/smo/iterate.hpp"
@@ -9,27 +9,35 @@ namespace svmcore {
 class NewtonFinish {
  public:
   NewtonFinish(const Iterate& iterate, Dataset& data, Run& run)
-      : iterate_(iterate), data_(data), run_(run) {}
+      : iterate_(iterate), data_(data), run_(run), was_free_(iterate.state.beta.size()) {}
 
-  // Counts the part of a round that a Newton step would have spared. Call it before the round's
-  // move is applied.
-  void note(const Progress& round, Index working_set_size);
+  // Counts the part of an applied round that a Newton step would have spared.
+  void note(const Progress& round, double step_cost);
 
-  // A Newton step, once slow progress has cost more than the step will, so that neither method can
+  // A step, once slow progress has cost about as much as the step will, so that neither method can
   // waste much more than the other spends. Otherwise no move.
   Move step_if_due();
 
-  // A Newton step on all the free variables.
-  Move step(double max_work) { return step(iterate_.active.free_variables(), max_work).move; }
+  // Newton's method on all the free variables.
+  Move step(double max_work) { return face_step(iterate_.active.free_variables(), max_work).move; }
 
  private:
-  Progress step(const IndexList& free, double max_work);
+  double factor_cost(Index size) const;
+  Index most_variables(int matrices) const;
+  Move face_step_on_part(Index size);
+  Progress face_step(const IndexList& free, double max_work);
+  IndexList variables_in_doubt(Index count) const;
+  Progress interior_step(const IndexList& variables);
+  Progress account(Progress step);
 
   const Iterate& iterate_;
   Dataset& data_;
   Run& run_;
-  double slow_work_ = 0, next_check_ = 0;
+  std::vector<char> was_free_;  // by variable, when it last moved
+  double slow_work_ = 0, all_slow_work_ = 0;  // since the last step, and in all
+  double recent_changes_ = 0;                 // of variables between free and bound
   Index turns_ = 0;
+  bool interior_helps_ = true;
 };
 
 }  // namespace svmcore

@@ -13,7 +13,7 @@ constexpr float kTypicalRounding = 1e-6f, kWorstRounding = 1e-3f;
 // An earlier fit is taken to have moved each variable by this many times its final value.
 constexpr double kEarlierTravel = 4;
 // The true bound is used if it costs no more than this share of the work so far, or than this much.
-constexpr double kAffordableShare = 0.15, kTriflingWork = 3e7;
+constexpr double kAffordableShare = 0.1, kTriflingWork = 3e7;
 // The estimate is kept this many times above the largest error that has been seen.
 constexpr double kSafetyFactor = 6;
 // Residuals within this share of the violation from either extreme are recomputed, so that the

@@ -2,6 +2,7 @@
 #include "svmcore/solvers/smo.hpp"
 
 #include "svmcore/kernels/locality.hpp"
+#include "svmcore/smo/coarse_start.hpp"
 #include "svmcore/smo/descent.hpp"
 #include "svmcore/smo/merged_problem.hpp"
 #include "svmcore/smo/setup.hpp"
@@ -14,6 +15,8 @@ namespace {
 constexpr Index kLeastBudget = 10'000'000, kBudgetPerVariable = 200;
 // Float32 serves problems whose scale and diagonal lie this far within its range.
 constexpr double kFloatScaleRange = 1e8, kFloatDiagonalRange = 1e20;
+// A coarse level is solved to this share of its scale, as the next level differs by more.
+constexpr double kCoarseTolerance = 0.1;
 // Up to this size, a block is so cheap that a single pass in float64 beats all preparation.
 constexpr Index kSingleBlock = 64, kSingleBlockSteps = 2000;
 
@@ -29,7 +32,7 @@ double problem_scale(const DualState& state, const Vector& first) {
 bool float32_suits(const Search& search, const Vector& first) {
   const KernelSource& source = search.data.source(search.run.pool);
   const auto diagonal = search.state.diagonal.cwiseAbs();
-  const bool has_float = source.table() ? first.size() > kSingleBlock : source.has_float_tiles();
+  const bool has_float = source.table() ? first.size() > kSmallStoredProblem : source.has_float_tiles();
   if (!has_float || search.run.polish || std::max(search.scale, 1 / search.scale) > kFloatScaleRange ||
       !(diagonal.maxCoeff() < kFloatDiagonalRange && diagonal.mean() > 1 / kFloatDiagonalRange)) {
     return false;
@@ -69,6 +72,24 @@ DualSolution descend(const DualProblem& problem, const DualStart& start, Dataset
   return solution_at(state);
 }
 
+// The solution of each coarse level starts the next. Only its work counts towards the run.
+DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data, const SmoOptions& options,
+                                   Run& run) {
+  DualStart start;
+  for (const IndexList& stand_ins : coarse_levels(problem, data, run.pool)) {
+    const MergedProblem coarse(problem, stand_ins, {});
+    const DualState zero = state_at_zero(coarse.problem, data, run.pool);
+    const double scale = problem_scale(zero, feasible_point(coarse.problem, {}));
+    Run rough(run.pool, std::max(run.tol, tune("CTOL", kCoarseTolerance) * scale), std::nullopt);
+    rough.publishes = false;
+    rough.begin(Method::smo, run.budget());
+    const SmoOptions unconfirmed{.shrinking = options.shrinking, .confirm = false};
+    start.beta = coarse.split(descend(coarse.problem, coarse.merge(start), data, unconfirmed, rough)).beta;
+    run.work += rough.work;
+  }
+  return start;
+}
+
 // The whole of a tiny problem as one block, from zero. Gives nothing unless that converges.
 std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Dataset& data, Run& run) {
   DualState state = state_at_zero(problem, data, run.pool);
@@ -104,7 +125,9 @@ DualSolution solve_by_smo(const DualProblem& problem, const DualStart& start, Da
     if (auto solution = solve_as_single_block(problem, data, run)) return std::move(*solution);
   }
   const MergedProblem merged(problem, data.first_copies(run.pool), data.locality(run.pool).ranks);
-  const DualSolution solution = descend(merged.problem, merged.merge(start), data, options, run);
+  const DualStart first = start.beta.size() > 0 ? merged.merge(start) : start_from_coarse_levels(merged.problem, data, options, run);
+  const DualSolution solution = descend(merged.problem, first, data, options, run);
+  if (tune("WORK", 0)) std::printf("work %.3g ", run.work);
   if (run.report.indefinite) run.report.indefinite = !data.kernel.surely_semidefinite();
   return merged.split(solution);
 }

@@ -18,28 +18,29 @@ constexpr Index kMostUncached = 96;
 
 }  // namespace
 
-WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool local,
+WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored, bool local,
                                        ThreadPool& pool)
     : iterate_(iterate),
       active_(iterate.active),
       block_limit_(block_limit),
+      single_round_(active_.size() <= (stored ? kSmallStoredProblem : kTinyProblem)),
       local_(local),
       pool_(pool),
       cached_(iterate.products->blocks_fill_cache ? active_.size() : 0),
-      excluded_(active_.size()) {}
+      excluded_(active_.size()),
+      intake_(tune("UNC", kMostUncached)) {}
 
 WorkingSet WorkingSetSelector::choose() {
   // Free variables move again and again, so a working set should hold them all.
   const Index free = active_.free_count();
   if (local_ && free > tune("NFREE", 1000)) {
-    const auto size = Index(tune("NSIZE", 2) * double(free));
+    const auto size = Index(tune("NSIZE", 4) * double(free));
     return {2 * active_.size() <= 3 * size ? active_.variables() : choose_part(size, active_.free_variables()),
             tune("NFALL", kPartialFall), true};
   }
   const Index size = std::min(std::max(Index(tune("WS", kLeastWorkingSet)), 2 * free), 2 * block_limit_ / 3);
-  const bool tiny = iterate_.state.problem.size() <= kTinyProblem;
-  if (2 * active_.size() <= 3 * size && (cached_.empty() || tiny)) {
-    return {active_.variables(), tiny ? kTinyFall : tune("WFALL", kWholeFall)};
+  if (2 * active_.size() <= 3 * size && (cached_.empty() || single_round_)) {
+    return {active_.variables(), single_round_ ? kTinyFall : tune("WFALL", kWholeFall)};
   }
   IndexList kept;
   for (const Index i : by_age_) {
@@ -72,13 +73,20 @@ IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
 
 // Takes the worst few of the variables whose rows are not cached, and excludes the rest of them.
 void WorkingSetSelector::admit_uncached(Index size) {
-  const Index count = std::min(Index(tune("UNC", kMostUncached)), size / 2) / (2 * iterate_.state.problem.groups());
+  const Index count = std::min(intake_, size / 2) / (2 * iterate_.state.problem.groups());
   add_worst_violators(active_, count, cached_, by_age_, pool_);
   for (std::size_t i = 0; i < cached_.size(); ++i) excluded_[i] = !cached_[i];
   for (const Index i : by_age_) cached_[i] = true;
+  admitted_ = by_age_;
 }
 
-void WorkingSetSelector::note(const Move& move) {
+void WorkingSetSelector::note(const Progress& round) {
+  const Move& move = round.move;
+  if (!admitted_.empty()) {
+    const auto used = std::ranges::count_if(admitted_, [&](Index i) { return iterate_.state.beta[i] != 0; });
+    if (double(used) > tune("UGROW", 0.9) * double(intake_)) intake_ = std::min(2 * intake_, block_limit_);
+    if (double(used) < tune("USHRINK", 0.6) * double(intake_)) intake_ = std::max<Index>(intake_ / 2, tune("UNC", kMostUncached));
+  }
   Index bounded = 0;
   for (Index k = 0; k < move.size(); ++k) {
     bounded += !active_.offsets(move.variables[k]).free() && move.values[k] != 0;
