@@ -69,9 +69,6 @@ void bind_evaluation(py::module_& module) {
   py::class_<HeldExpansion>(module, "Expansion", py::module_local())
       .def(py::init<const Kernel&, const py::object&, const Array<Index>&, const py::object&>())
       .def("values", &HeldExpansion::values);
-  module.def("expansion_values", [](const Kernel& kernel, const py::object& basis, const Array<Index>& support, const py::object& coefficients, const py::object& X, double allowed_error, int n_threads) {
-    return HeldExpansion(kernel, basis, support, coefficients).values(X, allowed_error, false, n_threads);
-  });
   module.def("linear_values", linear_values);
   module.def("all_finite", [](const py::object& matrix, int n_threads) {
     const HeldRows X(matrix);

@@ -73,14 +73,7 @@ void bind_kernels(py::module_& module) {
   }
   kinds.finalize();
   py::class_<Kernel>(module, "Kernel", py::module_local())
-      .def(py::init(&make_kernel))
-      .def(py::init([module](const py::dict& d) {
-        return make_kernel(module.attr("KernelKind")[d["kind"]].cast<KernelKind>(),
-                           d["gamma"].cast<double>(), d["degree"].cast<int>(),
-                           d["coef0"].cast<double>(), d["weights"].cast<std::vector<double>>(),
-                           d["widths"].cast<std::vector<double>>(), d["function"]);
-      }));
-  py::implicitly_convertible<py::dict, Kernel>();
+      .def(py::init(&make_kernel));
   module.def("kernel_matrix", matrix_of);
   module.def("kernel_diagonal", diagonal_of);
   module.def("inspect_gram", inspect_gram);

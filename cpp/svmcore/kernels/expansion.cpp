@@ -140,8 +140,8 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   const KernelDefinition definition = kernel.definition();
   const Geometry geometry = definition.geometry;
   const Index size = queries.rows();
-  if (size > (basis.cols() < kWideQueryFeatures ? kFewQueries : kFewWideQueries) || basis.sparse() ||
-      definition.unit_rows ||
+  if (size > (basis.cols() < kWideQueryFeatures ? kFewQueries : kFewWideQueries) ||
+      (basis.sparse() && (geometry != Geometry::dot || basis.cols() > basis.stored())) || definition.unit_rows ||
       (geometry != Geometry::dot && geometry != Geometry::squared_distance &&
        geometry != Geometry::manhattan)) {
     return false;
@@ -150,7 +150,11 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   for (Index q = 0; q < size; ++q) queries.copy_row(q, X.col(q).data());
   const double scale = definition.scale;
   const bool contiguous = basis.visit([&]<class View>(const View& view) {
-    if constexpr (!View::kSparse) {
+    if constexpr (View::kSparse) {
+      for (Index q = 0; q < size; ++q) {
+        values.col(q).head(view.rows) = scale * scale * row_dots(basis, index_range(view.rows), X.col(q), pool);
+      }
+    } else {
       if (view.col_stride != 1) return false;
       constexpr Index kEntriesPerTask = 400'000;
       pool.for_blocks(view.rows, 1 + kEntriesPerTask / X.size(), [&](Index begin, Index end) {

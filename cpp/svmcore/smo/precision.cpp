@@ -82,7 +82,11 @@ void ResidualErrors::recompute(Indices variables) {
       make_streamed_products<double>(data_, kSkippedShare * run_.tol / count, run_.pool);
   const Vector values = products->product_at(targets.rows, sources.rows, sources.coefficients);
   run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
-  skipped_ = std::max(skipped_, products->negligible * count);
+  double squares = 0, largest = 0;
+  for (Index i = 0; i < problem.size(); ++i) squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
+  for (const Index i : variables) largest = std::max<double>(largest, rounding_[i].magnitude);
+  const double rounding = 0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
+  unresolved_ = std::max(unresolved_, products->negligible * count + rounding);
   if (epochs_.back().sizes > 0) epochs_.emplace_back();
   for (const Index i : variables) {
     state_.residual[i] = problem.target[i] - problem.ridge[i] * state_.beta[i];
@@ -103,7 +107,7 @@ double ResidualErrors::error(Index i, Certainty certainty) const {
 
 IndexList ResidualErrors::doubtful(ActiveSet& active, Certainty certainty) const {
   const GroupExtremes& extremes = active.extremes();
-  const double allowed = 0.5 * run_.tol - skipped_;
+  const double allowed = 0.5 * run_.tol - unresolved_;
   IndexList variables;
   for (int g = 0; g < state_.problem.groups(); ++g) {
     const double middle = extremes[g].middle();
@@ -125,7 +129,7 @@ double ResidualErrors::confirm(ActiveSet& active) {
   const double affordable = std::max(kTriflingWork, kAffordableShare * run_.work);
   Certainty certainty = Certainty::bound;
   for (bool first = true;; first = false) {
-    const double violation = worst_violation(active.scan()) + 2 * skipped_;
+    const double violation = worst_violation(active.scan()) + 2 * unresolved_;
     if (!first && violation > run_.tol) return violation;
     IndexList variables = doubtful(active, certainty);
     if (first && products->cost(support, std::ssize(variables)) > affordable) {

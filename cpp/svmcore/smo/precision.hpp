@@ -53,7 +53,7 @@ class ResidualErrors {
   std::vector<Drift> epochs_{1};
   std::vector<std::int32_t> epoch_of_;
   double safety_ = 1;   // grows if a recomputed residual comes near its estimate
-  double skipped_ = 0;  // by the last recomputation
+  double unresolved_ = 0;  // by a recomputation: what it skips, and its own typical rounding
 };
 
 }  // namespace svmcore
