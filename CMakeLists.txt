@@ -55,7 +55,7 @@ endif()
 # function. The others only arrange work, and compile in half the time at a lower level.
 set(layers svmcore/linalg svmcore/kernels svmcore/smo svmcore/linear svmcore/solvers svmcore/io
            svmcore/core svmcore/models bindings)
-set(level_svmcore/models -O1)
+set(level_svmcore/models -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)  # false at -O1
 set(level_bindings -O1)
 
 function(set_common_options target)
