@@ -19,6 +19,16 @@ from cases import blobs, data_for, every_estimator, wave
 early_stops = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
+def certify_and_measure(model, X, y):
+    """The certificate, and the most bytes that NumPy held for it."""
+    certify = svmcore.certify  # imported on first use
+    tracemalloc.start()
+    try:
+        return certify(model, X, y), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def optimum(model, K, y, weights):
     """By a general solver. With three classes, the three-way machines have every kind of row."""
     if isinstance(model, svmcore.AllTogetherSVC):
@@ -119,6 +129,15 @@ def test_a_model_trained_on_partitions(model):
     assert not svmcore.certify(model, *lazy[:2]).optimal
 
 
+def test_empty_columns_cost_no_memory():
+    X, y = blobs(classes=2)
+    width = 2**23
+    columns = np.tile([0, 5, width // 2, width - 1], len(X))
+    wide = sp.csr_matrix((X.ravel(), columns, 4 * np.arange(len(X) + 1)), (len(X), width))
+    found, peak = certify_and_measure(svmcore.SmoothSVC().fit(wide, y), wide, y)
+    assert found.optimal and peak < width
+
+
 def test_a_hard_margin_and_a_class_without_weight():
     X, y = blobs(rows=300, classes=4, spread=0.1)
     weights = y != 1
@@ -148,10 +167,7 @@ def test_edited_attributes_are_not_optimal(name):
 def test_memory_does_not_grow_with_rows_times_support_vectors():
     X, y = blobs(rows=5000, classes=2, spread=4)
     model = svmcore.SVC(C=0.1).fit(X, y)
-    tracemalloc.start()
-    found = svmcore.certify(model, X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    found, peak = certify_and_measure(model, X, y)
     assert found.optimal and peak < 8 * len(X) * len(model.support_) / 10
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from svmcore._certify.data import TrainingData, blocks, numbers_per_row
 from svmcore._certify.machines import machines_of, other_data
 from svmcore._certify.verdict import Certificate, certificate
-from svmcore._data.arrays import Matrix, check_weights, is_dask, take_rows
+from svmcore._data.arrays import Matrix, check_weights, is_dask, take_rows, without_empty_columns
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.features import check_names, check_width
@@ -67,6 +67,8 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
     _compare(fitted, examples)
     if isinstance(estimator, Regressor):
         fitted, examples = _as_trained(estimator, fitted, examples)
+    if fitted.coefficients.weights is not None and fitted.kernel.needs_narrowing(examples.X):
+        fitted, examples = _narrowed(fitted, examples)
     data = TrainingData(examples.X, fitted, estimator._threads())
     machines = machines_of(data, examples.labels, examples.targets, examples.weights)
     found = certificate(map(estimator._formulation, machines), estimator.tol)
@@ -114,6 +116,19 @@ def _as_trained(
         rule = model.rule.with_extras(model.rule.extras / scaler.scale)
         model = replace(model, coefficients=coefficients, rule=rule)
     return model, replace(examples, targets=np.broadcast_to(targets, (len(targets), n_machines)))
+
+
+def _narrowed(model: FittedModel, examples: Examples) -> tuple[FittedModel, Examples]:
+    """A linear model and its very wide sparse rows, without the columns that are empty."""
+    used, (X,) = without_empty_columns(model.preparation.scaled(examples.X))
+    weights: Any = model.coefficients.weights
+    if np.count_nonzero(weights[used]) < np.count_nonzero(weights):
+        raise other_data("it has weights on columns that are empty in X")
+    preparation = replace(model.preparation, scaler=None)
+    coefficients = replace(model.coefficients, weights=weights[used])
+    return replace(model, preparation=preparation, coefficients=coefficients), replace(
+        examples, X=X
+    )
 
 
 def _compare(model: FittedModel, examples: Examples) -> None:
