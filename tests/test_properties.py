@@ -27,6 +27,21 @@ def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
     assert "optimal" in endings
 
 
+@pytest.mark.parametrize(
+    ("Model", "seed"),
+    [
+        pytest.param(svmcore.LagrangianSVC, 35, id="rows_just_inside_a_nearly_hard_margin"),
+        pytest.param(svmcore.LagrangianSVC, 1574, id="a_basis_that_is_singular_to_rounding"),
+        pytest.param(svmcore.LagrangianSVC, 1144, id="a_dual_solver_on_mapped_features"),
+        pytest.param(svmcore.TriClassSVC, 851, id="prices_below_the_rounding_of_the_costs"),
+        pytest.param(svmcore.TriClassSVC, 1014, id="a_huge_cost_on_the_last_digit"),
+        pytest.param(svmcore.AllTogetherSVC, 4264, id="huge_coefficients_at_their_prices"),
+    ],
+)
+def test_problems_at_the_limit_of_float64(Model, seed):
+    assert outcome(draw(seed, Model)) == "optimal"
+
+
 def plain_certificate(model, K, y, costs):
     """The primal objective, the dual objective and LIBSVM's violation, from the textbook."""
     beta, epsilon = judges.all_coefficients(model, len(y)), getattr(model, "epsilon", 0)

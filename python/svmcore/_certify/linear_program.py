@@ -36,7 +36,8 @@ def _within_prices(problem: Formulation, penalty: AbsoluteSum, program: "_Progra
     watched = penalty.weights != 0
     while True:
         multipliers = program.solve(watched)
-        loads = penalty.loads(penalty.pull(problem.terms.to_rows(multipliers)))
+        coefficients = problem.terms.to_rows(multipliers)
+        loads = penalty.loads(coefficients, penalty.features.combine(coefficients))
         exceeded = np.flatnonzero((loads > 1 + ROUNDING) & ~watched)
         if not len(exceeded):
             return multipliers

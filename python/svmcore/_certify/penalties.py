@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -119,26 +119,23 @@ class AbsoluteSum(Penalty):
         prices, used = self._prices(self.weights), self.weights != 0
         return prices[used] @ np.abs(self.weights[used]) + np.abs(self.intercept_weights).sum()
 
-    def pull(self, coefficients: np.ndarray) -> np.ndarray:
-        """Φᵀβ"""
+    def loads(self, coefficients: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """The entries of `pull`, which is Φᵀβ, as shares of their prices."""
         rounding = self.features.rounding(coefficients, self.weights)
-        return _beyond(self.features.combine(coefficients), rounding)
-
-    def loads(self, pull: np.ndarray) -> np.ndarray:
-        """Its entries as shares of their prices."""
-        return np.abs(pull) / self._prices(pull)
+        return np.abs(_beyond(pull, rounding)) / self._prices(pull)
 
     def compare(self, coefficients: np.ndarray) -> Comparison:
-        pull, last = self.pull(coefficients), self.intercept_pull(coefficients)
-        shrinkage = 1 / max(1, self.loads(pull).max(), np.abs(last).max())
+        pull, last = self.features.combine(coefficients), self.intercept_pull(coefficients)
+        shrinkage = 1 / max(1, self.loads(coefficients, pull).max(), np.abs(last).max())
         paid = np.vdot(self.weights, pull) + self.intercept_weights @ last
-        return Comparison(self.total() - shrinkage * paid, shrinkage=shrinkage)
+        rounding = np.sum(np.abs(self.weights) * self.features.rounding(coefficients, self.weights))
+        return Comparison(_beyond(self.total() - shrinkage * paid, rounding), shrinkage=shrinkage)
 
     def _prices(self, signed: np.ndarray) -> np.ndarray:
         return np.where(signed > 0, self.positive_prices, self.negative_prices)
 
 
-def _beyond(values: np.ndarray, rounding: np.ndarray | float) -> np.ndarray:
+def _beyond(values: Any, rounding: np.ndarray | float) -> Any:
     """The part of each value that rounding does not explain."""
     return values - np.clip(values, -rounding, rounding)
 
