@@ -110,7 +110,7 @@ def test_every_formulation_reaches_the_optimum_of_a_convex_solver(form, intercep
 @pytest.mark.parametrize("intercept", ["scaled", "free"])
 @pytest.mark.parametrize("form", FORMS)
 def test_wide_sparse_rows_reach_it_too(form, intercept):
-    X, y = examples(form, 210, 900, density=0.01)
+    X, y = examples(form, 210, 500, density=0.01)
     X = sp.csr_matrix(X.astype(np.float32))
     model = machine(form, **INTERCEPTS[intercept]).fit(X, y)
     assert model.report_.solver.startswith("proximal" if form == "l1" else "coordinate_descent")

@@ -198,8 +198,8 @@ class LinearSVC(LinearMachine, KernelClassifier):
         super()._check_parameters()
         if (self.multi_class, self.penalty, self.loss) == ("ovr", "l1", "hinge"):
             raise ValueError(
-                "Unsupported set of arguments: penalty='l1' with loss='hinge' is not supported; "
-                "use loss='squared_hinge'."
+                "Unsupported set of arguments: penalty='l1' with loss='hinge' is not supported, "
+                f"with dual={self.dual} or otherwise; use loss='squared_hinge'."
             )
 
     def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
