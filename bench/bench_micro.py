@@ -31,7 +31,9 @@ def test_kernel_tiles(benchmark, isa, precision, features):
 def test_working_set_selection(benchmark):
     residuals = RANDOM.standard_normal(100_000)
     chosen = benchmark(core.parts.worst_violators, residuals, 256, 20)
-    assert set(chosen[:256]) == set(residuals.argsort()[-256:])
+    run = len(residuals) // (4 * 256)  # each run of variables puts forward its worst
+    maxima = np.maximum.reduceat(residuals, np.arange(0, len(residuals), run))
+    assert set(residuals[chosen[:256]]) == set(np.sort(maxima)[-256:])
 
 
 def test_gradient_update(benchmark):

@@ -23,12 +23,16 @@ def test_loss_derivatives(shape):
     random = np.random.default_rng(0)
     X, z = random.standard_normal((40, 3)), random.standard_normal(4)
     targets = random.choice([-1.0, 0.0, 1.0] if shape == "squared_hinge" else [-1.0, 1.0], 40)
-    loss = core.PartitionLoss(X, np.arange(40), shape, 0.6, targets, random.uniform(1, 2, 40), 1)
-    _, gradient, hessian = loss.derivatives(z)
-    assert_allclose(gradient, jacobian(lambda at: loss.derivatives(at)[0], z), rtol=1e-6)
-    assert_allclose(
-        np.tril(hessian), np.tril(jacobian(lambda at: loss.derivatives(at)[1], z)), rtol=1e-5
-    )
+    costs = random.uniform(1, 2, 40)
+    share = core.LossShare(np.arange(40), getattr(core.LossShape, shape), 0.6, targets, costs)
+
+    def sums(at):
+        """The loss, the number of curved rows, the gradient, and a triangle of the Hessian."""
+        return core.Partition(X, np.empty(0), 1).derivatives(share, at)
+
+    assert_allclose(sums(z)[2:6], jacobian(lambda at: sums(at)[0], z), rtol=1e-6)
+    hessian = jacobian(lambda at: sums(at)[2:6], z)
+    assert_allclose(sums(z)[6:], hessian[np.triu_indices(4)], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("kappa", "p"), [(0, 2), (0.5, 2), (1, 2.5), (1, 20), (3, 4)])

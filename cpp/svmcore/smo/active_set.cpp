@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "svmcore/smo/tune.hpp"
-
 namespace svmcore {
 namespace {
 
@@ -88,7 +86,7 @@ const GroupExtremes& ActiveSet::scan() {
 Extremes ActiveSet::band_in_play(int g) const {
   const auto starts = group_starts();
   const Index count = starts[g + 1] - starts[g];
-  if (count < tune("KMANY", kManyVariables) || free_count_ == 0) return extremes_[g];
+  if (count < kManyVariables || free_count_ == 0) return extremes_[g];
   const auto up = up_.segment(starts[g], count), down = down_.segment(starts[g], count);
   const Index stride = 1 + count / kBandSamples;
   double free = 0, multiplier = 0, violators = 0, squares = 0;
@@ -102,8 +100,9 @@ Extremes ActiveSet::band_in_play(int g) const {
     if (excess > 0) ++violators, squares += excess * excess;
   }
   if (violators < kLeastSampledViolators) return extremes_[g];
-  const double margin = tune("KAPPA", kBandWidth) * std::sqrt(squares / violators);
-  return {std::min(extremes_[g].up, multiplier + margin), std::max(extremes_[g].down, multiplier - margin)};
+  const double margin = kBandWidth * std::sqrt(squares / violators);
+  return {std::min(extremes_[g].up, multiplier + margin),
+          std::max(extremes_[g].down, multiplier - margin)};
 }
 
 bool ActiveSet::shrink() {

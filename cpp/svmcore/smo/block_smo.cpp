@@ -3,7 +3,6 @@
 #include "svmcore/core/memory.hpp"
 #include "svmcore/kernels/blocks.hpp"
 #include "svmcore/smo/block_scans.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -123,9 +122,13 @@ class Block final : public BlockSmo {
         if (!place.has_row && i != kPadding) rowless_.push_back(k);
         data_rows[k] = last_row;
         // Only differences within a group matter, and near zero they keep the most digits.
-        const double residual = i >= 0 ? state.residual[i] : i == kReservoir ? reservoir->slopes[g] : middles_[g];
+        const double residual = i >= 0            ? state.residual[i]
+                                : i == kReservoir ? reservoir->slopes[g]
+                                                  : middles_[g];
         arrays_.residual[k] = place.first_residual = T(residual - middles_[g]);
-        arrays_.diagonal[k] = T(i >= 0 ? state.diagonal[i] : i == kReservoir ? reservoir->curvature : 1);
+        arrays_.diagonal[k] = T(i >= 0            ? state.diagonal[i]
+                                : i == kReservoir ? reservoir->curvature
+                                                  : 1);
         if (i >= 0) diagonal_total += std::abs(state.diagonal[i]);
         set_value(k, place.start);
       }
@@ -150,7 +153,8 @@ class Block final : public BlockSmo {
                            problem.rows[i] != DualProblem::kNoRow});
         extremes = {std::max(extremes.up, state.up(i)), std::min(extremes.down, state.down(i))};
       }
-      if (reservoir) places_.push_back({.lower = -kInfinity, .upper = kInfinity, .variable = kReservoir});
+      if (reservoir)
+        places_.push_back({.lower = -kInfinity, .upper = kInfinity, .variable = kReservoir});
       middles_[g] = reservoir ? reservoir->slopes[g] : extremes.middle();
       places_.resize(round_up(std::ssize(places_), kScanStep<T>));
       group_start_[g + 1] = std::ssize(places_);
@@ -187,7 +191,8 @@ class Block final : public BlockSmo {
     Steepest<T> steepest[2] = {};
     const auto update = [&](T step, const T* rising, const T* falling) {
       for (int g = 0; g < groups_; ++g) {
-        steepest[g] = arrays_.update_and_scan(group_start_[g], group_start_[g + 1], step, rising, falling);
+        steepest[g] =
+            arrays_.update_and_scan(group_start_[g], group_start_[g + 1], step, rising, falling);
       }
     };
     update(0, arrays_.diagonal, arrays_.diagonal);
@@ -201,8 +206,8 @@ class Block final : public BlockSmo {
       }
       const Index i = steepest[g].place;
       const T* rising = row(i);
-      const Index j = arrays_.best_partner(group_start_[g], group_start_[g + 1], steepest[g], rising,
-                                           T(least_curvature));
+      const Index j = arrays_.best_partner(group_start_[g], group_start_[g + 1], steepest[g],
+                                           rising, T(least_curvature));
       if (j < 0) return;
       const T* falling = row(j);
 
@@ -210,10 +215,13 @@ class Block final : public BlockSmo {
       const double own = std::abs(first) + std::abs(second);
       const double curvature = first + second - 2 * double(rising[j]);
       progress.negative_curvature |= curvature < -kNegativeCurvature * own;
-      const double slope = double(steepest[g].up) - double(arrays_.residual[j] + arrays_.down_offset[j]);
-      const double correlation = curvature < own ? std::min(1.0, 1 - curvature / (own + 1e-300)) : 0;
+      const double slope =
+          double(steepest[g].up) - double(arrays_.residual[j] + arrays_.down_offset[j]);
+      const double correlation =
+          curvature < own ? std::min(1.0, 1 - curvature / (own + 1e-300)) : 0;
       // Where the curvature is not positive, a proximal term makes it just so.
-      const double ideal = (1 + kOverRelaxation * correlation) * slope / std::max(curvature, least_curvature);
+      const double ideal =
+          (1 + kOverRelaxation * correlation) * slope / std::max(curvature, least_curvature);
       const double ceiling = places_[i].ceiling(), floor = places_[j].floor();
       const double step = std::min({ideal, ceiling - places_[i].beta, places_[j].beta - floor});
       set_value(i, snap(places_[i].beta + step, ceiling, step));

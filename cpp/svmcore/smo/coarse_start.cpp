@@ -2,7 +2,6 @@
 
 #include "svmcore/kernels/locality.hpp"
 #include "svmcore/kernels/source.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -46,7 +45,8 @@ IndexList merge_within(double distance, const DualProblem& problem, const Points
         close(*cluster), cluster->first = x, ++count;
       }
       cluster->rows.push_back(problem.rows[i]);
-      if (open.size() > kMostTargets || double(count) > kLargestShare * double(problem.size())) return {};
+      if (open.size() > kMostTargets || double(count) > kLargestShare * double(problem.size()))
+        return {};
     }
     std::ranges::for_each(open, close);
   }
@@ -58,7 +58,7 @@ IndexList merge_within(double distance, const DualProblem& problem, const Points
 std::vector<IndexList> coarse_levels(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
   std::vector<IndexList> levels;
   if (problem.size() < kLeastVariables || !data.locality(pool).skips()) return levels;
-  for (double distance = tune("CDIST", kCoarsestDistance); distance > 1e-6; distance /= tune("CREF", kRefinement)) {
+  for (double distance = kCoarsestDistance; distance > 1e-6; distance /= kRefinement) {
     IndexList level = merge_within(distance, problem, *data.source(pool).source_points());
     if (level.empty()) break;
     levels.push_back(std::move(level));

@@ -1,7 +1,6 @@
 #include "svmcore/smo/descent.hpp"
 
 #include "svmcore/smo/setup.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -22,8 +21,8 @@ constexpr Index kStepsPerVariable = 8, kExtraSteps = 100;
 // as the variables outside the working set then have much to change.
 constexpr int kSweeps = 8;
 // The largest blocks. Each step reads two rows of one from beyond the second-level cache, which
-// must cost less than what it saves: more for cheap products, less for those from the row cache.
-constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536, kLargestCachedBlock = 648;
+// must cost less than what it saves: more for products by tiles than for those from the cache.
+constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536;
 constexpr Index kSmallestBlock = 24;
 // The memory for working sets must hold this many blocks, so that machines can train side by side.
 constexpr double kBlocksInMemory = 8;
@@ -37,9 +36,7 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 Index choose_block_limit(Dataset& data, const KernelProducts& products, Precision precision,
                          ThreadPool& pool) {
   const bool expensive = !products.cached_segments.empty() || data.source(pool).expensive();
-  Index size = products.blocks_fill_cache ? tune("CB", kLargestCachedBlock)
-               : expensive                ? kLargestExpensiveBlock
-                                          : tune("LB", kLargestBlock);
+  Index size = expensive ? kLargestExpensiveBlock : kLargestBlock;
   const double room = data.working_set_memory(pool).total / kBlocksInMemory;
   while (size > kSmallestBlock && BlockSmo::bytes(precision, size) > room) size = 2 * size / 3;
   return size;
@@ -66,10 +63,13 @@ Descent::Descent(Search& search, Precision precision)
       block_(BlockSmo::make(precision, search.data, iterate_.products.get(), run_.pool)),
       neighbourhoods_(iterate_, search.data, precision, block_limit_, run_),
       selector_(iterate_, block_limit_, search.data.source(run_.pool).table() != nullptr,
-                iterate_.products->cached_segments.empty() && NeighbourhoodSolver::suits(search.data, run_.pool),
+                iterate_.products->cached_segments.empty() &&
+                    NeighbourhoodSolver::suits(search.data, run_.pool),
                 run_.pool),
       newton_(iterate_, search.data, run_),
-      typical_diagonal_(search.state.diagonal.isZero(0) ? 1 : search.state.diagonal.cwiseAbs().mean()) {}
+      typical_diagonal_(search.state.diagonal.isZero(0) ? 1
+                                                        : search.state.diagonal.cwiseAbs().mean()) {
+}
 
 Descent::Outcome Descent::run(const Move& opening) {
   apply(opening);
@@ -96,12 +96,10 @@ bool Descent::take_round(double violation) {
     iterate_.shrink();
   }
   const WorkingSet working_set = selector_.choose();
-  if (tune("LOG", 0)) std::printf("t %.3f viol %.4g active %ld free %ld ws %zu%s steps %ld obj %.8g work %.3g\n", run_.pool.monitor().seconds(), violation, iterate_.active.size(), iterate_.active.free_count(), working_set.variables.size(), working_set.by_neighbourhoods ? "N" : "", search_.steps, iterate_.objective, run_.work);
   const bool moved = working_set.by_neighbourhoods
                          ? solve_neighbourhoods(working_set, violation)
                          : solve_block(working_set.variables, round_goal(working_set, violation));
-  const Move newton_step = newton_.step_if_due();
-  if (tune("LOG", 0) && newton_step.size()) std::printf("  newton %ld t %.3f\n", newton_step.size(), run_.pool.monitor().seconds());
+  const Move newton_step = newton_.step_if_due(violation);
   apply(newton_step);
   return moved || newton_step.size() > 0;
 }
@@ -109,7 +107,7 @@ bool Descent::take_round(double violation) {
 // Among the active variables, unless it is time to look at all of them again.
 double Descent::measure_violation() {
   const double violation = iterate_.violation();
-  if (!unshrink_below_) unshrink_below_ = tune("UNSHRINK", kUnshrinkFall) * std::min(violation, 4 * search_.scale);
+  if (!unshrink_below_) unshrink_below_ = kUnshrinkFall * std::min(violation, 4 * search_.scale);
   if (iterate_.active.complete() || violation > std::max(goal_, *unshrink_below_)) return violation;
   unshrink_below_ = 0;
   iterate_.unshrink();
@@ -118,7 +116,8 @@ double Descent::measure_violation() {
 
 // Returns whether to go on. Until it is confirmed, a violation does not count as within tol.
 bool Descent::report(double violation) {
-  const double shown = confirmed_ ? violation : std::max(violation, std::nextafter(run_.tol, kInfinity));
+  const double shown =
+      confirmed_ ? violation : std::max(violation, std::nextafter(run_.tol, kInfinity));
   return run_.proceed(search_.steps, iterate_.objective, shown);
 }
 
@@ -131,9 +130,11 @@ bool Descent::solve_block(const IndexList& variables, double goal) {
   if (size == 0) return false;
   const bool covers = size == iterate_.active.size();
   std::vector<Waypoint> waypoints;
-  const Progress round = block_->solve(iterate_.state, variables,
-                                       {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget), nullptr,
-                                        covers && run_.detailed_history && run_.report.status != Status::converged ? &waypoints : nullptr});
+  const Progress round = block_->solve(
+      iterate_.state, variables,
+      {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget), nullptr,
+       covers && run_.detailed_history && run_.report.status != Status::converged ? &waypoints
+                                                                                  : nullptr});
   for (const auto& [steps, decrease, violation] : waypoints) {
     run_.note(search_.steps + steps, iterate_.objective - decrease, violation);
   }
@@ -146,10 +147,10 @@ bool Descent::solve_block(const IndexList& variables, double goal) {
 
 bool Descent::solve_neighbourhoods(const WorkingSet& working_set, double violation) {
   // Among many neighbourhoods, a few extreme violations say little about the rest.
-  const double goal = round_goal(working_set, std::min(violation, tune("NCAP", 1) * search_.scale));
-  const Progress round = neighbourhoods_.solve(working_set.variables, goal,
-                                               violation > search_.scale ? tune("NSWEEPS0", 1) : tune("NSWEEPS", kSweeps),
-                                               run_.budget() - search_.steps);
+  const double goal = round_goal(working_set, std::min(violation, search_.scale));
+  const Progress round =
+      neighbourhoods_.solve(working_set.variables, goal, violation > search_.scale ? 1 : kSweeps,
+                            run_.budget() - search_.steps);
   watch(round.move);
   newton_.note(round, round.work / double(1 + round.steps));
   return count(round);
@@ -176,8 +177,10 @@ void Descent::watch(const Move& move) {
     const double value = move.values[k], diagonal = std::abs(iterate_.state.diagonal[i]);
     largest_term_ = std::max(largest_term_, std::abs(value) * diagonal);
     too_coarse_ |= precision_ == Precision::float32 && !search_.fits_float32(i, value);
-    if (precision_ == Precision::float64 && std::isinf(value > 0 ? problem.upper[i] : problem.lower[i]) &&
-        !(std::abs(value) * std::max(diagonal, typical_diagonal_) < kUnboundedGrowth * search_.scale) &&
+    if (precision_ == Precision::float64 &&
+        std::isinf(value > 0 ? problem.upper[i] : problem.lower[i]) &&
+        !(std::abs(value) * std::max(diagonal, typical_diagonal_) <
+          kUnboundedGrowth * search_.scale) &&
         !(problem.ridge[i] > 0 && search_.data.kernel.surely_semidefinite())) {
       throw Unbounded();
     }
@@ -187,7 +190,8 @@ void Descent::watch(const Move& move) {
 
 std::optional<Descent::Outcome> Descent::reason_to_give_up(double violation, bool moved) {
   futile_rounds_ += violation < noise_floor();
-  if (precision_ == Precision::float32 && (too_coarse_ || !moved || failed_checks_ > kFloatFailedChecks)) {
+  if (precision_ == Precision::float32 &&
+      (too_coarse_ || !moved || failed_checks_ > kFloatFailedChecks)) {
     return Outcome::needs_float64;
   }
   if (!moved || failed_checks_ > kMostFailedChecks || futile_rounds_ > kMostFutileRounds) {
@@ -197,8 +201,8 @@ std::optional<Descent::Outcome> Descent::reason_to_give_up(double violation, boo
 }
 
 double Descent::confirm() {
-  double violation = search_.options.confirm ? search_.errors.confirm(iterate_.active) : iterate_.violation();
-  if (tune("LOG", 0)) std::printf("  confirm %.4g t %.3f\n", violation, run_.pool.monitor().seconds());
+  double violation =
+      search_.options.confirm ? search_.errors.confirm(iterate_.active) : iterate_.violation();
   // Slopes that agree to the last bit do so by chance.
   if (iterate_.active.free_count() > 1) violation = std::max(violation, kEpsilon * search_.scale);
   confirmed_ = true, failed_checks_ += violation > run_.tol;
@@ -217,7 +221,8 @@ void Descent::finish() {
   } else {
     iterate_.unshrink();
     report.violation = confirm();
-    if (report.violation <= run_.tol && report.status != Status::stopped) report.status = Status::converged;
+    if (report.violation <= run_.tol && report.status != Status::stopped)
+      report.status = Status::converged;
   }
   if (!search_.options.refits) iterate_.products->release();
 }

@@ -2,7 +2,6 @@
 
 #include "svmcore/linalg/conjugate_gradients.hpp"
 #include "svmcore/smo/setup.hpp"
-#include "svmcore/smo/tune.hpp"
 #include "svmcore/solvers/hinge_program.hpp"
 
 namespace svmcore {
@@ -48,7 +47,7 @@ Progress minimise_by_interior_point(const DualState& state, const IndexList& var
   const auto H = make_dense_system(std::make_shared<const Matrix>(std::move(hessian)), 0, pool);
   const Vector before = state.beta(variables);
   const DualProblem part = subproblem(state, variables, H->multiply(before));
-  Run run(pool, tune("GAP", kGap), kMostSteps);
+  Run run(pool, kGap, kMostSteps);
   run.publishes = false;
   Progress progress;
   Vector after;
@@ -62,7 +61,6 @@ Progress minimise_by_interior_point(const DualState& state, const IndexList& var
   const Vector change = after - before;
   const double decrease = change.dot(state.residual(variables) - 0.5 * H->multiply(change)) +
                           part.epsilon.dot(before.cwiseAbs() - after.cwiseAbs());
-  if (tune("LOG", 0)) std::printf("  newton interior n %zu steps %ld gap %g decrease %g t %.3f\n", variables.size(), progress.steps, run.report.violation, decrease, pool.monitor().seconds());
   for (Index k = 0; decrease > 0 && k < change.size(); ++k) {
     if (change[k] != 0) progress.move.add(variables[k], after[k]);
   }

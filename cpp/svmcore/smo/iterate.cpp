@@ -20,8 +20,10 @@ Iterate::Iterate(DualState& state, RowMap& map, ResidualErrors& errors, Dataset&
                  Precision precision, Run& run)
     : state(state),
       active(state, run.pool),
-      products((precision == Precision::float32 ? make_products<float> : make_products<double>)(
-          data, map.targets(active.variables()).rows, kNegligibleShare * run.tol, run.pool)),
+      products((precision == Precision::float32
+                    ? make_products<float>
+                    : make_products<double>)(data, map.targets(active.variables()).rows,
+                                             kNegligibleShare * run.tol, run.pool)),
       objective(dual_objective(state)),
       map_(map),
       errors_(errors),
@@ -103,8 +105,8 @@ void Iterate::catch_up(Indices variables, Indices moved, const Vector& changes) 
   const auto sources = map_.sources(moved, as_span(changes));
   if (sources.rows.empty()) return;
   const auto targets = map_.targets(variables);
-  targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients), variables,
-                   state.residual, run_.pool);
+  targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients),
+                   variables, state.residual, run_.pool);
   run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
 }
 

@@ -6,13 +6,12 @@
 
 #include "svmcore/kernels/locality.hpp"
 #include "svmcore/smo/setup.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
 
 // Above this mean kernel value, all rows are neighbours.
-constexpr double kWidestMeanValue = 0.1;
+constexpr double kWidestMeanValue = 0.25;
 // A block of this size stays in the second-level cache.
 constexpr Index kNeighbourhood = 512;
 // A neighbourhood is solved until its violation has fallen to this share, or to this share of the
@@ -33,7 +32,7 @@ constexpr double kLeftoverShare = 0.1;
 }  // namespace
 
 bool NeighbourhoodSolver::suits(Dataset& data, ThreadPool& pool) {
-  return data.locality(pool).spread.mean_value < tune("NMEAN", kWidestMeanValue);
+  return data.locality(pool).spread.mean_value < kWidestMeanValue;
 }
 
 NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision,
@@ -43,7 +42,7 @@ NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precis
       data_(data),
       pool_(run.pool),
       precision_(precision),
-      block_size_(std::min(block_limit, Index(tune("NB", kNeighbourhood))) - 2) {}  // less the reservoirs
+      block_size_(std::min(block_limit, kNeighbourhood) - 2) {}  // less the reservoirs
 
 Progress NeighbourhoodSolver::solve(const IndexList& variables, double goal, int max_sweeps,
                                     Index max_steps) {
@@ -64,11 +63,13 @@ void NeighbourhoodSolver::prepare(const IndexList& variables) {
   IndexList rows, sample;
   for (const Index i : variables) rows.push_back(std::max<Index>(0, state_.problem.rows[i]));
   coordinates_ = coordinates_of(*data_.source(pool_).source_points(), rows, pool_);
-  for (Index s = 0; s < kRowSumSamples; ++s) sample.push_back(rows[s * rows.size() / kRowSumSamples]);
+  for (Index s = 0; s < kRowSumSamples; ++s)
+    sample.push_back(rows[s * rows.size() / kRowSumSamples]);
   const Vector sums = data_.product(sample, rows, Vector::Ones(rows.size()), pool_);
   compliance_ = sums.cwiseInverse().mean() * double(rows.size());
   if (!multipliers_) {
-    multipliers_ = {group_multiplier(state_, 0), group_multiplier(state_, state_.problem.groups() - 1)};
+    multipliers_ = {group_multiplier(state_, 0),
+                    group_multiplier(state_, state_.problem.groups() - 1)};
   }
 }
 
@@ -76,18 +77,19 @@ void NeighbourhoodSolver::prepare(const IndexList& variables) {
 bool NeighbourhoodSolver::sweep(Index max_steps) {
   const std::vector<IndexList> neighbourhoods = cut();
   const Index count = std::ssize(neighbourhoods), steps_before = progress_.steps;
-  const Index turns = std::clamp<Index>(turns_per_sweep_, 2, std::max<Index>(2, ceil_div(count, 2)));
-  reservoir_curvature_ = tune("NRHO", kReservoirStiffness) * double(turns) / compliance_;
+  const Index turns =
+      std::clamp<Index>(turns_per_sweep_, 2, std::max<Index>(2, ceil_div(count, 2)));
+  reservoir_curvature_ = kReservoirStiffness * double(turns) / compliance_;
   own_curvature_ = shared_curvature_ = 0;
   for (Index turn = 0; turn < std::min(turns, count) && !pool_.monitor().reason_to_stop(); ++turn) {
     std::vector<const IndexList*> some;  // far apart in the tree
     for (Index k = turn; k < count; k += turns) some.push_back(&neighbourhoods[k]);
     solve_together(some, (max_steps - progress_.steps) / std::ssize(some));
   }
-  for (int g = 0; g < 2; ++g) (*multipliers_)[g] += tune("NMUL", kMultiplierStep) * reservoir_curvature_ * excess_[g];
-  if (tune("LOG", 0) > 1) std::printf("    sweep blocks %ld turns %ld steps %ld coupling %.3f excess %.3g shift %.3g\n", count, turns, progress_.steps - steps_before, shared_curvature_ / own_curvature_, excess_[0], reservoir_curvature_ * excess_[0]);
-  turns_per_sweep_ = shared_curvature_ > tune("NSTRONG", kStrongCoupling) * own_curvature_ ? 2 * turns
-                     : shared_curvature_ < tune("NWEAK", kWeakCoupling) * own_curvature_ ? turns - turns / 4
+  for (int g = 0; g < 2; ++g)
+    (*multipliers_)[g] += kMultiplierStep * reservoir_curvature_ * excess_[g];
+  turns_per_sweep_ = shared_curvature_ > kStrongCoupling * own_curvature_ ? 2 * turns
+                     : shared_curvature_ < kWeakCoupling * own_curvature_ ? turns - turns / 4
                                                                           : turns;
   return progress_.steps > steps_before;
 }
@@ -98,7 +100,8 @@ std::vector<IndexList> NeighbourhoodSolver::cut() {
   std::vector<IndexList> neighbourhoods(1);
   Index begin = 0;
   for (const Index end : leaves.ends) {
-    if (std::ssize(neighbourhoods.back()) + end - begin > block_size_) neighbourhoods.emplace_back();
+    if (std::ssize(neighbourhoods.back()) + end - begin > block_size_)
+      neighbourhoods.emplace_back();
     for (; begin < end; ++begin) neighbourhoods.back().push_back(variables_[leaves.places[begin]]);
   }
   return neighbourhoods;
@@ -110,8 +113,8 @@ Reservoir NeighbourhoodSolver::reservoir() const {
           reservoir_curvature_};
 }
 
-auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outside, Index max_steps) const
-    -> Solved {
+auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outside,
+                                    Index max_steps) const -> Solved {
   double violation = 0;
   for (const Index i : variables) {
     const double slope = outside.slopes[state_.group(i)];
@@ -120,7 +123,7 @@ auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outsid
   if (violation <= goal_) return {};
   std::ranges::sort(variables);
   const auto block = BlockSmo::make(precision_, data_, iterate_.products.get(), pool_);
-  const BlockGoal goal{std::max(tune("NGOAL", kBlockAim) * goal_, tune("NBFALL", kBlockFall) * violation),
+  const BlockGoal goal{std::max(kBlockAim * goal_, kBlockFall * violation),
                        std::min(max_steps, kStepsPerVariable * std::ssize(variables)), &outside};
   Progress done = block->solve(state_, variables, goal);
   return {std::move(done), block->curvature()};
@@ -162,7 +165,8 @@ void NeighbourhoodSolver::apply(const Move& move, double own_curvature) {
     const Vector shorter = start + own_curvature / curvature * changes;
     iterate_.apply({move.variables, {shorter.begin(), shorter.end()}});
   }
-  for (Index k = 0; k < move.size(); ++k) excess_[state_.group(moved[k])] += state_.beta[moved[k]] - start[k];
+  for (Index k = 0; k < move.size(); ++k)
+    excess_[state_.group(moved[k])] += state_.beta[moved[k]] - start[k];
 }
 
 // Free variables, evenly spread, each take a little of the excess. What they cannot take goes to
@@ -171,7 +175,8 @@ void NeighbourhoodSolver::restore_sum(int g) {
   const Index size = std::ssize(variables_), stride = golden_stride(size);
   double& excess = excess_[g];
   (*multipliers_)[g] = reservoir().slopes[g];
-  const double portion = std::max(kLeftoverShare * goal_, 2 * std::abs(excess) / double(1 + iterate_.active.free_count()));
+  const double portion = std::max(kLeftoverShare * goal_,
+                                  2 * std::abs(excess) / double(1 + iterate_.active.free_count()));
   Vector beta = state_.beta(variables_);
   for (const bool gently : {true, false}) {
     for (Index visit = 0, k = 0; visit < size && excess != 0; ++visit, k = (k + stride) % size) {
@@ -179,8 +184,9 @@ void NeighbourhoodSolver::restore_sum(int g) {
       if (state_.group(i) != g || (gently && !state_.offsets(i).free())) continue;
       const double wanted = gently ? std::clamp(excess, -portion, portion) : excess;
       const double value =
-          gently ? std::clamp(beta[k] - wanted, state_.floor(i, beta[k]), state_.ceiling(i, beta[k]))
-                 : std::clamp(beta[k] - wanted, state_.problem.lower[i], state_.problem.upper[i]);
+          gently
+              ? std::clamp(beta[k] - wanted, state_.floor(i, beta[k]), state_.ceiling(i, beta[k]))
+              : std::clamp(beta[k] - wanted, state_.problem.lower[i], state_.problem.upper[i]);
       excess -= value == beta[k] - wanted ? wanted : beta[k] - value;
       beta[k] = value;
     }

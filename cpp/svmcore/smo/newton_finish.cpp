@@ -5,23 +5,22 @@
 #include "svmcore/smo/face_newton.hpp"
 #include "svmcore/smo/interior_step.hpp"
 #include "svmcore/smo/setup.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
 
 // A face of this size is allowed however small the cache is.
 constexpr Index kLeastFace = 16;
-// A factorisation costs about ½ n² (n + this), as small ones run below the peak.
-constexpr double kFactorOverhead = 300;
+// A factorisation costs about ⅕ n² (n + this), as small ones run below the peak.
+constexpr double kFactorOverhead = 1000;
 // Newton's method on the face meets about as many bounds as SMO did in this last share of its slow
 // progress. It waits until that has cost twice as much, but for no more factorisations than this.
-constexpr double kRecentShare = 0.25, kLongestFaceWait = 32;
+constexpr double kRecentShare = 0.25, kLongestFaceWait = 64;
 // The interior-point method takes this many factorisations, and starts once slow progress has cost
-// this share of them: by then SMO is seldom near its end.
+// this share of them, which is enough to judge its rate.
 constexpr double kInteriorFactors = 24, kInteriorPatience = 0.2;
 // It takes this many variables for each free one. Smaller faces are quick bound by bound.
-constexpr double kInteriorReach = 1.25;
+constexpr double kInteriorReach = 1.2;
 constexpr Index kLeastInteriorFace = 300;
 // It is wasted while far more variables than its own are still in play.
 constexpr Index kMostActivePerDoubtful = 4;
@@ -40,33 +39,48 @@ void NewtonFinish::note(const Progress& round, double step_cost) {
     stayed_free += was && is, changed += was != is;
   }
   const Index spared_steps = std::max<Index>(0, round.steps - move.size() + stayed_free);
-  const double work =
-      iterate_.products->cost(stayed_free, iterate_.active.size()) + step_cost * double(spared_steps);
+  const double work = iterate_.products->cost(stayed_free, iterate_.active.size()) +
+                      step_cost * double(spared_steps);
   slow_work_ += work, all_slow_work_ += work;
-  const double kept = all_slow_work_ > 0 ? std::max(0.0, 1 - work / (kRecentShare * all_slow_work_)) : 0;
+  const double kept =
+      all_slow_work_ > 0 ? std::max(0.0, 1 - work / (kRecentShare * all_slow_work_)) : 0;
   recent_changes_ = kept * recent_changes_ + changed;
 }
 
 double NewtonFinish::factor_cost(Index size) const {
   const double n = double(size);
-  return 0.5 * n * n * (n + kFactorOverhead);
+  return 0.2 * n * n * (n + kFactorOverhead);
 }
 
 Index NewtonFinish::most_variables(int matrices) const {
-  return std::max(kLeastFace, Index(std::sqrt(data_.newton_memory(run_.pool).total / (matrices * sizeof(double)))));
+  return std::max(kLeastFace, Index(std::sqrt(data_.newton_memory(run_.pool).total /
+                                              (matrices * sizeof(double)))));
 }
 
-Move NewtonFinish::step_if_due() {
+// If the violation goes on falling as it did over the latter half of the slow progress.
+double NewtonFinish::work_left(double violation) {
+  if (!marks_.empty()) violation = std::min(violation, marks_.back().least_violation);
+  marks_.push_back({all_slow_work_, violation});
+  const Mark& half = *std::ranges::lower_bound(marks_, 0.5 * all_slow_work_, {}, &Mark::slow_work);
+  const double fall = std::log(half.least_violation / violation);
+  if (!(fall > 0)) return kInfinity;
+  return (all_slow_work_ - half.slow_work) * std::log(violation / run_.tol) / fall;
+}
+
+Move NewtonFinish::step_if_due(double violation) {
+  const double left = work_left(violation);
   const Index free = iterate_.active.free_count(), size = std::min(free, most_variables(1));
   const double n = double(size);
   const double setup = 2 * kFloat64Cost * data_.source(run_.pool).cost() * n * n +
                        iterate_.products->cost(size, iterate_.active.size());
-  const double bound_by_bound = (2 + tune("BPC", 1) * recent_changes_) * face_step_cost(size);
-  const Index doubtful = std::min({Index(tune("REACH", kInteriorReach) * double(free)), iterate_.active.size(), most_variables(2)});
+  const double bound_by_bound = (2 + recent_changes_) * face_step_cost(size);
+  const Index doubtful =
+      std::min({Index(kInteriorReach * double(free)), iterate_.active.size(), most_variables(2)});
   const double interior = kInteriorFactors * factor_cost(doubtful);
-  if (interior_helps_ && free >= kLeastInteriorFace && free < doubtful && interior < kFaceRepeats * bound_by_bound &&
-      iterate_.active.size() <= kMostActivePerDoubtful * doubtful &&
-      slow_work_ > tune("IPAT", kInteriorPatience) * interior) {
+  if (interior_helps_ && free >= kLeastInteriorFace && free < doubtful &&
+      interior < kFaceRepeats * bound_by_bound &&
+      iterate_.active.size() <= kMostActivePerDoubtful * doubtful && left > interior &&
+      slow_work_ > kInteriorPatience * interior) {
     Progress step = interior_step(variables_in_doubt(doubtful));
     interior_helps_ = step.move.size() > 0, slow_work_ = -step.work;
     return std::move(step.move);
@@ -74,8 +88,8 @@ Move NewtonFinish::step_if_due() {
   const double face = setup + factor_cost(size);
   // A part of the face leaves the rest to SMO, so it is worth less.
   const double wait = size < free ? kLongestFaceWait * face * std::pow(double(free) / n, 2)
-                                  : std::min(kLongestFaceWait * face, tune("PAT", 2) * (face + bound_by_bound));
-  return slow_work_ > wait ? face_step_on_part(size) : Move();
+                                  : std::min(kLongestFaceWait * face, 2 * (face + bound_by_bound));
+  return std::min(slow_work_, left) > wait ? face_step_on_part(size) : Move();
 }
 
 // Where the whole face does not fit in memory, its parts take turns.
@@ -94,8 +108,8 @@ Move NewtonFinish::face_step_on_part(Index size) {
 Progress NewtonFinish::face_step(const IndexList& free, double max_work) {
   if (free.size() < 2) return {};
   const DualState& state = iterate_.state;
-  const Allowance::Lease lease(data_.newton_memory(run_.pool), double(sizeof(double) * free.size() * free.size()),
-                               run_.pool);
+  const Allowance::Lease lease(data_.newton_memory(run_.pool),
+                               double(sizeof(double) * free.size() * free.size()), run_.pool);
   return account(minimise_on_face(state, free, hessian_block(state.problem, free, data_, run_.pool),
                                   max_work, run_.pool));
 }
@@ -103,7 +117,8 @@ Progress NewtonFinish::face_step(const IndexList& free, double max_work) {
 // The free variables, and then those that are nearest to wanting to move.
 IndexList NewtonFinish::variables_in_doubt(Index count) const {
   const DualState& state = iterate_.state;
-  const double multipliers[] = {group_multiplier(state, 0), group_multiplier(state, state.problem.groups() - 1)};
+  const double multipliers[] = {group_multiplier(state, 0),
+                                group_multiplier(state, state.problem.groups() - 1)};
   const auto slack = [&](Index i) {
     const double b = multipliers[state.group(i)];
     return state.offsets(i).free() ? -kInfinity : std::min(b - state.up(i), state.down(i) - b);
@@ -119,10 +134,10 @@ Progress NewtonFinish::interior_step(const IndexList& variables) {
   const DualState& state = iterate_.state;
   const Indices some = variables;
   if (!(state.problem.upper(some) - state.problem.lower(some)).allFinite()) return {};
-  const Allowance::Lease lease(data_.newton_memory(run_.pool), double(2 * sizeof(double) * some.size() * some.size()),
-                               run_.pool);
-  Progress step = minimise_by_interior_point(state, variables, hessian_block(state.problem, some, data_, run_.pool),
-                                             run_.pool);
+  const Allowance::Lease lease(data_.newton_memory(run_.pool),
+                               double(2 * sizeof(double) * some.size() * some.size()), run_.pool);
+  Progress step = minimise_by_interior_point(
+      state, variables, hessian_block(state.problem, some, data_, run_.pool), run_.pool);
   step.work = double(step.steps) * factor_cost(std::ssize(some));
   return account(std::move(step));
 }

@@ -14,14 +14,15 @@ class NewtonFinish {
   // Counts the part of an applied round that a Newton step would have spared.
   void note(const Progress& round, double step_cost);
 
-  // A step, once slow progress has cost about as much as the step will, so that neither method can
-  // waste much more than the other spends. Otherwise no move.
-  Move step_if_due();
+  // A step, if slow progress has cost about as much as the step will, and at its present rate would
+  // cost more still. Neither method can then waste much more than the other spends. Otherwise no move.
+  Move step_if_due(double violation);
 
   // Newton's method on all the free variables.
   Move step(double max_work) { return face_step(iterate_.active.free_variables(), max_work).move; }
 
  private:
+  double work_left(double violation);
   double factor_cost(Index size) const;
   Index most_variables(int matrices) const;
   Move face_step_on_part(Index size);
@@ -36,6 +37,10 @@ class NewtonFinish {
   std::vector<char> was_free_;  // by variable, when it last moved
   double slow_work_ = 0, all_slow_work_ = 0;  // since the last step, and in all
   double recent_changes_ = 0;                 // of variables between free and bound
+  struct Mark {
+    double slow_work, least_violation;
+  };
+  std::vector<Mark> marks_;  // one for each round
   Index turns_ = 0;
   bool interior_helps_ = true;
 };

@@ -83,9 +83,11 @@ void ResidualErrors::recompute(Indices variables) {
   const Vector values = products->product_at(targets.rows, sources.rows, sources.coefficients);
   run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
   double squares = 0, largest = 0;
-  for (Index i = 0; i < problem.size(); ++i) squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
+  for (Index i = 0; i < problem.size(); ++i)
+    squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
   for (const Index i : variables) largest = std::max<double>(largest, rounding_[i].magnitude);
-  const double rounding = 0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
+  const double rounding =
+      0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
   unresolved_ = std::max(unresolved_, products->negligible * count + rounding);
   if (epochs_.back().sizes > 0) epochs_.emplace_back();
   for (const Index i : variables) {

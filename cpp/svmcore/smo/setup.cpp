@@ -33,8 +33,9 @@ Vector feasible_point(const DualProblem& problem, const Vector& guess) {
         if (pass < 2 && beta[i] * missing >= 0) continue;
         if (pass == 0 && (beta[i] == lower || beta[i] == upper)) continue;
         const double stop = pass < 2 ? 0 : missing > 0 ? upper : lower;
-        const double value =
-            std::abs(missing) >= std::abs(stop - beta[i]) - kRounding * size ? stop : beta[i] + missing;
+        const double value = std::abs(missing) >= std::abs(stop - beta[i]) - kRounding * size
+                                 ? stop
+                                 : beta[i] + missing;
         missing -= value - beta[i];
         beta[i] = value;
       }

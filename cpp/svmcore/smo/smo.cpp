@@ -6,7 +6,6 @@
 #include "svmcore/smo/descent.hpp"
 #include "svmcore/smo/merged_problem.hpp"
 #include "svmcore/smo/setup.hpp"
-#include "svmcore/smo/tune.hpp"
 
 namespace svmcore {
 namespace {
@@ -32,8 +31,10 @@ double problem_scale(const DualState& state, const Vector& first) {
 bool float32_suits(const Search& search, const Vector& first) {
   const KernelSource& source = search.data.source(search.run.pool);
   const auto diagonal = search.state.diagonal.cwiseAbs();
-  const bool has_float = source.table() ? first.size() > kSmallStoredProblem : source.has_float_tiles();
-  if (!has_float || search.run.polish || std::max(search.scale, 1 / search.scale) > kFloatScaleRange ||
+  const bool has_float =
+      source.table() ? first.size() > kSmallStoredProblem : source.has_float_tiles();
+  if (!has_float || search.run.polish ||
+      std::max(search.scale, 1 / search.scale) > kFloatScaleRange ||
       !(diagonal.maxCoeff() < kFloatDiagonalRange && diagonal.mean() > 1 / kFloatDiagonalRange)) {
     return false;
   }
@@ -73,43 +74,49 @@ DualSolution descend(const DualProblem& problem, const DualStart& start, Dataset
 }
 
 // The solution of each coarse level starts the next. Only its work counts towards the run.
-DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data, const SmoOptions& options,
-                                   Run& run) {
+DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
+                                   const SmoOptions& options, Run& run) {
   DualStart start;
   for (const IndexList& stand_ins : coarse_levels(problem, data, run.pool)) {
     const MergedProblem coarse(problem, stand_ins, {});
     const DualState zero = state_at_zero(coarse.problem, data, run.pool);
     const double scale = problem_scale(zero, feasible_point(coarse.problem, {}));
-    Run rough(run.pool, std::max(run.tol, tune("CTOL", kCoarseTolerance) * scale), std::nullopt);
+    Run rough(run.pool, std::max(run.tol, kCoarseTolerance * scale), std::nullopt);
     rough.publishes = false;
     rough.begin(Method::smo, run.budget());
     const SmoOptions unconfirmed{.shrinking = options.shrinking, .confirm = false};
-    start.beta = coarse.split(descend(coarse.problem, coarse.merge(start), data, unconfirmed, rough)).beta;
+    start.beta =
+        coarse.split(descend(coarse.problem, coarse.merge(start), data, unconfirmed, rough)).beta;
     run.work += rough.work;
   }
   return start;
 }
 
 // The whole of a tiny problem as one block, from zero. Gives nothing unless that converges.
-std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Dataset& data, Run& run) {
+std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Dataset& data,
+                                                  Run& run) {
   DualState state = state_at_zero(problem, data, run.pool);
   const auto block = BlockSmo::make(Precision::float64, data, nullptr, run.pool);
-  const Progress progress = block->solve(state, index_range(problem.size()),
-                                         {0.99 * run.tol, std::min(kSingleBlockSteps, run.budget())});
-  state.beta(progress.move.variables) = Vector::Map(progress.move.values.data(), progress.move.size());
+  const Progress progress =
+      block->solve(state, index_range(problem.size()),
+                   {0.99 * run.tol, std::min(kSingleBlockSteps, run.budget())});
+  state.beta(progress.move.variables) =
+      Vector::Map(progress.move.values.data(), progress.move.size());
   state.residual -= block->response();
   Extremes extremes;
   for (Index i = 0; i < problem.size(); ++i) {
     extremes = {std::max(extremes.up, state.up(i)), std::min(extremes.down, state.down(i))};
   }
   const double rounding = 1e-14 * state.beta.lpNorm<1>() * state.diagonal.cwiseAbs().maxCoeff();
-  if (progress.negative_curvature || !(extremes.violation() + rounding <= run.tol)) return std::nullopt;
+  if (progress.negative_curvature || !(extremes.violation() + rounding <= run.tol))
+    return std::nullopt;
   run.work += progress.work;
   run.proceed(progress.steps, dual_objective(state), extremes.violation());
   return solution_at(state);
 }
 
-bool suits_single_block(const DualProblem& problem, const DualStart& start, Dataset& data, const Run& run) {
+bool suits_single_block(const DualProblem& problem, const DualStart& start, Dataset& data,
+                        const Run& run) {
   const Index size = problem.size();
   return size <= kSingleBlock && !run.polish && start.beta.size() == 0 && problem.groups() == 1 &&
          problem.totals[0] == 0 && problem.ridge.size() == size && problem.epsilon.size() == size &&
@@ -125,9 +132,10 @@ DualSolution solve_by_smo(const DualProblem& problem, const DualStart& start, Da
     if (auto solution = solve_as_single_block(problem, data, run)) return std::move(*solution);
   }
   const MergedProblem merged(problem, data.first_copies(run.pool), data.locality(run.pool).ranks);
-  const DualStart first = start.beta.size() > 0 ? merged.merge(start) : start_from_coarse_levels(merged.problem, data, options, run);
+  const DualStart first = start.beta.size() > 0
+                              ? merged.merge(start)
+                              : start_from_coarse_levels(merged.problem, data, options, run);
   const DualSolution solution = descend(merged.problem, first, data, options, run);
-  if (tune("WORK", 0)) std::printf("work %.3g ", run.work);
   if (run.report.indefinite) run.report.indefinite = !data.kernel.surely_semidefinite();
   return merged.split(solution);
 }

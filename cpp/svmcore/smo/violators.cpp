@@ -1,12 +1,10 @@
 #include "svmcore/smo/violators.hpp"
 
-#include "svmcore/smo/tune.hpp"
-
 namespace svmcore {
 namespace {
 
-// The worst violators all lie in the runs with the worst maxima, which one pass that threads can
-// share finds. There are this many runs for each violator that is wanted.
+// Each run of variables puts forward only its worst, in one pass that threads can share. That
+// misses one in ten of the very worst, but they are mostly like the one that stands for them.
 constexpr Index kRunsPerPlace = 4;
 // The spread takes this many looks for each violator that it wants.
 constexpr Index kLooksPerPlace = 16;
@@ -20,13 +18,14 @@ struct Candidate {
 void keep_best(std::vector<Candidate>& candidates, Index count) {
   if (std::ssize(candidates) <= count) return;
   const auto hash = [](const Candidate& c) { return std::uint32_t(c.place) * 0x9E3779B9u; };
-  std::ranges::nth_element(candidates, candidates.begin() + count - 1, [&](const auto& a, const auto& b) {
-    return a.score != b.score ? a.score > b.score : hash(a) < hash(b);
-  });
+  std::ranges::nth_element(candidates, candidates.begin() + count - 1,
+                           [&](const auto& a, const auto& b) {
+                             return a.score != b.score ? a.score > b.score : hash(a) < hash(b);
+                           });
   candidates.resize(count);
 }
 
-// The variables at [begin, end) with the largest sign · slope, of those above the threshold.
+// The variables at [begin, end) with the largest sign · slope in their run, if above the threshold.
 void add_largest(const ActiveSet& active, Index begin, Index end, const double* slopes, double sign,
                  double threshold, Index count, const std::vector<char>& excluded, IndexList& out,
                  ThreadPool& pool) {
@@ -37,21 +36,13 @@ void add_largest(const ActiveSet& active, Index begin, Index end, const double* 
     for (Index r = first; r < last; ++r) {
       Candidate worst{threshold, -1};
       for (Index k = begin + r * run; k < std::min(end, begin + (r + 1) * run); ++k) {
-        if (sign * slopes[k] > worst.score && !excluded[variables[k]]) worst = {sign * slopes[k], k};
+        if (sign * slopes[k] > worst.score && !excluded[variables[k]])
+          worst = {sign * slopes[k], k};
       }
       best[r] = worst;
     }
   });
   std::erase_if(best, [](const Candidate& candidate) { return candidate.place < 0; });
-  if (std::ssize(best) > count) keep_best(best, count), threshold = best.back().score;
-  for (Index c = 0, runs = run > 1 && tune("EXACT", 1) ? std::ssize(best) : 0; c < runs; ++c) {
-    const Index own = best[c].place, first = own - (own - begin) % run;
-    for (Index k = first; k < std::min(end, first + run); ++k) {
-      if (sign * slopes[k] > threshold && k != own && !excluded[variables[k]]) {
-        best.push_back({sign * slopes[k], k});
-      }
-    }
-  }
   keep_best(best, count);
   for (const Candidate& candidate : best) out.push_back(variables[candidate.place]);
 }
@@ -76,8 +67,8 @@ void add_spread_violators(const ActiveSet& active, Index count, const std::vecto
   const double middles[] = {active.extremes()[0].middle(), active.extremes()[1].middle()};
   Index rising = 0, falling = 0;
   cursor %= size;
-  for (Index looks = std::min(size, kLooksPerPlace * count); looks > 0 && rising + falling < 2 * count;
-       --looks) {
+  for (Index looks = std::min(size, kLooksPerPlace * count);
+       looks > 0 && rising + falling < 2 * count; --looks) {
     cursor += stride;
     if (cursor >= size) cursor -= size;
     const double middle = middles[cursor >= second];

@@ -1,25 +1,29 @@
 #include "svmcore/smo/working_set.hpp"
 
-#include "svmcore/smo/tune.hpp"
 #include "svmcore/smo/violators.hpp"
 
 namespace svmcore {
 namespace {
 
 // A round ends when its violation has fallen to this share. Solving further is wasted while other
-// variables wait, or while shrinking could still make the steps cheaper.
-constexpr double kPartialFall = 0.2, kWholeFall = 0.02, kTinyFall = 1e-4;
+// variables wait, or while shrinking could still make the steps cheaper. Where new rows are
+// expensive, it pays to know better which are needed.
+constexpr double kPartialFall = 0.2, kCachedFall = 0.05, kWholeFall = 0.02, kTinyFall = 1e-4;
 // A smaller working set would not pay for its round's scan of the active variables.
 constexpr Index kLeastWorkingSet = 1024;
 // The most of a working set's room that goes to a spread of violators, in each direction.
 constexpr double kSpreadShare = 0.375;
-// Where each new row costs a whole row of the cache, at most this many enter in a round.
-constexpr Index kMostUncached = 96;
+// Where each new row costs a whole row of the cache, this many enter in a round. That doubles
+// while nearly all become support vectors, and halves again when many do not.
+constexpr Index kLeastIntake = 96;
+constexpr double kWellUsedShare = 0.9, kPoorlyUsedShare = 0.6;
+// Neighbourhoods take over from this many free variables, and add violators up to this multiple.
+constexpr Index kLeastLocalFree = 1000, kLocalVariablesPerFree = 3;
 
 }  // namespace
 
-WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored, bool local,
-                                       ThreadPool& pool)
+WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored,
+                                       bool local, ThreadPool& pool)
     : iterate_(iterate),
       active_(iterate.active),
       block_limit_(block_limit),
@@ -28,25 +32,26 @@ WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit
       pool_(pool),
       cached_(iterate.products->blocks_fill_cache ? active_.size() : 0),
       excluded_(active_.size()),
-      intake_(tune("UNC", kMostUncached)) {}
+      intake_(kLeastIntake) {}
 
 WorkingSet WorkingSetSelector::choose() {
   // Free variables move again and again, so a working set should hold them all.
   const Index free = active_.free_count();
-  if (local_ && free > tune("NFREE", 1000)) {
-    const auto size = Index(tune("NSIZE", 4) * double(free));
-    return {2 * active_.size() <= 3 * size ? active_.variables() : choose_part(size, active_.free_variables()),
-            tune("NFALL", kPartialFall), true};
+  if (local_ && free > kLeastLocalFree) {
+    const auto size = kLocalVariablesPerFree * free;
+    return {2 * active_.size() <= 3 * size ? active_.variables()
+                                           : choose_part(size, active_.free_variables()),
+            kPartialFall, true};
   }
-  const Index size = std::min(std::max(Index(tune("WS", kLeastWorkingSet)), 2 * free), 2 * block_limit_ / 3);
+  const Index size = std::min(std::max(kLeastWorkingSet, 2 * free), 2 * block_limit_ / 3);
   if (2 * active_.size() <= 3 * size && (cached_.empty() || single_round_)) {
-    return {active_.variables(), single_round_ ? kTinyFall : tune("WFALL", kWholeFall)};
+    return {active_.variables(), single_round_ ? kTinyFall : kWholeFall};
   }
   IndexList kept;
   for (const Index i : by_age_) {
     if (active_.offsets(i).free() && std::ssize(kept) < size / 2) kept.push_back(i);
   }
-  return {choose_part(size, std::move(kept)), tune("PFALL", kPartialFall)};
+  return {choose_part(size, std::move(kept)), cached_.empty() ? kPartialFall : kCachedFall};
 }
 
 // The variables kept, and violators from both ends.
@@ -57,11 +62,12 @@ IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
   Index room = size - std::ssize(kept);
   if (cached_.empty()) {
     // A variable that runs to its bound is done at once, so then any violator is worth a place.
-    const double share = tune("SPREAD", kSpreadShare) * std::min(1.0, 2 * bounded_share_);
+    const double share = kSpreadShare * std::min(1.0, 2 * bounded_share_);
     add_spread_violators(active_, Index(share * double(room)), excluded_, cursor_, by_age_);
     room -= std::ssize(by_age_);
   }
-  add_worst_violators(active_, room / (2 * iterate_.state.problem.groups()), excluded_, by_age_, pool_);
+  add_worst_violators(active_, room / (2 * iterate_.state.problem.groups()), excluded_, by_age_,
+                      pool_);
   for (const Index i : kept) excluded_[i] = false;
   by_age_.insert(by_age_.end(), kept.begin(), kept.end());
 
@@ -83,9 +89,12 @@ void WorkingSetSelector::admit_uncached(Index size) {
 void WorkingSetSelector::note(const Progress& round) {
   const Move& move = round.move;
   if (!admitted_.empty()) {
-    const auto used = std::ranges::count_if(admitted_, [&](Index i) { return iterate_.state.beta[i] != 0; });
-    if (double(used) > tune("UGROW", 0.9) * double(intake_)) intake_ = std::min(2 * intake_, block_limit_);
-    if (double(used) < tune("USHRINK", 0.6) * double(intake_)) intake_ = std::max<Index>(intake_ / 2, tune("UNC", kMostUncached));
+    const auto used =
+        std::ranges::count_if(admitted_, [&](Index i) { return iterate_.state.beta[i] != 0; });
+    if (double(used) > kWellUsedShare * double(intake_))
+      intake_ = std::min(2 * intake_, block_limit_);
+    if (double(used) < kPoorlyUsedShare * double(intake_))
+      intake_ = std::max<Index>(intake_ / 2, kLeastIntake);
   }
   Index bounded = 0;
   for (Index k = 0; k < move.size(); ++k) {
