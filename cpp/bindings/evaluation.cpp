@@ -16,14 +16,15 @@ class HeldExpansion {
                 const py::object& coefficients)
       : basis_(basis),
         coefficients_(coefficients),
-        expansion_(kernel, basis_.rows,
-                   kernel.kind == KernelKind::precomputed
-                       ? checked_indices(support, std::numeric_limits<Index>::max())
-                       : IndexList(),
-                   coefficients_.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
-                     if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
-                     throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
-                   })) {
+        expansion_(
+            kernel, basis_.rows,
+            kernel.kind == KernelKind::precomputed
+                ? checked_indices(support, std::numeric_limits<Index>::max())
+                : IndexList(),
+            coefficients_.rows.visit([]<class View>(const View& view) -> SparseRows<double> {
+              if constexpr (std::is_same_v<View, SparseRows<double>>) return view;
+              throw std::invalid_argument("the coefficients must be a sparse matrix of float64");
+            })) {
     const bool precomputed = kernel.kind == KernelKind::precomputed;
     require(expansion_.coefficients.rows == (precomputed ? support.size() : basis_.rows.rows()),
             "the model is inconsistent: its coefficients do not match its support vectors");
@@ -39,9 +40,10 @@ class HeldExpansion {
     require(!expansion_.kernel.has_formula() || (basis_.rows.cols() == features && features > 0),
             "the model is inconsistent: its support vectors do not have the features of X");
     ColumnMajor values({queries.rows.rows(), expansion_.coefficients.cols});
-    const Vector errors = run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
-      return expansion_.evaluate(queries.rows, {allowed_error, every_term}, out, pool);
-    });
+    const Vector errors =
+        run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
+          return expansion_.evaluate(queries.rows, {allowed_error, every_term}, out, pool);
+        });
     return py::make_tuple(values, errors);
   }
 

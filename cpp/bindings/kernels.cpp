@@ -72,8 +72,7 @@ void bind_kernels(py::module_& module) {
     kinds.value(example.definition().name, example.kind);
   }
   kinds.finalize();
-  py::class_<Kernel>(module, "Kernel", py::module_local())
-      .def(py::init(&make_kernel));
+  py::class_<Kernel>(module, "Kernel", py::module_local()).def(py::init(&make_kernel));
   module.def("kernel_matrix", matrix_of);
   module.def("kernel_diagonal", diagonal_of);
   module.def("inspect_gram", inspect_gram);

@@ -11,12 +11,11 @@ namespace {
 
 // K(X, the first rows of X) · coefficients, `repeats` times over: SMO's gradient update.
 template <class T>
-Vector tile_product(const Kernel& kernel, const py::object& matrix,
-                    const Vector& coefficients, int repeats, int n_threads) {
+Vector tile_product(const Kernel& kernel, const py::object& matrix, const Vector& coefficients,
+                    int repeats, int n_threads) {
   const HeldRows X(matrix);
   const Index size = X.rows.rows();
-  require(kernel.has_formula() && X.rows.cols() > 0 && size > 0 &&
-              coefficients.size() <= size,
+  require(kernel.has_formula() && X.rows.cols() > 0 && size > 0 && coefficients.size() <= size,
           "the kernel needs a formula, and a row for each coefficient");
   return run_released(n_threads, [&](ThreadPool& pool) {
     const FramedPoints framed(kernel, X.rows, pool);

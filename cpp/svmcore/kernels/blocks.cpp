@@ -135,7 +135,9 @@ std::unique_ptr<KernelBlock<T>> make_block(Dataset& data, const KernelProducts* 
   return std::make_unique<TileBlock<T>>(data, pool);
 }
 
-template std::unique_ptr<KernelBlock<float>> make_block(Dataset&, const KernelProducts*, ThreadPool&);
-template std::unique_ptr<KernelBlock<double>> make_block(Dataset&, const KernelProducts*, ThreadPool&);
+template std::unique_ptr<KernelBlock<float>> make_block(Dataset&, const KernelProducts*,
+                                                        ThreadPool&);
+template std::unique_ptr<KernelBlock<double>> make_block(Dataset&, const KernelProducts*,
+                                                         ThreadPool&);
 
 }  // namespace svmcore

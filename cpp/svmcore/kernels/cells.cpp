@@ -109,7 +109,8 @@ struct Cells<T>::Cell {
   Index panels() const { return ceil_div(count, kPanel<T>); }
   Index width_of(Index p) const { return std::min(kPanel<T>, count - p * kPanel<T>); }
   Panel<T> panel(Index p) const {
-    return {&values[p * kPanel<T> * std::ssize(columns)], &start[p * kPanel<T>], std::ssize(columns)};
+    return {&values[p * kPanel<T> * std::ssize(columns)], &start[p * kPanel<T>],
+            std::ssize(columns)};
   }
 
   Cell() = default;
@@ -119,7 +120,8 @@ struct Cells<T>::Cell {
     const double *low = geometry.data(), *high = low + width;
     double* const origin = geometry.data() + 2 * width;
     rows.bound(begin, end, geometry.data());
-    for (Index i = begin; i < end; ++i) Vector::Map(origin, width) += Vector::Map(rows.at(i), width);
+    for (Index i = begin; i < end; ++i)
+      Vector::Map(origin, width) += Vector::Map(rows.at(i), width);
     for (Index k = 0; k < width; ++k) {
       origin[k] = low[k] == high[k] ? low[k] : origin[k] / double(count);
       if (low[k] < high[k]) columns.push_back(k);
@@ -218,9 +220,10 @@ double Cells<T>::cost() const {
 template <class T>
 void Cells<T>::for_each_batch(Indices sources, const double* sizes, ThreadPool& pool,
                               const Use& use) const {
-  const Index most = std::min(kBlockSources, std::ssize(sources)), runs = ceil_div(most, kRunSources);
-  SourceBlock block{0, 0, Coordinates(most, sources_), std::vector<double>(most),
-                    std::vector<double>(runs), {}};
+  const Index most = std::min(kBlockSources, std::ssize(sources)),
+              runs = ceil_div(most, kRunSources);
+  SourceBlock block{
+      0, 0, Coordinates(most, sources_), std::vector<double>(most), std::vector<double>(runs), {}};
   block.run_boxes.resize(2 * runs * block.rows.width);
   for (; block.first < std::ssize(sources); block.first += kBlockSources) {
     block.count = std::min(kBlockSources, std::ssize(sources) - block.first);
@@ -228,7 +231,8 @@ void Cells<T>::for_each_batch(Indices sources, const double* sizes, ThreadPool& 
       for (Index s = first; s < last; ++s) {
         if (s + 8 < last) sources_.prefetch(sources[block.first + s + 8]);
         block.rows.read(s, sources[block.first + s]);
-        block.reach[s] = sizes ? std::log2(std::abs(sizes[block.first + s]) / negligible_) : kInfinity;
+        block.reach[s] =
+            sizes ? std::log2(std::abs(sizes[block.first + s]) / negligible_) : kInfinity;
       }
       for (Index begin = first; begin < last; begin += kRunSources) {
         const Index end = std::min(last, begin + kRunSources), run = begin / kRunSources;
@@ -268,7 +272,8 @@ void Cells<T>::visit_cell(const Cell& cell, const SourceBlock& block, const Use&
       const double* z = block.rows.at(s);
       Doubles distance{}, start{};
       for (const Index k : differing) {
-        const Doubles gap = gap_at(box, {z, z}, k), local = simd::load(z + k) - simd::load(origin + k);
+        const Doubles gap = gap_at(box, {z, z}, k),
+                      local = simd::load(z + k) - simd::load(origin + k);
         distance += squared ? gap * gap : gap;
         start += simd::load(&cell.counted[k]) * (squared ? local * local : simd::abs(local));
       }

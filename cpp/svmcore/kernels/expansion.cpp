@@ -41,7 +41,8 @@ struct Expansion::Prepared {
   }
 
   const Locality& locality(ThreadPool& pool) const {
-    return lazy_locality.get(pool, [&] { return std::make_unique<Locality>(&framed.points, pool); });
+    return lazy_locality.get(pool,
+                             [&] { return std::make_unique<Locality>(&framed.points, pool); });
   }
 
   FramedPoints framed;
@@ -115,7 +116,8 @@ Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
   }
   if (evaluate_directly(queries, out, pool)) return {};
 
-  const Prepared& prepared = prepared_.get(pool, [&] { return std::make_unique<Prepared>(*this, pool); });
+  const Prepared& prepared =
+      prepared_.get(pool, [&] { return std::make_unique<Prepared>(*this, pool); });
   const Points points(queries, prepared.framed.frame, pool);
   const FormulaSource source(prepared.framed.points, points);
   if (!accuracy.every_term && size >= kLeastCellQueries && !source.expensive() &&
@@ -126,7 +128,8 @@ Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
   if (accuracy.allowed_error > 0 && source.has_float_tiles()) {
     const Vector errors = Vector::NullaryExpr(
         size, [&](Index q) { return prepared.largest_mass * source.float_rounding(q).typical; });
-    if (double((errors.array() < accuracy.allowed_error).count()) > kLeastSettledShare * double(size)) {
+    if (double((errors.array() < accuracy.allowed_error).count()) >
+        kLeastSettledShare * double(size)) {
       evaluate_by_tiles<float>(source, size, out, pool);
       return errors;
     }
@@ -141,7 +144,8 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   const Geometry geometry = definition.geometry;
   const Index size = queries.rows();
   if (size > (basis.cols() < kWideQueryFeatures ? kFewQueries : kFewWideQueries) ||
-      (basis.sparse() && (geometry != Geometry::dot || basis.cols() > basis.stored())) || definition.unit_rows ||
+      (basis.sparse() && (geometry != Geometry::dot || basis.cols() > basis.stored())) ||
+      definition.unit_rows ||
       (geometry != Geometry::dot && geometry != Geometry::squared_distance &&
        geometry != Geometry::manhattan)) {
     return false;
@@ -152,7 +156,8 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   const bool contiguous = basis.visit([&]<class View>(const View& view) {
     if constexpr (View::kSparse) {
       for (Index q = 0; q < size; ++q) {
-        values.col(q).head(view.rows) = scale * scale * row_dots(basis, index_range(view.rows), X.col(q), pool);
+        values.col(q).head(view.rows) =
+            scale * scale * row_dots(basis, index_range(view.rows), X.col(q), pool);
       }
     } else {
       if (view.col_stride != 1) return false;
@@ -173,7 +178,8 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   });
   const auto in_range = [&] { return (values.array().abs() < kLargestValue).all(); };
   if (!contiguous || !in_range()) return false;
-  if (definition.profile.of_doubles) definition.profile.of_doubles(kernel, values.data(), values.size());
+  if (definition.profile.of_doubles)
+    definition.profile.of_doubles(kernel, values.data(), values.size());
   if (!in_range()) return false;
   for (Index q = 0; q < size; ++q) {
     for (Index s = 0; s < coefficients.rows; ++s) {

@@ -45,7 +45,8 @@ class Expansion {
   Vector evaluate_by_cells(const Prepared& prepared, const Points& queries, Accuracy accuracy,
                            double* out, ThreadPool& pool) const;
   template <class T>
-  void evaluate_by_tiles(const KernelSource& source, Index size, double* out, ThreadPool& pool) const;
+  void evaluate_by_tiles(const KernelSource& source, Index size, double* out,
+                         ThreadPool& pool) const;
 
   Lazy<Prepared> prepared_;
   Lazy<std::vector<TileTerms>> tile_terms_;

@@ -139,7 +139,8 @@ class InvertedIndex final : public Targets<T> {
     pool.for_each(shards(), [&](Index k) {
       const Shard<T> fresh = stored_.empty() ? Shard<T>(recipe_, rows_of(k)) : Shard<T>();
       const Shard<T>& shard = stored_.empty() ? fresh : stored_[k];
-      const Index stride = shard.width() + kPanel<T>;  // not a power of two, to spread over the cache
+      const Index stride =
+          shard.width() + kPanel<T>;  // not a power of two, to spread over the cache
       const Index targets = std::ssize(rows_of(k));
       Buffer<T> values(std::min(kTileSources, std::ssize(sources)) * stride);
       Buffer<Entry<T>> entries;

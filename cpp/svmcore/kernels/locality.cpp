@@ -38,7 +38,9 @@ Locality::Locality(const Points* points, ThreadPool& pool) {
 }
 
 IndexList order_in_space(const Points& points, ThreadPool& pool) {
-  return split_in_space(coordinates_of(points, index_range(points.size()), pool), kLeafRows, 0, pool).places;
+  return split_in_space(coordinates_of(points, index_range(points.size()), pool), kLeafRows, 0,
+                        pool)
+      .places;
 }
 
 }  // namespace svmcore

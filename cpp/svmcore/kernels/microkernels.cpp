@@ -163,16 +163,16 @@ void Microkernels<T>::measure(Step step, const Panel<T>& panel, const DenseSourc
 template <class T>
 void Microkernels<T>::measure(Step step, const Panel<T>& panel, const SparseSources<T>& given,
                               T* out) {
-  with_sparse_step(step, [out, lines = panel.values, start = panel.start,
-                          sources = given](auto kStep) {
-    for (Index s = 0; s < sources.count; ++s) {
-      for (Index t = 0; t < kPanel<T>; t += kRowPacks * simd::kLanes<T>) {
-        sum_sparse<kStep()>(lines + t, start + t, sources, s, [=](int p, Pack<T> total) {
-          simd::store(out + s * kPanel<T> + t + p * simd::kLanes<T>, total);
-        });
-      }
-    }
-  });
+  with_sparse_step(
+      step, [out, lines = panel.values, start = panel.start, sources = given](auto kStep) {
+        for (Index s = 0; s < sources.count; ++s) {
+          for (Index t = 0; t < kPanel<T>; t += kRowPacks * simd::kLanes<T>) {
+            sum_sparse<kStep()>(lines + t, start + t, sources, s, [=](int p, Pack<T> total) {
+              simd::store(out + s * kPanel<T> + t + p * simd::kLanes<T>, total);
+            });
+          }
+        }
+      });
 }
 
 template <class T>

@@ -75,9 +75,9 @@ class Panels final : public Targets<T> {
   }
 
   Vector multiply(Indices given, const Vector& coefficients, ThreadPool& pool) const override {
-    const bool fused =
-        recipe_.frame().definition.decays &&
-        (sparse() ? step_ == Step::product : Micro::can_add_decay(step_) && n_ <= kMostFusedFeatures);
+    const bool fused = recipe_.frame().definition.decays &&
+                       (sparse() ? step_ == Step::product
+                                 : Micro::can_add_decay(step_) && n_ <= kMostFusedFeatures);
     if (!fused) return Targets<T>::multiply(given, coefficients, pool);
     IndexList sources = order_by_length(given);
     std::vector<T> narrowed(round_up(std::ssize(sources), kStripSources));
@@ -118,16 +118,16 @@ class Panels final : public Targets<T> {
   }
 
   // Calls use(number of the panel, the panel, a block of sources, the block's first source).
-  void for_each_panel(
-      Indices sources, ThreadPool& pool,
-      const std::function<void(Index, const Panel<T>&, const PackedSources<T>&, Index)>& use) const {
+  void for_each_panel(Indices sources, ThreadPool& pool,
+                      const std::function<void(Index, const Panel<T>&, const PackedSources<T>&,
+                                               Index)>& use) const {
     const double width = 1 + (sparse() ? recipe_.sources.mean_entries() : double(n_));
-    const Index size =
-        round_up(std::clamp<Index>(Index(kSourceBlockValues / width), 1, kMostBlockSources),
-                 kTileSources);
+    const Index size = round_up(
+        std::clamp<Index>(Index(kSourceBlockValues / width), 1, kMostBlockSources), kTileSources);
     PackedSources<T> block;
     for (Index first = 0; first < std::ssize(sources); first += size) {
-      pack_sources(sources.subspan(first, std::min(size, std::ssize(sources) - first)), block, pool);
+      pack_sources(sources.subspan(first, std::min(size, std::ssize(sources) - first)), block,
+                   pool);
       const double panel_work = double(kPanel<T> * (block.count + 8)) * (width + kProfileCost);
       pool.monitor().heartbeat();
       pool.for_blocks(panels_, 1 + Index(kTaskWork / panel_work), [&](Index begin, Index end) {
@@ -207,12 +207,13 @@ class Panels final : public Targets<T> {
     }
     if (count == 1) return pack_source(rows[0], 0, block);
     constexpr Index kAhead = 8;
-    pool.for_blocks(count, std::min(kSourcesPerTask, 16 + 50'000 / n_), [&](Index begin, Index end) {
-      for (Index s = begin - kAhead; s < end; ++s) {
-        if (s + kAhead < end) points.prefetch(rows[s + kAhead]);
-        if (s >= begin) pack_source(rows[s], s, block);
-      }
-    });
+    pool.for_blocks(count, std::min(kSourcesPerTask, 16 + 50'000 / n_),
+                    [&](Index begin, Index end) {
+                      for (Index s = begin - kAhead; s < end; ++s) {
+                        if (s + kAhead < end) points.prefetch(rows[s + kAhead]);
+                        if (s >= begin) pack_source(rows[s], s, block);
+                      }
+                    });
   }
 
   void pack_source(Index row, Index s, PackedSources<T>& block) const {
@@ -246,11 +247,13 @@ class Panels final : public Targets<T> {
 
   void add_product(const Panel<T>& panel, const PackedSources<T>& block, const T* coefficients,
                    double* sums) const {
-    if (sparse()) return Micro::add_decay(panel, block.sparse_part(0, block.count), coefficients, sums);
+    if (sparse())
+      return Micro::add_decay(panel, block.sparse_part(0, block.count), coefficients, sums);
     for (Index first = 0; first < block.count; first += kTileSources) {
       const Index count = std::min(kTileSources, block.count - first);
       if (!block.any_far(first, count)) {
-        Micro::add_decay(step_, panel, block.dense_part(first, count, n_), coefficients + first, sums);
+        Micro::add_decay(step_, panel, block.dense_part(first, count, n_), coefficients + first,
+                         sums);
         continue;
       }
       alignas(64) T tile[kTileSources * kPanel<T>];

@@ -208,7 +208,6 @@ void Points::keep_entries_off_centre(const View& view, ThreadPool& pool) {
   rows_ = SparseRows<S>{values, columns_.data(), offsets_.data(), view.rows, view.cols};
 }
 
-
 void Points::prefetch(Index row) const {
   rows_.visit([&](const auto& view) { prefetch_row(view, row); });
 }

@@ -73,7 +73,8 @@ class CellProducts final : public KernelProducts {
     return active_->multiply(sources, coefficients, pool_);
   }
   Vector product_at(Indices rows, Indices sources, const Vector& coefficients) override {
-    return Cells<T>(points_, rows, points_, negligible, pool_).multiply(sources, coefficients, pool_);
+    return Cells<T>(points_, rows, points_, negligible, pool_)
+        .multiply(sources, coefficients, pool_);
   }
   double cost(Index sources, Index targets) const override {
     return (rounded ? 1 : kFloat64Cost) * (1 + value_cost_) * double(sources) * double(targets);
@@ -188,7 +189,8 @@ IndexList segments_to_cache(Dataset& data, Indices rows, Index value_bytes, Thre
   for (const Index c : segments) length += double(data.row_cache(pool).segment(c).size());
   const double wanted_rows =
       RowCache::kBatch +
-      (expensive ? std::max(std::min(length, kLeastCachedRows), kLeastCachedShare * length) : length);
+      (expensive ? std::max(std::min(length, kLeastCachedRows), kLeastCachedShare * length)
+                 : length);
   const double row_bytes = length * double(value_bytes) + 512 * double(segments.size());
   const double room = std::min(data.row_cache_bytes, 0.5 * machine_memory_bytes());
   if (wanted_rows * row_bytes > room || length > 2 * double(size)) return {};
@@ -218,9 +220,13 @@ std::unique_ptr<KernelProducts> make_products(Dataset& data, Indices rows, doubl
   return std::make_unique<CachedProducts<T>>(data, std::move(segments), pool);
 }
 
-template std::unique_ptr<KernelProducts> make_streamed_products<float>(Dataset&, double, ThreadPool&);
-template std::unique_ptr<KernelProducts> make_streamed_products<double>(Dataset&, double, ThreadPool&);
-template std::unique_ptr<KernelProducts> make_products<float>(Dataset&, Indices, double, ThreadPool&);
-template std::unique_ptr<KernelProducts> make_products<double>(Dataset&, Indices, double, ThreadPool&);
+template std::unique_ptr<KernelProducts> make_streamed_products<float>(Dataset&, double,
+                                                                       ThreadPool&);
+template std::unique_ptr<KernelProducts> make_streamed_products<double>(Dataset&, double,
+                                                                        ThreadPool&);
+template std::unique_ptr<KernelProducts> make_products<float>(Dataset&, Indices, double,
+                                                              ThreadPool&);
+template std::unique_ptr<KernelProducts> make_products<double>(Dataset&, Indices, double,
+                                                               ThreadPool&);
 
 }  // namespace svmcore

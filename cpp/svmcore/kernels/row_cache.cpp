@@ -134,7 +134,8 @@ void RowCache::visit(Indices sources, Indices segments, ThreadPool& pool, const 
         IndexList rows;
         for (const Index s : visit.missing) {
           rows.push_back(sources[first + s]);
-          std::fill(values[s] + targets.size(), values[s] + round_up(targets.size(), kPanel<T>), T(0));
+          std::fill(values[s] + targets.size(), values[s] + round_up(targets.size(), kPanel<T>),
+                    T(0));
         }
         targets.fill_rows(rows, pool, [&](Index k) { return values[visit.missing[k]]; });
         visit.publish();

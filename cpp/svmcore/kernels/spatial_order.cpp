@@ -36,7 +36,8 @@ class TreeBuilder {
     Index middle = depth < kDeepestCut ? partition(begin, end, choose_cut(begin, end)) : begin;
     if (middle == begin || middle == end) middle = (begin + end) / 2;
     const auto half = [&](Index k) { split(k ? middle : begin, k ? end : middle, depth + 1); };
-    if (depth < kDeepestTask && std::min(middle - begin, end - middle) > kParallelSubtree) return pool_.for_each(2, half);
+    if (depth < kDeepestTask && std::min(middle - begin, end - middle) > kParallelSubtree)
+      return pool_.for_each(2, half);
     half(0), half(1);
   }
 
@@ -80,7 +81,8 @@ class TreeBuilder {
     return cut;
   }
 
-  // Moves the rows below the cut to the front, keeping their order, and returns where the others start.
+  // Moves the rows below the cut to the front, keeping their order, and returns where the others
+  // start.
   Index partition(Index begin, Index end, Cut cut) {
     const float* x = coordinates_.col(cut.column).data();
     Index middle = begin, spilt = begin;
@@ -109,7 +111,8 @@ Eigen::MatrixXf coordinates_of(const Points& points, Indices rows, ThreadPool& p
   Eigen::MatrixXf coordinates(rows.size(), n);
   pool.for_blocks(coordinates.rows(), kRowsPerTask, [&](Index begin, Index end) {
     Eigen::MatrixXf block(n, end - begin);
-    for (Index i = begin; i < end; ++i) points.write_dense(rows[i], {0, n}, 1, &block(0, i - begin));
+    for (Index i = begin; i < end; ++i)
+      points.write_dense(rows[i], {0, n}, 1, &block(0, i - begin));
     coordinates.middleRows(begin, end - begin) = block.transpose();
   });
   return coordinates;

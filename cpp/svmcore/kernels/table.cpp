@@ -106,17 +106,22 @@ template <class S>
 MatrixExtremes probe_symmetry(const DenseRows<S>& view, ThreadPool& pool) {
   constexpr Index kParts = 16, kRowsPerTask = 64;
   const Index size = view.rows;
-  const Vector v = Vector::NullaryExpr(size, [](Index i) { return 1.5 + 0.5 * std::sin(double(i * i)); });
+  const Vector v =
+      Vector::NullaryExpr(size, [](Index i) { return 1.5 + 0.5 * std::sin(double(i * i)); });
   Vector forward(size), largest(size);
   const Vector backward = sum_blocks<Vector>(
-      size, kRowsPerTask, kParts, Vector::Zero(size), pool, [&](Index begin, Index end, Vector& total) {
+      size, kRowsPerTask, kParts, Vector::Zero(size), pool,
+      [&](Index begin, Index end, Vector& total) {
         for (Index i = begin; i < end; ++i) {
           forward[i] = row_dot(view, i, v.data());
           add_row(view, i, v[i], total.data());
-          largest[i] = Eigen::Vector<S, Eigen::Dynamic>::Map(view.data + i * view.row_stride, size).cwiseAbs().maxCoeff();
+          largest[i] = Eigen::Vector<S, Eigen::Dynamic>::Map(view.data + i * view.row_stride, size)
+                           .cwiseAbs()
+                           .maxCoeff();
         }
       });
-  return {largest.maxCoeff(), forward.allFinite() ? (forward - backward).cwiseAbs().maxCoeff() : kInfinity};
+  return {largest.maxCoeff(),
+          forward.allFinite() ? (forward - backward).cwiseAbs().maxCoeff() : kInfinity};
 }
 
 }  // namespace

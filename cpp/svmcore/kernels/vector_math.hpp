@@ -79,12 +79,11 @@ inline P decay(P distance) {
     const P x = _mm512_range_ps(distance, broadcast(kDecayLimit<T>), kNegatedLeastMagnitude);
     return _mm512_scalef_ps(polynomial(kSeries, P(_mm512_reduce_ps(x, kRoundDown))), x);
   } else {
-    constexpr std::array kSeries{6.123092916826387e-10,  6.634445866251414e-09,
-                                 1.0236023803275179e-07, 1.3210583477765189e-06,
-                                 1.5252998899728418e-05, 0.00015403521219107733,
-                                 0.001333355834393728,   0.009618129105151757,
-                                 0.05550410866498067,    0.24022650695909673,
-                                 0.6931471805599453,     1.0};
+    constexpr std::array kSeries{
+        6.123092916826387e-10,  6.634445866251414e-09,  1.0236023803275179e-07,
+        1.3210583477765189e-06, 1.5252998899728418e-05, 0.00015403521219107733,
+        0.001333355834393728,   0.009618129105151757,   0.05550410866498067,
+        0.24022650695909673,    0.6931471805599453,     1.0};
     const P x = _mm512_range_pd(distance, broadcast(kDecayLimit<T>), kNegatedLeastMagnitude);
     return _mm512_maskz_scalef_pd(_mm512_cmp_pd_mask(x, broadcast(-kDecayLimit<T>), _CMP_GT_OQ),
                                   polynomial(kSeries, P(_mm512_reduce_pd(x, kRoundDown))), x);

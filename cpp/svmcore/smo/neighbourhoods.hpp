@@ -12,7 +12,8 @@ class NeighbourhoodSolver {
   // Whether the kernel is narrow enough on this data.
   static bool suits(Dataset& data, ThreadPool& pool);
 
-  NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision, Index block_limit, Run& run);
+  NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision, Index block_limit,
+                      Run& run);
 
   // Moves the iterate, to lower the violation among `variables`, which ascend, towards `goal`. The
   // iterate is feasible again at the end. The move that is returned has been applied.

@@ -15,7 +15,8 @@ class NewtonFinish {
   void note(const Progress& round, double step_cost);
 
   // A step, if slow progress has cost about as much as the step will, and at its present rate would
-  // cost more still. Neither method can then waste much more than the other spends. Otherwise no move.
+  // cost more still. Neither method can then waste much more than the other spends. Otherwise no
+  // move.
   Move step_if_due(double violation);
 
   // Newton's method on all the free variables.
@@ -34,7 +35,7 @@ class NewtonFinish {
   const Iterate& iterate_;
   Dataset& data_;
   Run& run_;
-  std::vector<char> was_free_;  // by variable, when it last moved
+  std::vector<char> was_free_;                // by variable, when it last moved
   double slow_work_ = 0, all_slow_work_ = 0;  // since the last step, and in all
   double recent_changes_ = 0;                 // of variables between free and bound
   struct Mark {

@@ -52,7 +52,7 @@ class ResidualErrors {
   // Residuals that were recomputed together share an epoch.
   std::vector<Drift> epochs_{1};
   std::vector<std::int32_t> epoch_of_;
-  double safety_ = 1;   // grows if a recomputed residual comes near its estimate
+  double safety_ = 1;      // grows if a recomputed residual comes near its estimate
   double unresolved_ = 0;  // by a recomputation: what it skips, and its own typical rounding
 };
 

@@ -18,7 +18,8 @@ class RowMap {
     IndexList place;  // each variable's place in `rows`, −1 for none; empty if it is its own place
 
     // Subtracts values at `rows` from the residuals of the variables that they were made for.
-    void subtract(const Vector& values, Indices variables, Vector& residual, ThreadPool& pool) const;
+    void subtract(const Vector& values, Indices variables, Vector& residual,
+                  ThreadPool& pool) const;
   };
   Targets targets(Indices variables);
 

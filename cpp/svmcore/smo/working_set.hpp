@@ -19,7 +19,8 @@ class WorkingSetSelector {
  public:
   // A block holds at most `block_limit` variables. With `local`, a working set may be larger, and
   // is then solved by neighbourhoods.
-  WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored, bool local, ThreadPool& pool);
+  WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored, bool local,
+                     ThreadPool& pool);
 
   bool single_round() const { return single_round_; }
 
