@@ -15,7 +15,7 @@ from svmcore._native import core, thread_count
 Matrix: TypeAlias = Any
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 _FEWEST_VALUES_FOR_THREADS = 100_000  # fewer are checked before a thread has started
-_SAMPLED_LABELS = 2000  # these miss a class of one row in 200 less than once in 20,000 fits
+_SAMPLED_LABELS = 2000  # at most; they seldom miss a class that has one row in 200
 _LARGEST_KERNEL_VALUE = 1e150  # the product of two must not overflow
 # Of the largest entry. Mirrored entries that were summed in other orders differ by rounding, which
 # an expanded squared distance or a power magnifies a thousandfold.
@@ -152,7 +152,7 @@ def without_empty_columns(*matrices: Any) -> tuple[np.ndarray, list[Any]]:
 
 def take_rows(X: Matrix, rows: np.ndarray | slice) -> Matrix:
     """Rows by their places, also of a frame."""
-    return getattr(X, "iloc", X)[rows]
+    return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
 
 
 def check_gram(K: Any, n_threads: int) -> np.ndarray:
