@@ -161,6 +161,7 @@ class LinearSVC(LinearMachine, KernelClassifier):
 
     _model = "linear_svc"
     _rule_types = (OneAgainstOne, OneAgainstRest, AllTogether)
+    _sparse_coef = False  # until `sparsify`
 
     def sparsify(self) -> Self:
         """Makes `coef_` a sparse matrix, which suits the L1 penalty. Predictions stay the same.
@@ -171,7 +172,7 @@ class LinearSVC(LinearMachine, KernelClassifier):
             The estimator.
         """
         fitted_model(self)
-        vars(self)["_sparse_coef"] = True
+        self._sparse_coef = True
         return self
 
     def densify(self) -> Self:
@@ -183,12 +184,11 @@ class LinearSVC(LinearMachine, KernelClassifier):
             The estimator.
         """
         fitted_model(self)
-        vars(self).pop("_sparse_coef", None)
+        self._sparse_coef = False
         return self
 
     def _shown_weights(self, table: np.ndarray) -> Any:
-        sparse = "_sparse_coef" in vars(self)
-        return sp.csr_matrix(table) if sparse else super()._shown_weights(table)
+        return sp.csr_matrix(table) if self._sparse_coef else super()._shown_weights(table)
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """Two classes have one row, although Crammer and Singer's problem gives each its own."""
@@ -224,7 +224,7 @@ class LinearSVC(LinearMachine, KernelClassifier):
         return OneAgainstOne(classes) if classes.are_two else OneAgainstRest(classes)
 
     def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        vars(self).pop("_sparse_coef", None)
+        self._sparse_coef = False
         problem = super()._pose(rows, trainer)
         settings = problem.settings
         settings.loss = core.Loss.hinge if self.loss == "hinge" else core.Loss.squared
