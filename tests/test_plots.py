@@ -37,6 +37,11 @@ def test_convergence_ends_below_tol(ax):
     assert violations[0] > 1 and violations[-1] <= 1e-3
 
 
+def test_convergence_of_a_small_fit_is_a_curve(ax):
+    plot.convergence(svmcore.SVC(C=10).fit(*blobs(200, classes=2, spread=2)), ax=ax)
+    assert len(set(ax.lines[0].get_xdata())) >= 10
+
+
 def test_the_heat_map_holds_the_scores(ax):
     search = svmcore.GridSearch(svmcore.SVC(), {"C": [0.01, 1, 10], "gamma": [0.1, 9]}).fit(
         *blobs()
