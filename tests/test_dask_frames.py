@@ -71,3 +71,12 @@ def test_column_names_are_kept_and_checked():
     assert_array_equal(model.predict(LAZY[COLUMNS]), model.predict(FRAME[COLUMNS]))
     with pytest.raises(ValueError, match="same order"):
         model.predict(LAZY[COLUMNS[::-1]])
+
+
+def test_a_large_offset_does_not_keep_the_fit_from_its_optimum():
+    shifted = FRAME.assign(**{name: FRAME[name] + 1e6 for name in COLUMNS})
+    spread, local = (
+        svmcore.LagrangianSVC(kernel="linear").fit(frame[COLUMNS], frame["label"])
+        for frame in (dd.from_pandas(shifted, npartitions=2), shifted)
+    )
+    assert spread.report_.objective == pytest.approx(local.report_.objective, rel=1e-6)
