@@ -36,10 +36,24 @@ def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
         pytest.param(svmcore.TriClassSVC, 851, id="prices_below_the_rounding_of_the_costs"),
         pytest.param(svmcore.TriClassSVC, 1014, id="a_huge_cost_on_the_last_digit"),
         pytest.param(svmcore.AllTogetherSVC, 4264, id="huge_coefficients_at_their_prices"),
+        pytest.param(svmcore.SVC, 1306, id="huge_equal_rows_with_opposite_labels"),
+        pytest.param(svmcore.OneClassSVM, 1937, id="a_boundary_among_huge_values"),
+        pytest.param(svmcore.HuberSVR, 5880, id="values_after_a_huge_newton_step"),
+        pytest.param(svmcore.SmoothSVC, 2142, id="a_start_that_is_optimal"),
+        pytest.param(svmcore.TriClassSVC, 1320, id="a_programme_with_huge_weights"),
+        pytest.param(svmcore.KSVCR, 1614, id="huge_features_without_a_tube"),
+        pytest.param(svmcore.KSVCR, 1368, id="large_features_without_a_tube"),
     ],
 )
 def test_problems_at_the_limit_of_float64(Model, seed):
     assert outcome(draw(seed, Model)) == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("Model", "seed"), [(svmcore.HuberSVR, 2626), (svmcore.HuberSVR, 3509), (svmcore.NuSVR, 5444)]
+)
+def test_convergence_is_not_claimed_on_rounding(Model, seed):
+    assert outcome(draw(seed, Model)) in ("optimal", "stalled", "stalled_at_optimum")
 
 
 def plain_certificate(model, K, y, costs):
