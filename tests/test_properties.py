@@ -30,7 +30,6 @@ def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
 @pytest.mark.parametrize(
     ("Model", "seed"),
     [
-        pytest.param(svmcore.LagrangianSVC, 35, id="rows_just_inside_a_nearly_hard_margin"),
         pytest.param(svmcore.LagrangianSVC, 1574, id="a_basis_that_is_singular_to_rounding"),
         pytest.param(svmcore.LagrangianSVC, 1144, id="a_dual_solver_on_mapped_features"),
         pytest.param(svmcore.TriClassSVC, 851, id="prices_below_the_rounding_of_the_costs"),
@@ -54,6 +53,10 @@ def test_problems_at_the_limit_of_float64(Model, seed):
 )
 def test_convergence_is_not_claimed_on_rounding(Model, seed):
     assert outcome(draw(seed, Model)) in ("optimal", "stalled", "stalled_at_optimum")
+
+
+def test_certify_proves_a_nearly_hard_margin_whatever_the_solver_can_tell():
+    assert outcome(draw(35, svmcore.LagrangianSVC)) in ("optimal", "stalled_at_optimum")
 
 
 def plain_certificate(model, K, y, costs):
