@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 import svmcore
-from judges import all_coefficients, kkt_violation
+from judges import kkt_violation
 
 ROWS = 4500
 GAMMA = 30.0
@@ -46,6 +46,12 @@ def plane(rows=ROWS, seed=0):
     signal = np.sin(3 * X[:, 0]) * np.sin(3 * X[:, 1]) + 0.3 * random.normal(size=rows)
     X[:5] *= 40
     return X + 1e4, signal
+
+
+def all_coefficients(model, rows):
+    beta = np.zeros(rows)
+    beta[model.support_] = sp.csr_matrix(model.dual_coef_).toarray()[0]
+    return beta
 
 
 def violation_of_classifier(model, K, y):
@@ -110,6 +116,25 @@ def test_a_fit_that_stops_among_neighbourhoods_is_feasible():
     assert model.report_.violation == pytest.approx(
         violation_of_classifier(model, Gram(X), signal > 0), abs=1e-4
     )
+
+
+def test_rows_far_denser_than_the_kernel_are_solved_exactly():
+    """Enough of them for a start from coarse levels."""
+    random = np.random.default_rng(0)
+    X = random.uniform(0, 8, (24_000, 1))
+    y = np.sin(3 * X[:, 0]) + 0.05 * random.normal(size=len(X)) > 0
+    assert violation_of_classifier(svmcore.SVC(gamma=GAMMA).fit(X, y), Gram(X), y) <= 1e-3
+
+
+def test_an_ill_conditioned_dual_is_finished_by_factorising():
+    random = np.random.default_rng(0)
+    X = random.standard_normal((700, 3))
+    y = X[:, 0] + random.standard_normal(700)
+    model = svmcore.SVR(gamma=1, C=1e4).fit(X, y)
+    bounds = np.full(700, 1e4)
+    K, beta = Gram(X, gamma=1), all_coefficients(model, 700)
+    assert kkt_violation(K, beta, y, -bounds, bounds, 0.1) <= 1e-3
+    assert model.report_.solver == "smo+newton" and model.report_.n_iter < 200_000
 
 
 @pytest.mark.parametrize("classes", [2, 4])
