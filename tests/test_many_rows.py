@@ -99,7 +99,8 @@ def test_regression_with_a_narrow_kernel_is_solved_exactly(make):
 def test_every_shape_of_dual_is_certified_under_a_narrow_kernel(model):
     X, signal = islands()
     y = signal > 0 if hasattr(model, "class_weight") else signal
-    assert svmcore.certify(model.set_params(gamma=GAMMA).fit(X, y), X, y).optimal
+    model.set_params(gamma=GAMMA, max_iter=30 * ROWS)  # a method that wanders would exceed this
+    assert svmcore.certify(model.fit(X, y), X, y).optimal
 
 
 def test_neighbourhoods_do_not_depend_on_the_threads():

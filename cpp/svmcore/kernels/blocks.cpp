@@ -42,7 +42,7 @@ class TileBlock final : public KernelBlock<T> {
   bool narrow_;
   ThreadPool& pool_;
   IndexList rows_;
-  std::unique_ptr<Targets<T>> targets_;
+  std::unique_ptr<TargetRows<T>> targets_;
 };
 
 template <class T>

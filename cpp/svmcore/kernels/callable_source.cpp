@@ -10,9 +10,9 @@ constexpr Index kDiagonalBlock = 32;
 // A guess: the function is vectorised, but by NumPy on one thread.
 constexpr double kCallCost = 500;
 
-class CalledTargets final : public Targets<double> {
+class CalledTargets final : public TargetRows<double> {
  public:
-  CalledTargets(const Kernel& kernel, Indices rows) : Targets(rows), kernel_(kernel) {}
+  CalledTargets(const Kernel& kernel, Indices rows) : TargetRows(rows), kernel_(kernel) {}
 
   void sweep(Indices sources, ThreadPool& pool, const Sink& sink) const override {
     for (Index s0 = 0; s0 < std::ssize(sources); s0 += kCallSources) {
@@ -54,7 +54,8 @@ class CallableSource final : public KernelSource {
   bool expensive() const override { return true; }
 
  private:
-  std::unique_ptr<Targets<double>> double_targets(Indices rows, Reuse, ThreadPool&) const override {
+  std::unique_ptr<TargetRows<double>> double_targets(Indices rows, Reuse,
+                                                     ThreadPool&) const override {
     return std::make_unique<CalledTargets>(kernel_, rows);
   }
 

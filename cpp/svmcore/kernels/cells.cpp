@@ -22,10 +22,12 @@ constexpr Index kBlockSources = 20 * kBatchSources;
 constexpr Index kDoubles = simd::kLanes<double>;
 using Doubles = simd::Pack<double>;
 
+}  // namespace
+
 // Rows of coordinates in the frame, padded with zeros to whole packs.
-class Coordinates {
+class PaddedRows {
  public:
-  Coordinates(Index rows, const Points& points)
+  PaddedRows(Index rows, const Points& points)
       : width(round_up(points.features(), kDoubles)), points_(points), values_(rows * width) {}
 
   void read(Index place, Index row) {
@@ -52,6 +54,8 @@ class Coordinates {
   const Points& points_;
   Buffer<double> values_;
 };
+
+namespace {
 
 struct Box {
   const double *low, *high;  // the same, for a point
@@ -114,7 +118,7 @@ struct Cells<T>::Cell {
   }
 
   Cell() = default;
-  Cell(const Coordinates& rows, Index begin, Index end, Index first_target, const Frame& frame)
+  Cell(const PaddedRows& rows, Index begin, Index end, Index first_target, const Frame& frame)
       : first(first_target), count(end - begin), geometry(3 * rows.width), counted(rows.width, 1) {
     const Index width = rows.width;
     const double *low = geometry.data(), *high = low + width;
@@ -138,7 +142,7 @@ struct Cells<T>::Cell {
   }
 
   // Writes the panels and their squared norms, and returns the largest.
-  double pack(const Coordinates& rows, Index begin) {
+  double pack(const PaddedRows& rows, Index begin) {
     const Index n = std::ssize(columns);
     const double* origin = geometry.data() + 2 * rows.width;
     double largest = 0;
@@ -159,7 +163,7 @@ struct Cells<T>::Cell {
 template <class T>
 struct Cells<T>::SourceBlock {
   Index first = 0, count = 0;
-  Coordinates rows;
+  PaddedRows rows;
   // The distance beyond which each source is negligible, and the largest in each run.
   std::vector<double> reach, run_reach;
   std::vector<double> run_boxes;
@@ -181,11 +185,11 @@ struct Cells<T>::Batch {
 template <class T>
 Cells<T>::Cells(const Points& targets, Indices rows, const Points& sources, double negligible,
                 ThreadPool& pool)
-    : Targets<T>(rows), sources_(sources), negligible_(negligible) {
+    : TargetRows<T>(rows), sources_(sources), negligible_(negligible) {
   std::vector<std::vector<Cell>> parts(ceil_div(this->size(), kCutTargets));
   pool.for_blocks(this->size(), kCutTargets, [&](Index first, Index last) {
     const Index count = last - first;
-    Coordinates points(count, targets);
+    PaddedRows points(count, targets);
     for (Index i = 0; i < count; ++i) {
       if (i + 8 < count) targets.prefetch(rows[first + i + 8]);
       points.read(i, rows[first + i]);
@@ -223,7 +227,7 @@ void Cells<T>::for_each_batch(Indices sources, const double* sizes, ThreadPool& 
   const Index most = std::min(kBlockSources, std::ssize(sources)),
               runs = ceil_div(most, kRunSources);
   SourceBlock block{
-      0, 0, Coordinates(most, sources_), std::vector<double>(most), std::vector<double>(runs), {}};
+      0, 0, PaddedRows(most, sources_), std::vector<double>(most), std::vector<double>(runs), {}};
   block.run_boxes.resize(2 * runs * block.rows.width);
   for (; block.first < std::ssize(sources); block.first += kBlockSources) {
     block.count = std::min(kBlockSources, std::ssize(sources) - block.first);
@@ -302,7 +306,7 @@ void Cells<T>::fill_tile(const Cell& cell, Index panel, const Batch& batch, Inde
 
 template <class T>
 void Cells<T>::sweep(Indices sources, ThreadPool& pool,
-                     const typename Targets<T>::Sink& sink) const {
+                     const typename TargetRows<T>::Sink& sink) const {
   for_each_batch(sources, nullptr, pool, [&](const Cell& cell, const Batch& batch) {
     alignas(64) T tile[kTileSources * kPanel<T>];
     for (Index first = 0; first < batch.count; first += kTileSources) {

@@ -11,7 +11,7 @@ namespace svmcore {
 // leave out the columns that are constant in it. All this pays if the targets and the sources are
 // listed in spatial order, but any order gives the right answer.
 template <class T>
-class Cells final : public Targets<T> {
+class Cells final : public TargetRows<T> {
  public:
   // A product may leave out each term whose size is below `negligible`. A sweep skips nothing.
   Cells(const Points& targets, Indices rows, const Points& sources, double negligible,
@@ -19,7 +19,7 @@ class Cells final : public Targets<T> {
   ~Cells() override;
 
   void sweep(Indices sources, ThreadPool& pool,
-             const typename Targets<T>::Sink& sink) const override;
+             const typename TargetRows<T>::Sink& sink) const override;
   Vector multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const override;
   // The same for several outputs. `coefficients` has a row for each of the source points.
   Matrix multiply(Indices sources, const SparseRows<double>& coefficients, ThreadPool& pool) const;

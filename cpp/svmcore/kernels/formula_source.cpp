@@ -12,7 +12,7 @@ constexpr double kOutlierNormShare = 1.0 / 8;
 constexpr Index kOutlierRarity = 16;
 // Values that float32 holds with room to spare for sums and coefficients.
 constexpr double kFloatLeast = 1e-10, kFloatMost = 1e20;
-constexpr double kLargestValue = 1e150;
+constexpr double kLargestPolynomial = 1e150;
 // The work of a step with a division or a spline, in plain steps.
 constexpr double kDivisionCost = 20, kSplineCost = 200;
 // From this work on, a value is quicker to read from the row cache than to compute again.
@@ -30,7 +30,7 @@ FormulaSource::FormulaSource(const Points& sources, const Points& targets)
       double_method_(choose_method(kDoubleSafeNorm)),
       mean_terms_(float_method_.sparse ? sources.mean_entries() : double(sources.features())),
       most_terms_(mean_terms_) {
-  if (frame_.definition.power > 1 && !(std::pow(magnitude_at(reach_), 2) < kLargestValue)) {
+  if (frame_.definition.power > 1 && !(std::pow(magnitude_at(reach_), 2) < kLargestPolynomial)) {
     throw std::invalid_argument(
         "the polynomial kernel overflows; lower degree or gamma, or scale the features "
         "(standardize=True)");
@@ -121,14 +121,14 @@ TileMethod FormulaSource::choose_method(double safe_norm) const {
   return {false, near};
 }
 
-std::unique_ptr<Targets<float>> FormulaSource::float_targets(Indices rows, Reuse reuse,
-                                                             ThreadPool& pool) const {
+std::unique_ptr<TargetRows<float>> FormulaSource::float_targets(Indices rows, Reuse reuse,
+                                                                ThreadPool& pool) const {
   const auto make = is_wide() ? make_inverted_index<float> : make_panels<float>;
   return make(recipe<float>(), rows, reuse, pool);
 }
 
-std::unique_ptr<Targets<double>> FormulaSource::double_targets(Indices rows, Reuse reuse,
-                                                               ThreadPool& pool) const {
+std::unique_ptr<TargetRows<double>> FormulaSource::double_targets(Indices rows, Reuse reuse,
+                                                                  ThreadPool& pool) const {
   const auto make = is_wide() ? make_inverted_index<double> : make_panels<double>;
   return make(recipe<double>(), rows, reuse, pool);
 }

@@ -38,8 +38,8 @@ class FormulaSource final : public KernelSource {
   bool is_wide() const;
   double magnitude_at(double norm) const;
   TileMethod choose_method(double safe_norm) const;
-  std::unique_ptr<Targets<float>> float_targets(Indices, Reuse, ThreadPool&) const override;
-  std::unique_ptr<Targets<double>> double_targets(Indices, Reuse, ThreadPool&) const override;
+  std::unique_ptr<TargetRows<float>> float_targets(Indices, Reuse, ThreadPool&) const override;
+  std::unique_ptr<TargetRows<double>> double_targets(Indices, Reuse, ThreadPool&) const override;
 
   const Frame& frame_;
   const Points &sources_, &targets_;

@@ -124,10 +124,10 @@ class Shard {
 };
 
 template <class T>
-class InvertedIndex final : public Targets<T> {
+class InvertedIndex final : public TargetRows<T> {
  public:
   InvertedIndex(const TileRecipe& recipe, Indices rows, Reuse reuse, ThreadPool& pool)
-      : Targets<T>(rows),
+      : TargetRows<T>(rows),
         recipe_(recipe),
         shard_size_(this->size() >= 4 * kLargeShard ? kLargeShard : kSmallShard),
         stored_(reuse == Reuse::once ? 0 : shards()) {
@@ -135,7 +135,7 @@ class InvertedIndex final : public Targets<T> {
   }
 
   void sweep(Indices sources, ThreadPool& pool,
-             const typename Targets<T>::Sink& sink) const override {
+             const typename TargetRows<T>::Sink& sink) const override {
     pool.for_each(shards(), [&](Index k) {
       const Shard<T> fresh = stored_.empty() ? Shard<T>(recipe_, rows_of(k)) : Shard<T>();
       const Shard<T>& shard = stored_.empty() ? fresh : stored_[k];
@@ -185,14 +185,14 @@ class InvertedIndex final : public Targets<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Targets<T>> make_inverted_index(const TileRecipe& recipe, Indices rows, Reuse reuse,
-                                                ThreadPool& pool) {
+std::unique_ptr<TargetRows<T>> make_inverted_index(const TileRecipe& recipe, Indices rows,
+                                                   Reuse reuse, ThreadPool& pool) {
   return std::make_unique<InvertedIndex<T>>(recipe, rows, reuse, pool);
 }
 
-template std::unique_ptr<Targets<float>> make_inverted_index(const TileRecipe&, Indices, Reuse,
-                                                             ThreadPool&);
-template std::unique_ptr<Targets<double>> make_inverted_index(const TileRecipe&, Indices, Reuse,
-                                                              ThreadPool&);
+template std::unique_ptr<TargetRows<float>> make_inverted_index(const TileRecipe&, Indices, Reuse,
+                                                                ThreadPool&);
+template std::unique_ptr<TargetRows<double>> make_inverted_index(const TileRecipe&, Indices, Reuse,
+                                                                 ThreadPool&);
 
 }  // namespace svmcore

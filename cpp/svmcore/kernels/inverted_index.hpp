@@ -12,7 +12,7 @@ inline constexpr Index kMostPanelFeatures = 1024;
 // Lists the targets that have each feature, so that a value costs only the features that its two
 // rows share.
 template <class T>
-std::unique_ptr<Targets<T>> make_inverted_index(const TileRecipe& recipe, Indices rows, Reuse reuse,
-                                                ThreadPool& pool);
+std::unique_ptr<TargetRows<T>> make_inverted_index(const TileRecipe& recipe, Indices rows,
+                                                   Reuse reuse, ThreadPool& pool);
 
 }  // namespace svmcore

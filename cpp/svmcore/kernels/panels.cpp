@@ -34,13 +34,13 @@ struct PackedSources {
 };
 
 template <class T>
-class Panels final : public Targets<T> {
+class Panels final : public TargetRows<T> {
   using Micro = Microkernels<T>;
-  using Targets<T>::rows_;
+  using TargetRows<T>::rows_;
 
  public:
   Panels(const TileRecipe& recipe, Indices rows, Reuse reuse, ThreadPool& pool)
-      : Targets<T>(rows),
+      : TargetRows<T>(rows),
         recipe_(recipe),
         step_(recipe.step()),
         n_(recipe.targets.features()),
@@ -63,7 +63,7 @@ class Panels final : public Targets<T> {
   }
 
   void sweep(Indices sources, ThreadPool& pool,
-             const typename Targets<T>::Sink& sink) const override {
+             const typename TargetRows<T>::Sink& sink) const override {
     for_each_panel(sources, pool, [&](Index p, const Panel<T>& panel, const auto& block, Index at) {
       alignas(64) T tile[kTileSources * kPanel<T>];
       for (Index s = 0; s < block.count; s += kTileSources) {
@@ -78,7 +78,7 @@ class Panels final : public Targets<T> {
     const bool fused = recipe_.frame().definition.decays &&
                        (sparse() ? step_ == Step::product
                                  : Micro::can_add_decay(step_) && n_ <= kMostFusedFeatures);
-    if (!fused) return Targets<T>::multiply(given, coefficients, pool);
+    if (!fused) return TargetRows<T>::multiply(given, coefficients, pool);
     IndexList sources = order_by_length(given);
     std::vector<T> narrowed(round_up(std::ssize(sources), kStripSources));
     for (std::size_t s = 0; s < sources.size(); ++s) {
@@ -96,7 +96,7 @@ class Panels final : public Targets<T> {
   }
 
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
-    if (!stored_.data()) return Targets<T>::fill_row(source, out, pool);
+    if (!stored_.data()) return TargetRows<T>::fill_row(source, out, pool);
     thread_local PackedSources<T> scratch;
     PackedSources<T>& one = scratch;
     pack_sources(Indices(&source, 1), one, pool);
@@ -275,14 +275,14 @@ class Panels final : public Targets<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Targets<T>> make_panels(const TileRecipe& recipe, Indices rows, Reuse reuse,
-                                        ThreadPool& pool) {
+std::unique_ptr<TargetRows<T>> make_panels(const TileRecipe& recipe, Indices rows, Reuse reuse,
+                                           ThreadPool& pool) {
   return std::make_unique<Panels<T>>(recipe, rows, reuse, pool);
 }
 
-template std::unique_ptr<Targets<float>> make_panels(const TileRecipe&, Indices, Reuse,
-                                                     ThreadPool&);
-template std::unique_ptr<Targets<double>> make_panels(const TileRecipe&, Indices, Reuse,
-                                                      ThreadPool&);
+template std::unique_ptr<TargetRows<float>> make_panels(const TileRecipe&, Indices, Reuse,
+                                                        ThreadPool&);
+template std::unique_ptr<TargetRows<double>> make_panels(const TileRecipe&, Indices, Reuse,
+                                                         ThreadPool&);
 
 }  // namespace svmcore

@@ -27,7 +27,7 @@ struct TileRecipe {
 };
 
 template <class T>
-std::unique_ptr<Targets<T>> make_panels(const TileRecipe& recipe, Indices rows, Reuse reuse,
-                                        ThreadPool& pool);
+std::unique_ptr<TargetRows<T>> make_panels(const TileRecipe& recipe, Indices rows, Reuse reuse,
+                                           ThreadPool& pool);
 
 }  // namespace svmcore

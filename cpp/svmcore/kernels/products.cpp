@@ -49,7 +49,7 @@ class TileProducts final : public KernelProducts {
   const KernelSource& source_;
   ThreadPool& pool_;
   IndexList active_rows_;
-  std::unique_ptr<Targets<T>> active_;
+  std::unique_ptr<TargetRows<T>> active_;
 };
 
 // Skips the values between rows that are far apart.

@@ -108,7 +108,7 @@ RowCache::RowCache(Dataset& data, ThreadPool& pool)
 }
 
 template <class T>
-const Targets<T>& RowCache::targets_of(Index segment_number, ThreadPool& pool) {
+const TargetRows<T>& RowCache::targets_of(Index segment_number, ThreadPool& pool) {
   const auto make = [&] {
     return data_.source(pool).targets<T>(segments_[segment_number], Reuse::often, pool);
   };
@@ -122,7 +122,7 @@ const Targets<T>& RowCache::targets_of(Index segment_number, ThreadPool& pool) {
 template <class T>
 void RowCache::visit(Indices sources, Indices segments, ThreadPool& pool, const Use<T>& use) {
   for (const Index c : segments) {
-    const Targets<T>& targets = targets_of<T>(c, pool);
+    const TargetRows<T>& targets = targets_of<T>(c, pool);
     for (Index first = 0; first < std::ssize(sources); first += kBatch) {
       const Index count = std::min(kBatch, std::ssize(sources) - first);
       std::uint64_t keys[kBatch];

@@ -47,13 +47,13 @@ class RowCache {
   };
 
   template <class T>
-  const Targets<T>& targets_of(Index segment_number, ThreadPool& pool);
+  const TargetRows<T>& targets_of(Index segment_number, ThreadPool& pool);
 
   Dataset& data_;
   std::vector<IndexList> segments_;
   IndexList positions_;
-  std::vector<Lazy<Targets<float>>> float_targets_;
-  std::vector<Lazy<Targets<double>>> double_targets_;
+  std::vector<Lazy<TargetRows<float>>> float_targets_;
+  std::vector<Lazy<TargetRows<double>>> double_targets_;
   Index capacity_;
 
   std::mutex mutex_;  // guards all that follows

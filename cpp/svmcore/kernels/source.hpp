@@ -32,7 +32,7 @@ class KernelSource {
   virtual ~KernelSource() = default;
 
   template <class T>
-  std::unique_ptr<Targets<T>> targets(Indices rows, Reuse reuse, ThreadPool& pool) const {
+  std::unique_ptr<TargetRows<T>> targets(Indices rows, Reuse reuse, ThreadPool& pool) const {
     if constexpr (std::is_same_v<T, float>) {
       return float_targets(rows, reuse, pool);
     } else {
@@ -56,10 +56,10 @@ class KernelSource {
   virtual const Table* table() const { return nullptr; }
 
  private:
-  virtual std::unique_ptr<Targets<float>> float_targets(Indices, Reuse, ThreadPool&) const {
+  virtual std::unique_ptr<TargetRows<float>> float_targets(Indices, Reuse, ThreadPool&) const {
     throw std::logic_error("this kernel has no float32 tiles");
   }
-  virtual std::unique_ptr<Targets<double>> double_targets(Indices, Reuse, ThreadPool&) const = 0;
+  virtual std::unique_ptr<TargetRows<double>> double_targets(Indices, Reuse, ThreadPool&) const = 0;
 };
 
 }  // namespace svmcore

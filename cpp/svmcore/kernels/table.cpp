@@ -22,9 +22,10 @@ void visit_dense(const Rows& values, Use&& use) {
   });
 }
 
-class TableTargets final : public Targets<double> {
+class TableTargets final : public TargetRows<double> {
  public:
-  TableTargets(const Table& table, Indices rows) : Targets(table.places_of(rows)), table_(table) {}
+  TableTargets(const Table& table, Indices rows)
+      : TargetRows(table.places_of(rows)), table_(table) {}
 
   void sweep(Indices sources, ThreadPool& pool, const Sink& sink) const override {
     constexpr Index kWidth = kPanel<double>;
@@ -71,7 +72,8 @@ class TableSource final : public KernelSource {
   const Table* table() const override { return &table_; }
 
  private:
-  std::unique_ptr<Targets<double>> double_targets(Indices rows, Reuse, ThreadPool&) const override {
+  std::unique_ptr<TargetRows<double>> double_targets(Indices rows, Reuse,
+                                                     ThreadPool&) const override {
     return std::make_unique<TableTargets>(table_, rows);
   }
 

@@ -3,7 +3,8 @@
 namespace svmcore {
 
 template <class T>
-Vector Targets<T>::multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const {
+Vector TargetRows<T>::multiply(Indices sources, const Vector& coefficients,
+                               ThreadPool& pool) const {
   const std::vector<T> narrowed(coefficients.begin(), coefficients.end());
   Vector out = Vector::Zero(size());
   sweep(sources, pool, [&](const Tile<T>& tile) {
@@ -15,15 +16,15 @@ Vector Targets<T>::multiply(Indices sources, const Vector& coefficients, ThreadP
 }
 
 template <class T>
-void Targets<T>::fill_row(Index source, T* out, ThreadPool& pool) const {
+void TargetRows<T>::fill_row(Index source, T* out, ThreadPool& pool) const {
   sweep(Indices(&source, 1), pool, [=](const Tile<T>& tile) {
     std::copy_n(tile.values, tile.targets, out + tile.first_target);
   });
 }
 
 template <class T>
-void Targets<T>::fill_rows(Indices sources, ThreadPool& pool,
-                           const std::function<T*(Index)>& row_of) const {
+void TargetRows<T>::fill_rows(Indices sources, ThreadPool& pool,
+                              const std::function<T*(Index)>& row_of) const {
   std::vector<T*> rows(sources.size());
   for (Index s = 0; s < std::ssize(sources); ++s) rows[s] = row_of(s);
   sweep(sources, pool, [&](const Tile<T>& tile) {
@@ -38,7 +39,7 @@ void Targets<T>::fill_rows(Indices sources, ThreadPool& pool,
   });
 }
 
-template class Targets<float>;
-template class Targets<double>;
+template class TargetRows<float>;
+template class TargetRows<double>;
 
 }  // namespace svmcore

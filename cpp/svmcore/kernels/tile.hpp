@@ -27,12 +27,12 @@ struct Tile {
 
 // A fixed list of target rows, ready for kernel evaluation in precision T.
 template <class T>
-class Targets {
+class TargetRows {
  public:
   using Sink = std::function<void(const Tile<T>&)>;
 
-  explicit Targets(Indices rows) : rows_(rows.begin(), rows.end()) {}
-  virtual ~Targets() = default;
+  explicit TargetRows(Indices rows) : rows_(rows.begin(), rows.end()) {}
+  virtual ~TargetRows() = default;
 
   Index size() const { return std::ssize(rows_); }
 

@@ -20,6 +20,9 @@ constexpr Index kStepsPerVariable = 8, kExtraSteps = 100;
 // Neighbourhoods get this many sweeps, or just one while the violation exceeds the problem's scale,
 // as the variables outside the working set then have much to change.
 constexpr int kSweeps = 8;
+// Only plain blocks are sure to lower the objective. They take over after this many rounds that
+// fail to.
+constexpr int kMostFailedSweeps = 3;
 // The largest blocks. Each step reads two rows of one from beyond the second-level cache, which
 // must cost less than what it saves: more for products by tiles than for those from the cache.
 constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536;
@@ -64,7 +67,7 @@ Descent::Descent(Search& search, Precision precision)
       neighbourhoods_(iterate_, search.data, precision, block_limit_, run_),
       selector_(iterate_, block_limit_, search.data.source(run_.pool).table() != nullptr,
                 iterate_.products->cached_segments.empty() &&
-                    NeighbourhoodSolver::suits(search.data, run_.pool),
+                    NeighbourhoodSolver::suits(search.state.problem, search.data, run_.pool),
                 run_.pool),
       newton_(iterate_, search.data, run_),
       typical_diagonal_(search.state.diagonal.isZero(0) ? 1
@@ -148,12 +151,16 @@ bool Descent::solve_block(const IndexList& variables, double goal) {
 bool Descent::solve_neighbourhoods(const WorkingSet& working_set, double violation) {
   // Among many neighbourhoods, a few extreme violations say little about the rest.
   const double goal = round_goal(working_set, std::min(violation, search_.scale));
+  const double objective = iterate_.objective;
   const Progress round =
       neighbourhoods_.solve(working_set.variables, goal, violation > search_.scale ? 1 : kSweeps,
                             run_.budget() - search_.steps);
   watch(round.move);
+  failed_sweeps_ += !(iterate_.objective < objective);
+  if (failed_sweeps_ > kMostFailedSweeps) selector_.keep_to_blocks();
   newton_.note(round, round.work / double(1 + round.steps));
-  return count(round);
+  count(round);
+  return true;  // if nothing moved, plain blocks will have their turn
 }
 
 // Returns whether anything moved in a round that has been applied.

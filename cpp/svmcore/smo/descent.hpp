@@ -63,7 +63,7 @@ class Descent {
 
   std::optional<double> unshrink_below_;
   bool confirmed_ = false, too_coarse_ = false;
-  int failed_checks_ = 0, futile_rounds_ = 0;
+  int failed_checks_ = 0, futile_rounds_ = 0, failed_sweeps_ = 0;
   double typical_diagonal_, largest_term_ = 0;
 };
 

@@ -17,7 +17,7 @@ constexpr Index kNeighbourhood = 512;
 // A neighbourhood is solved until its violation has fallen to this share, or to this share of the
 // goal, as its neighbours will undo some of it. It takes at most so many steps for each variable.
 constexpr double kBlockFall = 0.1, kBlockAim = 0.4;
-constexpr Index kStepsPerVariable = 8;
+constexpr Index kBlockStepsPerVariable = 8;
 // Neighbourhoods that are solved at once do not see one another's moves. The number of turns in a
 // sweep adapts, to keep what they share of the curvature between these two figures.
 constexpr double kWeakCoupling = 0.05, kStrongCoupling = 0.3;
@@ -31,8 +31,18 @@ constexpr double kLeftoverShare = 0.1;
 
 }  // namespace
 
-bool NeighbourhoodSolver::suits(Dataset& data, ThreadPool& pool) {
-  return data.locality(pool).spread.mean_value < kWidestMeanValue;
+// Where a row has a variable in each group, as in ν-regression, both sums can change at no cost in
+// curvature, and the multipliers swing without settling.
+bool NeighbourhoodSolver::suits(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
+  if (!(data.locality(pool).spread.mean_value < kWidestMeanValue)) return false;
+  if (problem.groups() == 1) return true;
+  std::vector<char> in_first(data.size());
+  for (Index i = 0; i < problem.size(); ++i) {
+    if (problem.rows[i] == DualProblem::kNoRow) continue;
+    if (i < problem.second_group) in_first[problem.rows[i]] = true;
+    if (i >= problem.second_group && in_first[problem.rows[i]]) return false;
+  }
+  return true;
 }
 
 NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision,
@@ -124,7 +134,8 @@ auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outsid
   std::ranges::sort(variables);
   const auto block = BlockSmo::make(precision_, data_, iterate_.products.get(), pool_);
   const BlockGoal goal{std::max(kBlockAim * goal_, kBlockFall * violation),
-                       std::min(max_steps, kStepsPerVariable * std::ssize(variables)), &outside};
+                       std::min(max_steps, kBlockStepsPerVariable * std::ssize(variables)),
+                       &outside};
   Progress done = block->solve(state_, variables, goal);
   return {std::move(done), block->curvature()};
 }
@@ -138,12 +149,11 @@ void NeighbourhoodSolver::solve_together(const std::vector<const IndexList*>& ne
   std::vector<std::pair<Index, double>> values;
   double own_curvature = 0;
   for (const auto& [done, curvature] : solved) {
-    double sum = 0;
-    for (Index k = 0; k < done.move.size(); ++k) {
-      values.emplace_back(done.move.variables[k], done.move.values[k]);
-      sum += done.move.values[k] - state_.beta[done.move.variables[k]];
-    }
-    own_curvature += curvature + reservoir_curvature_ * sum * sum;
+    const auto& [variables, after] = done.move;
+    for (std::size_t k = 0; k < variables.size(); ++k) values.emplace_back(variables[k], after[k]);
+    const Vector changes =
+        Vector::Map(after.data(), std::ssize(after)) - state_.beta(Indices(variables));
+    own_curvature += curvature + reservoir_share(variables, changes);
     progress_.steps += done.steps, progress_.work += done.work;
   }
   std::ranges::sort(values, {}, &std::pair<Index, double>::first);
@@ -152,14 +162,21 @@ void NeighbourhoodSolver::solve_together(const std::vector<const IndexList*>& ne
   if (move.size() > 0) apply(move, own_curvature);
 }
 
+// What the reservoirs add to the curvature of a move.
+double NeighbourhoodSolver::reservoir_share(Indices moved, const Vector& changes) const {
+  Eigen::Vector2d sums = Eigen::Vector2d::Zero();
+  for (Index k = 0; k < changes.size(); ++k) sums[state_.group(moved[k])] += changes[k];
+  return reservoir_curvature_ * sums.squaredNorm();
+}
+
 // `own_curvature` is what the move would have if its neighbourhoods did not interact.
 void NeighbourhoodSolver::apply(const Move& move, double own_curvature) {
   const Indices moved = move.variables;
   const Vector start = state_.beta(moved), before = state_.residual(moved);
   const Vector changes = Vector::Map(move.values.data(), move.size()) - start;
   iterate_.apply(move);
-  const double curvature = changes.dot(before - state_.residual(moved)) +
-                           reservoir_curvature_ * std::pow(changes.sum(), 2);
+  const double curvature =
+      changes.dot(before - state_.residual(moved)) + reservoir_share(moved, changes);
   own_curvature_ += own_curvature, shared_curvature_ += std::abs(curvature - own_curvature);
   if (curvature > 2 * own_curvature && own_curvature > 0) {  // together they went too far
     const Vector shorter = start + own_curvature / curvature * changes;

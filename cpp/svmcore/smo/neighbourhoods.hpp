@@ -9,8 +9,8 @@ namespace svmcore {
 
 class NeighbourhoodSolver {
  public:
-  // Whether the kernel is narrow enough on this data.
-  static bool suits(Dataset& data, ThreadPool& pool);
+  // Whether the kernel is narrow enough on this data, and the problem of a shape that suits.
+  static bool suits(const DualProblem& problem, Dataset& data, ThreadPool& pool);
 
   NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision, Index block_limit,
                       Run& run);
@@ -32,6 +32,7 @@ class NeighbourhoodSolver {
   Solved solve_one(IndexList variables, const Reservoir& outside, Index max_steps) const;
   void solve_together(const std::vector<const IndexList*>& neighbourhoods, Index max_steps);
   void apply(const Move& move, double own_curvature);
+  double reservoir_share(Indices moved, const Vector& changes) const;
   void restore_sum(int group);
 
   Iterate& iterate_;

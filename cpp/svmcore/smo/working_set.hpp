@@ -24,6 +24,8 @@ class WorkingSetSelector {
 
   bool single_round() const { return single_round_; }
 
+  void keep_to_blocks() { local_ = false; }
+
   // By the last scan.
   WorkingSet choose();
   // Learns from a round that has been applied.
