@@ -10,6 +10,7 @@ import importlib
 import random
 import resource
 import shutil
+import signal
 import tempfile
 import time
 import warnings
@@ -18,7 +19,7 @@ from pathlib import Path
 # Each module has `check_one(generator, path)`, which tells whether its input gave a result.
 MODULES = {"svmlight": "svmlight", "libsvm": "libsvm_model", "native": "native_model"}
 ADDRESS_SPACE = 2 * 2**30
-LONGEST_SECONDS = 60  # for one input, which takes milliseconds on an idle machine
+LONGEST_SECONDS = 20  # of processor time for one input, which should take milliseconds
 
 
 def main():
@@ -33,10 +34,11 @@ def main():
     path = Path(tempfile.mkdtemp(), "input")
     print(f"The current input is {path}.", flush=True)
     faulthandler.enable()
+    faulthandler.register(signal.SIGPROF, chain=True)  # shows where it hung, and ends the process
     generator, inputs, results = random.Random(options.seed), 0, 0
     deadline = time.monotonic() + options.seconds
     while time.monotonic() < deadline:
-        faulthandler.dump_traceback_later(LONGEST_SECONDS, exit=True)
+        signal.setitimer(signal.ITIMER_PROF, LONGEST_SECONDS)
         results += check_one(generator, path)
         inputs += 1
     shutil.rmtree(path.parent)

@@ -65,8 +65,8 @@ class Scorer:
 
 
 def _overrides_score(estimator: Any) -> bool:
-    definer = next(cls for cls in type(estimator).__mro__ if "score" in vars(cls))
-    return not definer.__module__.startswith(("sklearn.base", "svmcore"))
+    """Whether a classifier's `score` may be anything but accuracy."""
+    return not getattr(estimator.score, "__module__", "").startswith(("sklearn.base", "svmcore."))
 
 
 def _weighted_if_possible(scorer: Any, model: Any, X: Any, y: Any, weights: dict[str, Any]) -> Any:

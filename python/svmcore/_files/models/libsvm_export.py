@@ -1,6 +1,5 @@
 """Writing LIBSVM's model file."""
 
-from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -53,8 +52,9 @@ def _obstacle(stored: StoredModel) -> str | None:
     return None
 
 
-def _numbers(values: Iterable[float]) -> str:
-    return " ".join(f"{value:.17g}" for value in values)
+def _numbers(values: np.ndarray) -> str:
+    # With many classes there are millions of these, and most are zero.
+    return " ".join([f"{value:.17g}" if value else "0" for value in values.tolist()])
 
 
 def match_pairs(order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
