@@ -77,9 +77,9 @@ HeldBatch make_start(const py::object& coefficient_matrix, const Vector& interce
               (weights.size() == 0 ||
                (weights.cols() == intercepts.size() && weights.rows() == features)),
           "the model to start from is inconsistent");
-  HeldBatch start{{}, coefficients.rows.cols(), features};
+  HeldBatch start{Batch(), coefficients.rows.cols(), features};
   for (Index k = 0; k < intercepts.size(); ++k) {
-    Machine& machine = start.batch.machines.emplace_back();
+    Machine machine;
     std::vector<double> values;
     coefficients.rows.visit([&](const auto& view) {
       view.for_each(k, [&](Index row, double value) {
@@ -92,6 +92,7 @@ HeldBatch make_start(const py::object& coefficient_matrix, const Vector& interce
     require(machine.coefficients.allFinite() && machine.intercepts.allFinite() &&
                 machine.weights.allFinite(),
             "the model to start from is not finite");
+    start.batch.machines.emplace_back(machine, Indices());
     start.batch.reports.emplace_back();
   }
   return start;
@@ -101,12 +102,14 @@ HeldBatch make_start(const py::object& coefficient_matrix, const Vector& interce
 py::tuple sparse_coefficients(const HeldBatch& held, const Array<Index>& order) {
   const auto for_each_entry = [&](auto visit) {
     std::int32_t output = 0;
-    for (const Machine& machine : held.batch.machines) {
-      for (const auto column : machine.coefficients.colwise()) {
-        for (Index i = 0; i < column.size(); ++i) {
-          if (column[i] != 0) visit(machine.rows[i], output, column[i]);
+    for (const PackedMachine& machine : held.batch.machines) {
+      const auto rows = machine.rows();
+      const double* value = machine.coefficients().data();
+      for (std::size_t left = machine.intercepts().size(); left > 0; --left, ++output) {
+        for (const Index row : rows) {
+          if (*value != 0) visit(row, output, *value);
+          ++value;
         }
-        ++output;
       }
     }
   };
@@ -132,35 +135,36 @@ py::tuple sparse_coefficients(const HeldBatch& held, const Array<Index>& order) 
                         py::array(std::ssize(offsets), offsets.data()));
 }
 
-// A member of every machine, joined end to end.
-template <class Member>
-py::array joined(const HeldBatch& held, Member Machine::* member) {
+// A part of every machine, joined end to end.
+template <auto part, class T = double>
+py::array joined(const HeldBatch& held) {
   Index size = 0;
-  for (const Machine& machine : held.batch.machines) size += (machine.*member).size();
-  py::array_t<double> all(size);
-  double* out = all.mutable_data();
-  for (const Machine& machine : held.batch.machines)
-    out = std::copy_n((machine.*member).data(), (machine.*member).size(), out);
+  for (const PackedMachine& machine : held.batch.machines) size += std::ssize((machine.*part)());
+  py::array_t<T> all(size);
+  T* out = all.mutable_data();
+  for (const PackedMachine& machine : held.batch.machines)
+    out = std::ranges::copy((machine.*part)(), out).out;
   return all;
 }
 
 // Features × outputs, or None.
 py::object weight_matrix(const HeldBatch& held) {
-  const std::vector<Machine>& machines = held.batch.machines;
-  if (machines.front().weights.size() == 0) return py::none();
-  Index outputs = 0;
-  for (const Machine& machine : machines) outputs += machine.weights.cols();
+  if (held.batch.machines.front().weights().empty()) return py::none();
+  std::vector<const double*> columns;
+  for (const PackedMachine& machine : held.batch.machines) {
+    const auto weights = machine.weights();
+    for (Index at = 0; at < std::ssize(weights); at += held.features)
+      columns.push_back(&weights[at]);
+  }
+  const Index outputs = std::ssize(columns);
   py::array_t<double> all({held.features, outputs});
-  auto matrix = RowMatrix::Map(all.mutable_data(), held.features, outputs);
-  // A band of features at a time, so that the rows being written stay in the cache.
-  constexpr Index kBand = 64;
-  for (Index first = 0; first < held.features; first += kBand) {
-    const Index size = std::min(kBand, held.features - first);
-    Index output = 0;
-    for (const Machine& machine : machines) {
-      for (Index o = 0; o < machine.weights.cols(); ++o, ++output) {
-        for (Index k = first; k < first + size; ++k) matrix(k, output) = machine.weights(k, o);
-      }
+  double* out = all.mutable_data();
+  // A few outputs at a time, so that both what is read and what is written fill cache lines.
+  constexpr Index kBand = 32;
+  for (Index first = 0; first < outputs; first += kBand) {
+    const Index last = std::min(outputs, first + kBand);
+    for (Index k = 0; k < held.features; ++k) {
+      for (Index o = first; o < last; ++o) out[k * outputs + o] = columns[o][k];
     }
   }
   return all;
@@ -168,14 +172,13 @@ py::object weight_matrix(const HeldBatch& held) {
 
 // Each machine's held-out rows, and its values there, for all machines end to end.
 py::tuple held_out_values(const HeldBatch& held) {
-  IndexList rows, machines;
-  for (std::size_t k = 0; k < held.batch.held_out.size(); ++k) {
-    rows.insert(rows.end(), held.batch.held_out[k].begin(), held.batch.held_out[k].end());
-    machines.resize(rows.size(), k);
+  const py::array rows = joined<&PackedMachine::held_out, Index>(held);
+  py::array_t<Index> owners(rows.size());
+  Index* out = owners.mutable_data();
+  for (Index k = 0; k < std::ssize(held.batch.machines); ++k) {
+    out = std::fill_n(out, held.batch.machines[k].held_out().size(), k);
   }
-  return py::make_tuple(py::array(std::ssize(machines), machines.data()),
-                        py::array(std::ssize(rows), rows.data()),
-                        joined(held, &Machine::held_out_values));
+  return py::make_tuple(owners, rows, joined<&PackedMachine::held_out_values>(held));
 }
 
 using Sigmoids = Eigen::Matrix<double, Eigen::Dynamic, 2, Eigen::RowMajor>;
@@ -208,8 +211,8 @@ void bind_training(py::module_& module) {
   py::class_<HeldBatch>(module, "Batch", py::module_local())
       .def(py::init(&make_start))
       .def("coefficients", sparse_coefficients)
-      .def("intercepts", [](const HeldBatch& held) { return joined(held, &Machine::intercepts); })
-      .def("extras", [](const HeldBatch& held) { return joined(held, &Machine::extras); })
+      .def("intercepts", joined<&PackedMachine::intercepts>)
+      .def("extras", joined<&PackedMachine::extras>)
       .def("iterations",
            [](const HeldBatch& held) {
              IndexList counts;

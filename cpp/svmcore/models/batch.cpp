@@ -94,8 +94,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   if (turn == 1) std::ranges::stable_sort(order, {}, [&](Index k) { return -sizes[k]; });
   const bool keep_weights = data.linear() && weights_are_affordable(data.X, count, all_rows);
 
-  Batch batch{std::vector<Machine>(count), std::vector<Report>(count),
-              std::vector<IndexList>(examples.held_out.empty() ? 0 : count)};
+  Batch batch(count);
   LongestHistory longest;
   const auto new_run = [&] {
     Run run(pool, settings.tol, settings.max_iter);
@@ -103,19 +102,21 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
     run.detailed_history = count <= kDetailedMachines;
     return run;
   };
-  const auto new_task = [&](Index k, Run& run) {
+  const auto new_task = [&](Index k, Run& run, Machine& unpacked_start) {
     Task task{data, settings, run, siblings, k};
     picker.fill(task);
-    if (start) task.start = &start->machines[k], task.start_report = &start->reports[k];
+    if (start) {
+      unpacked_start = start->machines[k].unpack();
+      task.start = &unpacked_start, task.start_report = &start->reports[k];
+    }
     return task;
   };
   const auto collect = [&](Task& task, Machine machine) {
     const Index k = task.number;
     complete(task, machine, keep_weights || settings.model->train_jointly);
-    batch.machines[k] = std::move(machine);
+    batch.machines[k] = PackedMachine(machine, task.held_out);
     longest.offer(k, task.run.report);
     batch.reports[k] = std::move(task.run.report);
-    if (!batch.held_out.empty()) batch.held_out[k] = std::move(task.held_out);
     pool.monitor().machine_done();
   };
   if (settings.model->train_jointly) {
@@ -123,8 +124,9 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
     pool.for_each(groups, [&](Index group) {
       const Index first = count * group / groups, size = count * (group + 1) / groups - first;
       std::vector<Run> runs(size, new_run());
+      std::vector<Machine> starts(size);
       std::vector<Task> tasks;
-      for (Index k = 0; k < size; ++k) tasks.push_back(new_task(first + k, runs[k]));
+      for (Index k = 0; k < size; ++k) tasks.push_back(new_task(first + k, runs[k], starts[k]));
       std::vector<Machine> machines = settings.model->train_jointly(tasks);
       for (Index k = 0; k < size; ++k) collect(tasks[k], std::move(machines[k]));
     });
@@ -132,7 +134,8 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
     pool.for_blocks(count, turn, [&](Index begin, Index end) {
       for (Index place = begin; place < end; ++place) {
         Run run = new_run();
-        Task task = new_task(order[place], run);
+        Machine earlier;
+        Task task = new_task(order[place], run, earlier);
         collect(task, train_or_explain(task));
       }
     });

@@ -2,13 +2,16 @@
 #pragma once
 
 #include "svmcore/models/layout.hpp"
+#include "svmcore/models/packed_machine.hpp"
 
 namespace svmcore {
 
 struct Batch {
-  std::vector<Machine> machines;
-  std::vector<Report> reports;      // only the longest run keeps its history
-  std::vector<IndexList> held_out;  // each machine's held-out rows; empty if the fit has none
+  explicit Batch(Index count = 0) : machines(count), reports(count) {}
+  Batch(Batch&&) = default;  // says that there is no copy, which pybind11 cannot tell of a vector
+
+  std::vector<PackedMachine> machines;
+  std::vector<Report> reports;  // only the longest run keeps its history
 };
 
 // Sums and worst cases over some machines' reports, with the longest run's history.

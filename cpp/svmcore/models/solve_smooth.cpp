@@ -12,6 +12,8 @@ namespace {
 
 // A second attempt starts from exact values; if that fails too, they cannot be had.
 constexpr int kConvergenceChecks = 2;
+// Values that differ by this share of the largest have merely been summed in another order.
+constexpr double kHarmlessDrift = 1e-13;
 
 // Of the squared hinge or Huber's loss, with one variable a row and a free bias.
 DualProblem dual_of(const RowLoss& loss) {
@@ -44,16 +46,35 @@ Machine adopt(const Task& task, const DualProblem& dual, Bias bias, const Vector
   return machine;
 }
 
-// Minimises from `start`, which may be empty, and returns the point: (w, b) or (β, b).
-PrimalPoint minimise(const PrimalProblem& problem, Algorithm algorithm, Vector start, Run& run) {
-  PrimalPoint point(problem, std::move(start), run.pool);
-  if (algorithm == Algorithm::bfgs) {
-    minimise_by_bfgs(point, run);
-  } else {
-    minimise_by_newton(point, run);
-    if (!problem.space.is_factored()) run.mention(Method::cg);
+struct Minimum {
+  Vector z, slopes;  // z is (w, b) or (β, b)
+};
+
+// The solvers update the values step by step, and their rounding adds up. So convergence counts
+// only if values computed afresh agree, or pass the test themselves. `z` may be empty.
+Minimum minimise(const PrimalProblem& problem, Algorithm algorithm, Vector z, Run& run) {
+  Report& report = run.report;
+  for (int attempt = 1;; ++attempt) {
+    PrimalPoint point(problem, z, run.pool);
+    if (algorithm == Algorithm::bfgs) {
+      minimise_by_bfgs(point, run);
+    } else {
+      minimise_by_newton(point, run);
+      if (!problem.space.is_factored()) run.mention(Method::cg);
+    }
+    z = point.z;
+    if (report.status != Status::converged) return {z, std::move(point.slopes)};
+    PrimalPoint afresh(problem, z, run.pool);
+    const double drift = (afresh.values - point.values).lpNorm<Eigen::Infinity>();
+    if (drift <= kHarmlessDrift * point.values.lpNorm<Eigen::Infinity>())
+      return {z, std::move(point.slopes)};
+    afresh.differentiate();
+    report.violation = afresh.violation();
+    report.objective = afresh.objective(), report.duality_gap = afresh.gap;
+    if (report.violation > run.tol) report.status = Status::stalled;
+    if (report.violation <= run.tol || attempt == kConvergenceChecks)
+      return {z, std::move(afresh.slopes)};
   }
-  return point;
 }
 
 Vector with_last(const Vector& head, double last) {
@@ -71,19 +92,7 @@ Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, con
   const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
   Vector z;
   if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
-  const PrimalProblem problem{*space, loss, double(bias == Bias::penalised)};
-  Report& report = task.run.report;
-  // The solver updates Kβ step by step, and its rounding adds up, so convergence is checked afresh.
-  for (int attempt = 0; attempt < kConvergenceChecks; ++attempt) {
-    z = minimise(problem, stage.algorithm, z, task.run).z;
-    if (report.status != Status::converged || z.isZero(0)) break;
-    PrimalPoint afresh(problem, z, task.run.pool);
-    afresh.differentiate();
-    report.violation = afresh.violation();
-    report.objective = afresh.objective(), report.duality_gap = afresh.gap;
-    if (report.violation <= task.run.tol) break;
-    report.status = Status::stalled;
-  }
+  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm, z, task.run).z;
   return {task.rows, z.head(task.size()), z.tail(1)};
 }
 
@@ -101,8 +110,8 @@ Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias,
   }
   const auto minimise_over = [&](const Features& G, const Vector& from) {
     const auto space = make_weight_space(G, is_factored(stage.algebra), task.run);
-    PrimalPoint point = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm,
-                                 start ? from : Vector(), task.run);
+    Minimum point = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm,
+                             start ? from : Vector(), task.run);
     slopes = std::move(point.slopes);
     return point.z;
   };

@@ -69,9 +69,9 @@ void NewtonMethod::step() {
   const auto [length, decrement] = point_.newton_step(accuracy());
   ++steps_;
   if (point_.scale < 1) {
-    const bool settled =
-        length == 1 && (crowded || before - point_.objective() < kSettled * before);
-    if (settled || length == 0) {
+    const double gain = before - point_.objective();
+    const bool settled = length == 1 && (crowded || gain < kSettled * before);
+    if (settled || gain < kFlat * before) {
       point_.scale = std::min(1.0, point_.scale * (crowded ? kLongStage : kShortStage));
     }
     return;
