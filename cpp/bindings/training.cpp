@@ -60,9 +60,9 @@ HeldBatch train(HeldDataset& held, const Settings settings, const Layout& layout
   require(!start || (std::ssize(start->batch.machines) == layout.machines() &&
                      start->rows == data.size() && start->features == data.X.cols()),
           "the warm start is for other data");
-  const Examples examples{span_of(targets), span_of(weights), span_of(held_out)};
+  const RowLabels labels{span_of(targets), span_of(weights), span_of(held_out)};
   const auto work = [&](ThreadPool& pool) {
-    return train_batch(data, settings, layout, examples, start ? &start->batch : nullptr, pool);
+    return train_batch(data, settings, layout, labels, start ? &start->batch : nullptr, pool);
   };
   return {run_released(n_threads, work, hooks_for(observer, cancelled), time_limit), data.size(),
           data.X.cols()};
@@ -183,7 +183,7 @@ py::tuple held_out_values(const HeldBatch& held) {
 
 using Sigmoids = Eigen::Matrix<double, Eigen::Dynamic, 2, Eigen::RowMajor>;
 
-// One sigmoid for each group of examples.
+// One sigmoid for each group of labels.
 Sigmoids fit_sigmoids(const Array<Index>& groups, Index count, const Vector& values,
                       const Vector& labels, const Vector& weights, int n_threads) {
   require(count >= 0 && groups.size() == values.size() && labels.size() == values.size() &&

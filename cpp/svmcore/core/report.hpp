@@ -9,7 +9,8 @@
 
 namespace svmcore {
 
-// Over several machines, the latest in this list stands for all.
+// Over several machines, the latest in this list stands for all. `stalled` is also the status
+// while a solver runs, and when it hands over to the next stage.
 enum class Status { converged, stalled, max_iter, time_limit, stopped };
 
 // The methods that a user can name as the solver, or read in a report.

@@ -13,7 +13,7 @@ void Run::mention(Method method) {
   if (std::ranges::count(report.methods, method) == 0) report.methods.push_back(method);
 }
 
-bool Run::may_continue() const {
+bool Run::next_solver_may_run() const {
   return report.status == Status::converged || report.status == Status::stalled;
 }
 

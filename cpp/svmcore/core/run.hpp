@@ -26,7 +26,7 @@ class Run {
   void note(Index n_iter, double objective, double violation);
 
   // Whether the last solver ended by converging or stalling, so that another may follow it.
-  bool may_continue() const;
+  bool next_solver_may_run() const;
 
   // Iterations that the current solver may take in all.
   Index budget() const { return budget_; }

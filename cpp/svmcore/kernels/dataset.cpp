@@ -13,7 +13,8 @@
 namespace svmcore {
 namespace {
 
-// The row cache's share of the ceiling, and the Newton systems' share of what is left.
+// The row cache's share of the ceiling, and the Newton systems' share of what is left. Cached
+// rows save the most work, and the rest still holds several of the largest blocks.
 constexpr double kRowCacheShare = 0.82, kNewtonShare = 0.4;
 // A Gram matrix of this many rows stays in the processor's cache, and takes microseconds.
 constexpr Index kSmallGramRows = 256;
@@ -63,6 +64,7 @@ bool Dataset::gram_pays() const {
   if (size() <= kSmallGramRows && !linear()) return true;
   Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(std::ranges::max(classes) + 1);
   for (Index row = 0; row < size(); ++row) ++counts[segment_of(row)];
+  // Σn²/N is the size of a typical row's class, so twice that is a typical pair's.
   const double pair_rows = std::min(double(size()), 2 * counts.square().sum() / double(size()));
   const double features = double(std::min(X.cols(), X.stored()));
   return pair_rows <= std::max(counts.size() > 2 ? kTinyMachineRows : 0, features);

@@ -16,7 +16,7 @@ constexpr double kLargestPolynomial = 1e150;
 // The work of a step with a division or a spline, in plain steps.
 constexpr double kDivisionCost = 20, kSplineCost = 200;
 // From this work on, a value is quicker to read from the row cache than to compute again.
-constexpr double kExpensiveCost = 76;
+constexpr double kExpensiveCost = kProfileCost + 64;  // 64 dense features
 
 }  // namespace
 

@@ -21,6 +21,8 @@ class KernelProducts {
   // Gives up the cached values that only this problem would use.
   virtual void release() {}
 
+  bool uses_row_cache() const { return !cached_segments.empty(); }
+
   // Whether the terms of a product are rounded to float32.
   bool rounded = false;
   // Where cells are used: terms below this may be left out. Otherwise zero.

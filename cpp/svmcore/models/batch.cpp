@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "svmcore/linalg/row_products.hpp"
-#include "svmcore/solvers/smo.hpp"
+#include "svmcore/smo/smo.hpp"
 
 namespace svmcore {
 namespace {
@@ -81,9 +81,9 @@ class LongestHistory {
 }  // namespace
 
 Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
-                  const Examples& examples, const Batch* start, ThreadPool& pool) {
+                  const RowLabels& labels, const Batch* start, ThreadPool& pool) {
   const Index count = layout.machines();
-  const RowPicker picker(data, layout, examples);
+  const RowPicker picker(data, layout, labels);
   Siblings siblings{count, std::min<Index>(count, pool.size()), picker.same_rows(),
                     Allowance(data.row_cache_bytes)};
   IndexList sizes(count), order = index_range(count);
@@ -98,7 +98,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   LongestHistory longest;
   const auto new_run = [&] {
     Run run(pool, settings.tol, settings.max_iter);
-    run.polish = data.size() <= kPolishedRows && examples.held_out.empty();
+    run.polish = data.size() <= kPolishedRows && labels.held_out.empty();
     run.detailed_history = count <= kDetailedMachines;
     return run;
   };
@@ -144,7 +144,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
 
   if (!data.kernel.surely_semidefinite() && !batch.reports[0].indefinite) {
     IndexList rows = index_range(data.size());
-    std::erase_if(rows, [&](Index row) { return !(examples.weights[row] > 0); });
+    std::erase_if(rows, [&](Index row) { return !(labels.weights[row] > 0); });
     batch.reports[0].indefinite = data.looks_indefinite(rows, pool);
   }
   return batch;

@@ -20,6 +20,6 @@ Report summarise(std::span<const Report> reports);
 // `start` may be null. With a linear kernel the machines have their weights, unless these would
 // dwarf both the data and the coefficients; then none has.
 Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
-                  const Examples& examples, const Batch* start, ThreadPool& pool);
+                  const RowLabels& labels, const Batch* start, ThreadPool& pool);
 
 }  // namespace svmcore

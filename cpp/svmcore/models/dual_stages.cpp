@@ -1,7 +1,7 @@
 #include "svmcore/models/dual_stages.hpp"
 
+#include "svmcore/smo/smo.hpp"
 #include "svmcore/solvers/coordinate_descent.hpp"
-#include "svmcore/solvers/smo.hpp"
 
 namespace svmcore {
 namespace {
@@ -94,7 +94,7 @@ DualProblem with_penalised_bias(DualProblem problem) {
 }
 
 Machine machine_of(const Task& task, const DualProblem& problem, const DualSolution& solution) {
-  const double first = solution.offsets[0], last = solution.offsets[problem.groups() - 1];
+  const double first = solution.multipliers[0], last = solution.multipliers[problem.groups() - 1];
   Machine machine{task.rows, Vector::Zero(task.size()), Vector::Constant(1, 0.5 * (first + last))};
   if (problem.groups() == 2) machine.extras = Vector::Constant(1, 0.5 * (last - first));
   const bool has_values = solution.values.size() > 0;
@@ -114,9 +114,9 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
   const double penalty = 0.5 * solution.beta.dot(solution.values);
   double objective = penalty, gap = 0, shortfall = 0;
   for (int g = 0; g < problem.groups(); ++g) {
-    objective += solution.offsets[g] * problem.totals[g];
+    objective += solution.multipliers[g] * problem.totals[g];
     for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
-      const double error = problem.target[i] - solution.values[i] - solution.offsets[g];
+      const double error = problem.target[i] - solution.values[i] - solution.multipliers[g];
       const double beta = solution.beta[i], ridge = problem.ridge[i], epsilon = problem.epsilon[i];
       const double forgiven = std::clamp(error, -epsilon, epsilon), excess = error - forgiven;
       const bool inactive = excess == 0 || (excess > 0 ? problem.upper[i] : problem.lower[i]) == 0;

@@ -2,11 +2,11 @@
 
 namespace svmcore {
 
-RowPicker::RowPicker(const Dataset& data, const Layout& layout, const Examples& examples)
-    : classes_(data.classes), layout_(layout), examples_(examples) {
+RowPicker::RowPicker(const Dataset& data, const Layout& layout, const RowLabels& labels)
+    : classes_(data.classes), layout_(layout), labels_(labels) {
   weighted_.reserve(data.size());
   for (Index row = 0; row < data.size(); ++row) {
-    if (examples.weights[row] > 0) weighted_.push_back(row);
+    if (labels.weights[row] > 0) weighted_.push_back(row);
   }
   if (layout.others) return;
   members_.resize(std::max(std::ranges::max(classes_), std::ranges::max(layout.classes)) + 1);
@@ -50,20 +50,20 @@ Code RowPicker::code_of(Index machine, Index row) const {
 
 void RowPicker::fill(Task& task) const {
   task.rows = rows_of(task.number);
-  if (!examples_.held_out.empty()) {
-    const auto held = [&](Index row) { return examples_.held_out[row]; };
+  if (!labels_.held_out.empty()) {
+    const auto held = [&](Index row) { return labels_.held_out[row]; };
     std::ranges::copy_if(task.rows, std::back_inserter(task.held_out), held);
     std::erase_if(task.rows, held);
   }
   if (task.rows.empty()) throw std::invalid_argument("a machine has no rows of positive weight");
-  const Index columns = std::ssize(examples_.targets) / std::ssize(classes_);
+  const Index columns = std::ssize(labels_.targets) / std::ssize(classes_);
   const Index column = columns > 1 ? task.number : 0;
   task.targets.resize(task.size()), task.weights.resize(task.size());
   for (Index i = 0; i < task.size(); ++i) {
     const Index row = task.rows[i];
     task.targets[i] =
-        columns > 0 ? examples_.targets[row * columns + column] : code_of(task.number, row);
-    task.weights[i] = examples_.weights[row];
+        columns > 0 ? labels_.targets[row * columns + column] : code_of(task.number, row);
+    task.weights[i] = labels_.weights[row];
   }
 }
 

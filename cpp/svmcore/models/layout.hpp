@@ -21,7 +21,7 @@ struct Layout {
 };
 
 // What one fit knows of each row of the data.
-struct Examples {
+struct RowLabels {
   // Rows × columns, row by row. Where there are columns, they replace the codes: one for all
   // machines, or one for each.
   std::span<const double> targets;
@@ -32,7 +32,7 @@ struct Examples {
 // Gives each machine its rows, in time proportional to their number.
 class RowPicker {
  public:
-  RowPicker(const Dataset& data, const Layout& layout, const Examples& examples);
+  RowPicker(const Dataset& data, const Layout& layout, const RowLabels& labels);
 
   // The rows that a machine sees, held out or not.
   Index size(Index machine) const;
@@ -47,7 +47,7 @@ class RowPicker {
 
   const IndexList& classes_;
   const Layout& layout_;
-  const Examples& examples_;
+  const RowLabels& labels_;
   IndexList weighted_;              // the rows of positive weight
   std::vector<IndexList> members_;  // the same by class, if machines leave classes out
 };

@@ -1,4 +1,5 @@
-// The one place where solvers are chosen.
+// The one place where a problem's stages are chosen. LinearSVC and LinearSVR, whose classes train
+// together, have theirs in linear/solve.cpp.
 #pragma once
 
 #include "svmcore/models/task.hpp"

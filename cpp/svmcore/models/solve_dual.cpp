@@ -59,15 +59,15 @@ Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra
   report.objective += centre * (problem.totals[0] + problem.totals[1]);
   const double gap = std::abs(*report.duality_gap);
   report.violation = gap == 0 ? 0 : std::sqrt(gap / std::abs(report.objective));
-  if (run.may_continue()) {
+  if (run.next_solver_may_run()) {
     report.status = report.violation <= tol ? Status::converged : Status::stalled;
   }
   return machine;
 }
 
 // With a huge column, Xᵀβ cancels, and only primal weights give usable values.
-bool coefficients_resolve(const Task& task, const Machine& machine, const ViolationUnit& units,
-                          double violation) {
+bool coefficients_are_precise(const Task& task, const Machine& machine, const ViolationUnit& units,
+                              double violation) {
   return rounding_of_values(task, machine) <= kTrustedRounding * violation * units.at(machine);
 }
 
@@ -85,29 +85,33 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
   Machine machine;
   const Machine* start = task.start;
   for (const Stage& stage : plan) {
-    // SMO has the last word, also after an early stop, because it makes the answer feasible.
+    // After an early stop only the last stage runs. It is SMO, which makes the answer feasible.
     const bool last = &stage == &plan.back();
-    if (!run.may_continue() && !last) continue;
+    if (!run.next_solver_may_run() && !last) continue;
     run.work = 0, run.work_limit = stage.work_limit;
     if (stage.algorithm == Algorithm::row_generation) {
       machine = run_row_generation(task, problem);
       if (run.report.status == Status::converged) break;
-      if (run.may_continue()) continue;  // the answer for a small sample is a poor start
+      if (run.next_solver_may_run()) continue;  // the answer for a small sample is a poor start
     } else if (stage.algorithm == Algorithm::smo) {
       machine = run_smo(task, problem, start, units);
-      if (last || !run.may_continue()) break;
+      if (last || !run.next_solver_may_run()) break;
       if (run.report.status == Status::converged &&
-          coefficients_resolve(task, machine, units, run.tol))
+          coefficients_are_precise(task, machine, units, run.tol))
         break;
     } else if (stage.algorithm == Algorithm::coordinate_descent) {
       machine = machine_of(task, problem, run_coordinate_descent(task, problem, start, Bias::free));
-    } else {
+    } else if (stage.algorithm == Algorithm::interior_point) {
       machine = run_interior_point(task, problem, stage.algebra);
       const double reached = std::clamp(run.report.violation, run.tol, std::max(1.0, run.tol));
       const bool may_be_unbounded =
           form == Form::hard_dual && run.report.status != Status::converged;
       if (may_be_unbounded) continue;
-      if (machine.weights.size() > 0 && !coefficients_resolve(task, machine, units, reached)) break;
+      // SMO works from the coefficients, and would lose the digits that only the weights hold.
+      if (machine.weights.size() > 0 && !coefficients_are_precise(task, machine, units, reached))
+        break;
+    } else {
+      throw std::logic_error("the plan has a stage that cannot solve a dual problem");
     }
     start = &machine;
   }
@@ -127,7 +131,7 @@ DualProblem margin_and_tube_problem(const Vector& labels, const Vector& bounds, 
 }
 
 void report_no_margin(Run& run) {
-  if (run.may_continue()) run.report.status = Status::stalled;
+  if (run.next_solver_may_run()) run.report.status = Status::stalled;
   run.report.violation = std::max(1.0, run.report.violation);
   run.report.duality_gap.reset();
   run.report.without_margin = 1;

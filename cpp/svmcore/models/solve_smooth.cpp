@@ -188,7 +188,7 @@ Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage&
   }
   if (stage.algorithm == Algorithm::coordinate_descent) {
     const DualSolution solution = run_coordinate_descent(task, dual, start, bias);
-    return adopt(task, dual, bias, solution.beta, solution.offsets[0]);
+    return adopt(task, dual, bias, solution.beta, solution.multipliers[0]);
   }
   Run& run = task.run;
   const double tol = run.tol, unit = unit_for_squared_hinge(task, loss.costs);

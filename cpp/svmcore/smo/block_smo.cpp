@@ -34,9 +34,9 @@ class Block final : public BlockSmo {
     std::swap(storage_, spare().storage), std::swap(places_, spare().places);
   }
 
-  Progress solve(const DualState& state, Indices variables, const BlockGoal& goal) override {
+  RoundResult solve(const DualState& state, Indices variables, const BlockGoal& goal) override {
     load(state, variables, goal.reservoir);
-    Progress progress;
+    RoundResult progress;
     take_steps(goal, progress);
     curvature_ = 0;
     progress.move.variables.reserve(rows_used_), progress.move.values.reserve(rows_used_);
@@ -186,7 +186,7 @@ class Block final : public BlockSmo {
     return place.row = values;
   }
 
-  void take_steps(const BlockGoal& goal, Progress& progress) {
+  void take_steps(const BlockGoal& goal, RoundResult& progress) {
     const double least_curvature = kLeastCurvature<T> * typical_diagonal_;
     Steepest<T> steepest[2] = {};
     const auto update = [&](T step, const T* rising, const T* falling) {

@@ -39,7 +39,7 @@ class BlockSmo {
   virtual ~BlockSmo() = default;
 
   // Takes steps among `variables`, which ascend. The state is left as it is.
-  virtual Progress solve(const DualState& state, Indices variables, const BlockGoal& goal) = 0;
+  virtual RoundResult solve(const DualState& state, Indices variables, const BlockGoal& goal) = 0;
   // (K + diag(ridge)) · (the last move), at the last working set.
   virtual Vector response() const = 0;
   // (the last move) · response()

@@ -96,10 +96,10 @@ Vector face_direction(const FaceSystem& system, const Vector& slope, const Matri
 
 }  // namespace
 
-Progress minimise_on_face(const DualState& state, const IndexList& free, Matrix hessian,
-                          double max_work, ThreadPool& pool) {
+RoundResult minimise_on_face(const DualState& state, const IndexList& free, Matrix hessian,
+                             double max_work, ThreadPool& pool) {
   const Index n = std::ssize(free);
-  Progress result;
+  RoundResult result;
   FaceSystem system(std::move(hessian));
   const double shift = system.factor(result.work, pool);
   result.negative_curvature = shift > kIndefiniteShift;

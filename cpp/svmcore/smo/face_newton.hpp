@@ -11,7 +11,7 @@ inline double face_step_cost(Index size) { return 80 * double(size) * double(siz
 // Newton's method on the face where only the `free` variables move. A variable that reaches a
 // bound leaves the face, and the factor is updated. Every step lowers the objective, also where the
 // Hessian, K + diag(ridge) at those variables, is singular or indefinite.
-Progress minimise_on_face(const DualState& state, const IndexList& free, Matrix hessian,
-                          double max_work, ThreadPool& pool);
+RoundResult minimise_on_face(const DualState& state, const IndexList& free, Matrix hessian,
+                             double max_work, ThreadPool& pool);
 
 }  // namespace svmcore

@@ -42,14 +42,14 @@ HingeProgram program_of(const DualProblem& part) {
 
 }  // namespace
 
-Progress minimise_by_interior_point(const DualState& state, const IndexList& variables,
-                                    Matrix hessian, ThreadPool& pool) {
+RoundResult minimise_by_interior_point(const DualState& state, const IndexList& variables,
+                                       Matrix hessian, ThreadPool& pool) {
   const auto H = make_dense_system(std::make_shared<const Matrix>(std::move(hessian)), 0, pool);
   const Vector before = state.beta(variables);
   const DualProblem part = subproblem(state, variables, H->multiply(before));
   Run run(pool, kGap, kMostSteps);
   run.publishes = false;
-  Progress progress;
+  RoundResult progress;
   Vector after;
   try {
     after = feasible_point(part, solve_quadratic_program(program_of(part), *H, run).coefficients);

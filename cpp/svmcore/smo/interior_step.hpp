@@ -8,7 +8,7 @@ namespace svmcore {
 // Solves for some variables by the interior-point method, which takes a few dozen factorisations
 // however many of them change their bounds. `hessian` is K + diag(ridge) at those variables, which
 // ascend and have finite bounds. There is no move unless the objective falls.
-Progress minimise_by_interior_point(const DualState& state, const IndexList& variables,
-                                    Matrix hessian, ThreadPool& pool);
+RoundResult minimise_by_interior_point(const DualState& state, const IndexList& variables,
+                                       Matrix hessian, ThreadPool& pool);
 
 }  // namespace svmcore

@@ -54,8 +54,8 @@ NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precis
       precision_(precision),
       block_size_(std::min(block_limit, kNeighbourhood) - 2) {}  // less the reservoirs
 
-Progress NeighbourhoodSolver::solve(const IndexList& variables, double goal, int max_sweeps,
-                                    Index max_steps) {
+RoundResult NeighbourhoodSolver::solve(const IndexList& variables, double goal, int max_sweeps,
+                                       Index max_steps) {
   goal_ = goal, progress_ = {};
   prepare(variables);
   iterate_.focus(variables);
@@ -136,7 +136,7 @@ auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outsid
   const BlockGoal goal{std::max(kBlockAim * goal_, kBlockFall * violation),
                        std::min(max_steps, kBlockStepsPerVariable * std::ssize(variables)),
                        &outside};
-  Progress done = block->solve(state_, variables, goal);
+  RoundResult done = block->solve(state_, variables, goal);
   return {std::move(done), block->curvature()};
 }
 

@@ -17,11 +17,11 @@ class NeighbourhoodSolver {
 
   // Moves the iterate, to lower the violation among `variables`, which ascend, towards `goal`. The
   // iterate is feasible again at the end. The move that is returned has been applied.
-  Progress solve(const IndexList& variables, double goal, int max_sweeps, Index max_steps);
+  RoundResult solve(const IndexList& variables, double goal, int max_sweeps, Index max_steps);
 
  private:
   struct Solved {
-    Progress progress;
+    RoundResult progress;
     double curvature = 0;
   };
 
@@ -53,7 +53,7 @@ class NeighbourhoodSolver {
   double goal_ = 0, compliance_ = 0, reservoir_curvature_ = 0;
   double excess_[2] = {};                            // of each group's sum
   double own_curvature_ = 0, shared_curvature_ = 0;  // of this sweep's moves
-  Progress progress_;
+  RoundResult progress_;
 };
 
 }  // namespace svmcore

@@ -29,7 +29,7 @@ constexpr double kFaceRepeats = 3;
 
 }  // namespace
 
-void NewtonFinish::note(const Progress& round, double step_cost) {
+void NewtonFinish::note(const RoundResult& round, double step_cost) {
   const Move& move = round.move;
   Index stayed_free = 0;
   double changed = 0;
@@ -81,7 +81,7 @@ Move NewtonFinish::step_if_due(double violation) {
       interior < kFaceRepeats * bound_by_bound &&
       iterate_.active.size() <= kMostActivePerDoubtful * doubtful && left > interior &&
       slow_work_ > kInteriorPatience * interior) {
-    Progress step = interior_step(variables_in_doubt(doubtful));
+    RoundResult step = interior_step(variables_in_doubt(doubtful));
     interior_helps_ = step.move.size() > 0, slow_work_ = -step.work;
     return std::move(step.move);
   }
@@ -100,12 +100,12 @@ Move NewtonFinish::face_step_on_part(Index size) {
     free.resize(size);
     std::ranges::sort(free);
   }
-  Progress step = face_step(free, slow_work_);
+  RoundResult step = face_step(free, slow_work_);
   slow_work_ = std::min(0.0, slow_work_ - 2 * step.work);
   return std::move(step.move);
 }
 
-Progress NewtonFinish::face_step(const IndexList& free, double max_work) {
+RoundResult NewtonFinish::face_step(const IndexList& free, double max_work) {
   if (free.size() < 2) return {};
   const DualState& state = iterate_.state;
   const Allowance::Lease lease(data_.newton_memory(run_.pool),
@@ -130,19 +130,19 @@ IndexList NewtonFinish::variables_in_doubt(Index count) const {
   return variables;
 }
 
-Progress NewtonFinish::interior_step(const IndexList& variables) {
+RoundResult NewtonFinish::interior_step(const IndexList& variables) {
   const DualState& state = iterate_.state;
   const Indices some = variables;
   if (!(state.problem.upper(some) - state.problem.lower(some)).allFinite()) return {};
   const Allowance::Lease lease(data_.newton_memory(run_.pool),
                                double(2 * sizeof(double) * some.size() * some.size()), run_.pool);
-  Progress step = minimise_by_interior_point(
+  RoundResult step = minimise_by_interior_point(
       state, variables, hessian_block(state.problem, some, data_, run_.pool), run_.pool);
   step.work = double(step.steps) * factor_cost(std::ssize(some));
   return account(std::move(step));
 }
 
-Progress NewtonFinish::account(Progress step) {
+RoundResult NewtonFinish::account(RoundResult step) {
   run_.work += step.work;
   run_.report.indefinite |= step.negative_curvature;
   if (step.move.size() > 0) run_.mention(Method::newton);

@@ -12,7 +12,7 @@ class NewtonFinish {
       : iterate_(iterate), data_(data), run_(run), was_free_(iterate.state.beta.size()) {}
 
   // Counts the part of an applied round that a Newton step would have spared.
-  void note(const Progress& round, double step_cost);
+  void note(const RoundResult& round, double step_cost);
 
   // A step, if slow progress has cost about as much as the step will, and at its present rate would
   // cost more still. Neither method can then waste much more than the other spends. Otherwise no
@@ -27,10 +27,10 @@ class NewtonFinish {
   double factor_cost(Index size) const;
   Index most_variables(int matrices) const;
   Move face_step_on_part(Index size);
-  Progress face_step(const IndexList& free, double max_work);
+  RoundResult face_step(const IndexList& free, double max_work);
   IndexList variables_in_doubt(Index count) const;
-  Progress interior_step(const IndexList& variables);
-  Progress account(Progress step);
+  RoundResult interior_step(const IndexList& variables);
+  RoundResult account(RoundResult step);
 
   const Iterate& iterate_;
   Dataset& data_;

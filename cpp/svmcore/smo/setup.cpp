@@ -60,7 +60,7 @@ DualSolution solution_at(const DualState& state) {
   const DualProblem& problem = state.problem;
   DualSolution solution{state.beta,
                         problem.target - state.residual - problem.ridge.cwiseProduct(state.beta)};
-  for (int g = 0; g < problem.groups(); ++g) solution.offsets[g] = group_multiplier(state, g);
+  for (int g = 0; g < problem.groups(); ++g) solution.multipliers[g] = group_multiplier(state, g);
   return solution;
 }
 

@@ -1,10 +1,10 @@
-// From a dual problem to a descent: merging duplicates, the starting point, and the precision.
-#include "svmcore/solvers/smo.hpp"
+// From a dual problem to the outer loop: merging duplicates, the starting point, and the precision.
+#include "svmcore/smo/smo.hpp"
 
 #include "svmcore/kernels/locality.hpp"
 #include "svmcore/smo/coarse_start.hpp"
-#include "svmcore/smo/descent.hpp"
 #include "svmcore/smo/merged_problem.hpp"
+#include "svmcore/smo/outer_loop.hpp"
 #include "svmcore/smo/setup.hpp"
 
 namespace svmcore {
@@ -18,6 +18,9 @@ constexpr double kFloatScaleRange = 1e8, kFloatDiagonalRange = 1e20;
 constexpr double kCoarseTolerance = 0.1;
 // Up to this size, a block is so cheap that a single pass in float64 beats all preparation.
 constexpr Index kSingleBlock = 64, kSingleBlockSteps = 2000;
+// It aims just below tol, to leave room for the rounding of its residuals: this share of ‖β‖₁·max
+// K.
+constexpr double kSingleBlockAim = 0.99, kSingleBlockRounding = 1e-14;
 
 // How large the residuals are: from the targets, or else from the start.
 double problem_scale(const DualState& state, const Vector& first) {
@@ -28,18 +31,18 @@ double problem_scale(const DualState& state, const Vector& first) {
   return term > 0 ? term : 1;
 }
 
-bool float32_suits(const Search& search, const Vector& first) {
-  const KernelSource& source = search.data.source(search.run.pool);
-  const auto diagonal = search.state.diagonal.cwiseAbs();
+bool float32_suits(const SmoContext& context, const Vector& first) {
+  const KernelSource& source = context.data.source(context.run.pool);
+  const auto diagonal = context.state.diagonal.cwiseAbs();
   const bool has_float =
       source.table() ? first.size() > kSmallStoredProblem : source.has_float_tiles();
-  if (!has_float || search.run.polish ||
-      std::max(search.scale, 1 / search.scale) > kFloatScaleRange ||
+  if (!has_float || context.run.polish ||
+      std::max(context.scale, 1 / context.scale) > kFloatScaleRange ||
       !(diagonal.maxCoeff() < kFloatDiagonalRange && diagonal.mean() > 1 / kFloatDiagonalRange)) {
     return false;
   }
   for (Index i = 0; i < first.size(); ++i) {
-    if (!search.fits_float32(i, first[i])) return false;
+    if (!context.fits_float32(i, first[i])) return false;
   }
   return true;
 }
@@ -61,19 +64,20 @@ DualSolution descend(const DualProblem& problem, const DualStart& start, Dataset
   }
   const Vector first = feasible_point(problem, start.beta);
   Move opening = move_between(state.beta, first);
-  Search search{data, run, options, state, map, errors, problem_scale(state, first)};
-  if (float32_suits(search, first)) {
-    if (Descent(search, Precision::float32).run(opening) == Descent::Outcome::finished) {
+  SmoContext context{data, run, options, state, map, errors, problem_scale(state, first)};
+  if (float32_suits(context, first)) {
+    if (OuterLoop(context, Precision::float32).run(opening) == OuterLoop::Outcome::finished) {
       return solution_at(state);
     }
     errors.recompute(index_range(problem.size()));
     opening = {};
   }
-  Descent(search, Precision::float64).run(opening);
+  OuterLoop(context, Precision::float64).run(opening);
   return solution_at(state);
 }
 
-// The solution of each coarse level starts the next. Only its work counts towards the run.
+// The solution of each coarse level starts the next. Its work counts towards the run; its steps
+// belong to another problem, and do not.
 DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
                                    const SmoOptions& options, Run& run) {
   DualStart start;
@@ -97,9 +101,9 @@ std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Da
                                                   Run& run) {
   DualState state = state_at_zero(problem, data, run.pool);
   const auto block = BlockSmo::make(Precision::float64, data, nullptr, run.pool);
-  const Progress progress =
+  const RoundResult progress =
       block->solve(state, index_range(problem.size()),
-                   {0.99 * run.tol, std::min(kSingleBlockSteps, run.budget())});
+                   {kSingleBlockAim * run.tol, std::min(kSingleBlockSteps, run.budget())});
   state.beta(progress.move.variables) =
       Vector::Map(progress.move.values.data(), progress.move.size());
   state.residual -= block->response();
@@ -107,7 +111,8 @@ std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Da
   for (Index i = 0; i < problem.size(); ++i) {
     extremes = {std::max(extremes.up, state.up(i)), std::min(extremes.down, state.down(i))};
   }
-  const double rounding = 1e-14 * state.beta.lpNorm<1>() * state.diagonal.cwiseAbs().maxCoeff();
+  const double rounding =
+      kSingleBlockRounding * state.beta.lpNorm<1>() * state.diagonal.cwiseAbs().maxCoeff();
   if (progress.negative_curvature || !(extremes.violation() + rounding <= run.tol))
     return std::nullopt;
   run.work += progress.work;
@@ -115,6 +120,7 @@ std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Da
   return solution_at(state);
 }
 
+// Small data is polished, so this serves the small pairs and folds of larger data.
 bool suits_single_block(const DualProblem& problem, const DualStart& start, Dataset& data,
                         const Run& run) {
   const Index size = problem.size();

@@ -70,7 +70,7 @@ inline Move move_between(const Vector& from, const Vector& to) {
 }
 
 // What came of solving a working set.
-struct Progress {
+struct RoundResult {
   Move move;
   Index steps = 0;
   double work = 0;

@@ -11,6 +11,9 @@ namespace {
 constexpr double kPartialFall = 0.2, kCachedFall = 0.05, kWholeFall = 0.02, kTinyFall = 1e-4;
 // A smaller working set would not pay for its round's scan of the active variables.
 constexpr Index kLeastWorkingSet = 1024;
+// All the active variables are taken if they exceed the wanted size by at most this factor. The
+// size is capped so that they still fit a block.
+constexpr double kTakeAllRatio = 1.5;
 // The most of a working set's room that goes to a spread of violators, in each direction.
 constexpr double kSpreadShare = 0.375;
 // Where each new row costs a whole row of the cache, this many enter in a round. That doubles
@@ -39,12 +42,15 @@ WorkingSet WorkingSetSelector::choose() {
   const Index free = active_.free_count();
   if (local_ && free > kLeastLocalFree) {
     const auto size = kLocalVariablesPerFree * free;
-    return {2 * active_.size() <= 3 * size ? active_.variables()
-                                           : choose_part(size, active_.free_variables()),
+    return {double(active_.size()) <= kTakeAllRatio * double(size)
+                ? active_.variables()
+                : choose_part(size, active_.free_variables()),
             kPartialFall, true};
   }
-  const Index size = std::min(std::max(kLeastWorkingSet, 2 * free), 2 * block_limit_ / 3);
-  if (2 * active_.size() <= 3 * size && (cached_.empty() || single_round_)) {
+  const Index size =
+      std::min(std::max(kLeastWorkingSet, 2 * free), Index(double(block_limit_) / kTakeAllRatio));
+  if (double(active_.size()) <= kTakeAllRatio * double(size) &&
+      (cached_.empty() || single_round_)) {
     return {active_.variables(), single_round_ ? kTinyFall : kWholeFall};
   }
   IndexList kept;
@@ -86,7 +92,7 @@ void WorkingSetSelector::admit_uncached(Index size) {
   admitted_ = by_age_;
 }
 
-void WorkingSetSelector::note(const Progress& round) {
+void WorkingSetSelector::note(const RoundResult& round) {
   const Move& move = round.move;
   if (!admitted_.empty()) {
     const auto used =

@@ -29,7 +29,7 @@ class WorkingSetSelector {
   // By the last scan.
   WorkingSet choose();
   // Learns from a round that has been applied.
-  void note(const Progress& round);
+  void note(const RoundResult& round);
 
  private:
   IndexList choose_part(Index size, IndexList kept);

@@ -53,13 +53,13 @@ HingeSolution solve_by_column_generation(const HingeProgram& program, const Impl
     const double excess = std::max(0.0, 1 - full / std::max(full, loads.maxCoeff()));
     report.violation = std::max(report.violation, excess);
     // A round that was cut short may be worse than the one before.
-    if (run.may_continue() || !(report.objective > best.objective)) {
+    if (run.next_solver_may_run() || !(report.objective > best.objective)) {
       best = {{Vector::Zero(width), solution.offsets},
               report.objective,
               *report.duality_gap + excess * report.objective};
       best.solution.coefficients(columns) = solution.coefficients;
     }
-    if (!run.may_continue() || !(excess > run.tol)) {
+    if (!run.next_solver_may_run() || !(excess > run.tol)) {
       report.objective = best.objective, report.duality_gap = best.gap;
       return best.solution;
     }

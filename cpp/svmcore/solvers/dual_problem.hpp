@@ -31,8 +31,8 @@ struct DualStart {
 
 struct DualSolution {
   Vector beta = {};
-  Vector values = {};          // Kβ
-  double offsets[2] = {0, 0};  // the multiplier of each equality; with one group, the intercept b
+  Vector values = {};              // Kβ
+  double multipliers[2] = {0, 0};  // of each equality; with one group, the intercept b
 };
 
 }  // namespace svmcore

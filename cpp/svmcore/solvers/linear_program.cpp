@@ -96,7 +96,7 @@ class LinearDual final : public BoxProgram {
     double energy = 1, least = kInfinity;
     Vector residual = bottom - constraints_times(x);
     const double goal = kResidualFall * bottom.norm() + kTotalsRounding * totals.norm();
-    for (int k = 0; k < kMaxCorrections && least > goal; ++k) {
+    for (int k = 0; k == 0 || (k < kMaxCorrections && least > goal); ++k) {
       Vector scaled = residual;
       solve_cholesky(factor_, scaled);
       const double before = std::exchange(energy, residual.dot(scaled));

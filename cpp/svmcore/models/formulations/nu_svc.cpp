@@ -28,7 +28,7 @@ bool has_margin(const Task& task, const Machine& machine, double total) {
   const Report& report = task.run.report;
   if (machine.weights.size() > 0) return report.objective < 0 && report.violation < 1;
   return machine.extras[0] > least_margin(task, total) &&
-         (report.violation < 1 || !task.run.may_continue());
+         (report.violation < 1 || !task.run.next_solver_may_run());
 }
 
 // Without a margin the optimum is w = 0. A large C gives the nearest useful model.
@@ -63,7 +63,7 @@ Machine train_nu_svc(const Task& task) {
   const bool margin = has_margin(task, machine, total);
   double rho = machine.extras[0];
   machine.extras = {};
-  if (!margin) return task.run.may_continue() ? train_stand_in(task) : machine;
+  if (!margin) return task.run.next_solver_may_run() ? train_stand_in(task) : machine;
   // At the largest feasible ν, the lighter class's margin may lie any further out. Where weights
   // ask for more, it moves out in proportion, so that they keep their effect.
   machine.intercepts.array() += std::copysign(rho * (wanted / total - 1), 2 * positive - whole);

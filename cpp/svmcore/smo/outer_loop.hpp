@@ -4,13 +4,13 @@
 #include "svmcore/smo/block_smo.hpp"
 #include "svmcore/smo/neighbourhoods.hpp"
 #include "svmcore/smo/newton_finish.hpp"
+#include "svmcore/smo/smo.hpp"
 #include "svmcore/smo/working_set.hpp"
-#include "svmcore/solvers/smo.hpp"
 
 namespace svmcore {
 
-// What the descents in float32 and in float64 share.
-struct Search {
+// What the outer loops in float32 and in float64 share.
+struct SmoContext {
   Dataset& data;
   Run& run;
   const SmoOptions& options;
@@ -24,24 +24,24 @@ struct Search {
   bool fits_float32(Index variable, double value) const;
 };
 
-class Descent {
+class OuterLoop {
  public:
   enum class Outcome { finished, needs_float64 };
 
-  Descent(Search& search, Precision precision);
+  OuterLoop(SmoContext& context, Precision precision);
 
   // Moves to the starting point, and descends until the run ends or float32 has done what it can.
   Outcome run(const Move& opening);
 
  private:
   double measure_violation();
-  bool report(double violation);
+  bool report_and_proceed(double violation);
   bool take_round(double violation);
   double round_goal(const WorkingSet& working_set, double violation) const;
   bool solve_block(const IndexList& variables, double goal);
   bool solve_neighbourhoods(const WorkingSet& working_set, double violation);
-  bool count(const Progress& round);
-  void watch(const Move& move);
+  bool record_round(const RoundResult& round);
+  void check_magnitudes(const Move& move);
   void apply(const Move& move, const Vector& response = {});
   std::optional<Outcome> reason_to_give_up(double violation, bool moved);
   double confirm();
@@ -49,7 +49,7 @@ class Descent {
   void polish();
   double noise_floor() const;
 
-  Search& search_;
+  SmoContext& context_;
   Run& run_;
   const Precision precision_;
   const double goal_;  // the violation to reach in this precision
@@ -62,7 +62,7 @@ class Descent {
   NewtonFinish newton_;
 
   std::optional<double> unshrink_below_;
-  bool confirmed_ = false, too_coarse_ = false;
+  bool confirmed_ = false, outgrew_float32_ = false;
   int failed_checks_ = 0, futile_rounds_ = 0, failed_sweeps_ = 0;
   double typical_diagonal_, largest_term_ = 0;
 };

@@ -1,4 +1,4 @@
-#include "svmcore/smo/descent.hpp"
+#include "svmcore/smo/outer_loop.hpp"
 
 #include "svmcore/smo/setup.hpp"
 
@@ -10,8 +10,9 @@ namespace {
 constexpr double kFloatAim = 0.95, kFloatResolution = 1e-5, kFloatNoiseShare = 2e-3;
 // A round aims below the goal likewise, as other variables will shift its residuals.
 constexpr double kRoundAim = 0.9;
-// Shrunk variables come back once on the way, when the violation has fallen to this share.
-constexpr double kUnshrinkFall = 0.03;
+// Shrunk variables come back once on the way, when the violation has fallen to this share of the
+// first one, which counts as at most so many times the problem's scale.
+constexpr double kUnshrinkFall = 0.03, kLargestFirstViolation = 4;
 // Failed checks in float64 after which float32 hands over, and after which float64 gives up; and
 // the rounds that float64 tries below its own noise.
 constexpr int kFloatFailedChecks = 3, kMostFailedChecks = 8, kMostFutileRounds = 40;
@@ -38,7 +39,7 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 Index choose_block_limit(Dataset& data, const KernelProducts& products, Precision precision,
                          ThreadPool& pool) {
-  const bool expensive = !products.cached_segments.empty() || data.source(pool).expensive();
+  const bool expensive = products.uses_row_cache() || data.source(pool).expensive();
   Index size = expensive ? kLargestExpensiveBlock : kLargestBlock;
   const double room = data.working_set_memory(pool).total / kBlocksInMemory;
   while (size > kSmallestBlock && BlockSmo::bytes(precision, size) > room) size = 2 * size / 3;
@@ -47,34 +48,34 @@ Index choose_block_limit(Dataset& data, const KernelProducts& products, Precisio
 
 }  // namespace
 
-bool Search::fits_float32(Index variable, double value) const {
+bool SmoContext::fits_float32(Index variable, double value) const {
   return errors.float_noise(variable, value) < kFloatNoiseShare * scale;
 }
 
-Descent::Descent(Search& search, Precision precision)
-    : search_(search),
-      run_(search.run),
+OuterLoop::OuterLoop(SmoContext& context, Precision precision)
+    : context_(context),
+      run_(context.run),
       precision_(precision),
       goal_(precision == Precision::float32
-                ? std::max(kFloatAim * run_.tol, kFloatResolution * search.scale)
+                ? std::max(kFloatAim * run_.tol, kFloatResolution * context.scale)
                 : run_.tol),
-      iterate_(search.state, search.map, search.errors, search.data, precision, run_),
-      block_limit_(choose_block_limit(search.data, *iterate_.products, precision, run_.pool)),
-      block_memory_(search.data.working_set_memory(run_.pool),
-                    BlockSmo::bytes(precision, std::min(block_limit_, search.state.problem.size())),
-                    run_.pool),
-      block_(BlockSmo::make(precision, search.data, iterate_.products.get(), run_.pool)),
-      neighbourhoods_(iterate_, search.data, precision, block_limit_, run_),
-      selector_(iterate_, block_limit_, search.data.source(run_.pool).table() != nullptr,
-                iterate_.products->cached_segments.empty() &&
-                    NeighbourhoodSolver::suits(search.state.problem, search.data, run_.pool),
+      iterate_(context.state, context.map, context.errors, context.data, precision, run_),
+      block_limit_(choose_block_limit(context.data, *iterate_.products, precision, run_.pool)),
+      block_memory_(
+          context.data.working_set_memory(run_.pool),
+          BlockSmo::bytes(precision, std::min(block_limit_, context.state.problem.size())),
+          run_.pool),
+      block_(BlockSmo::make(precision, context.data, iterate_.products.get(), run_.pool)),
+      neighbourhoods_(iterate_, context.data, precision, block_limit_, run_),
+      selector_(iterate_, block_limit_, context.data.source(run_.pool).table() != nullptr,
+                !iterate_.products->uses_row_cache() &&
+                    NeighbourhoodSolver::suits(context.state.problem, context.data, run_.pool),
                 run_.pool),
-      newton_(iterate_, search.data, run_),
-      typical_diagonal_(search.state.diagonal.isZero(0) ? 1
-                                                        : search.state.diagonal.cwiseAbs().mean()) {
-}
+      newton_(iterate_, context.data, run_),
+      typical_diagonal_(
+          context.state.diagonal.isZero(0) ? 1 : context.state.diagonal.cwiseAbs().mean()) {}
 
-Descent::Outcome Descent::run(const Move& opening) {
+OuterLoop::Outcome OuterLoop::run(const Move& opening) {
   apply(opening);
   while (true) {
     double violation = measure_violation();
@@ -82,7 +83,7 @@ Descent::Outcome Descent::run(const Move& opening) {
       if (goal_ > run_.tol) return Outcome::needs_float64;
       violation = confirm();
     }
-    if (!report(violation)) break;
+    if (!report_and_proceed(violation)) break;
     const bool moved = take_round(violation);
     const std::optional<Outcome> outcome = reason_to_give_up(violation, moved);
     if (outcome == Outcome::needs_float64) return *outcome;
@@ -93,8 +94,8 @@ Descent::Outcome Descent::run(const Move& opening) {
 }
 
 // Shrink, choose a working set, solve it, and try Newton's method. Returns whether anything moved.
-bool Descent::take_round(double violation) {
-  if (search_.options.shrinking && iterate_.products->cached_segments.empty() &&
+bool OuterLoop::take_round(double violation) {
+  if (context_.options.shrinking && !iterate_.products->uses_row_cache() &&
       !selector_.single_round()) {
     iterate_.shrink();
   }
@@ -108,9 +109,10 @@ bool Descent::take_round(double violation) {
 }
 
 // Among the active variables, unless it is time to look at all of them again.
-double Descent::measure_violation() {
+double OuterLoop::measure_violation() {
   const double violation = iterate_.violation();
-  if (!unshrink_below_) unshrink_below_ = kUnshrinkFall * std::min(violation, 4 * search_.scale);
+  if (!unshrink_below_)
+    unshrink_below_ = kUnshrinkFall * std::min(violation, kLargestFirstViolation * context_.scale);
   if (iterate_.active.complete() || violation > std::max(goal_, *unshrink_below_)) return violation;
   unshrink_below_ = 0;
   iterate_.unshrink();
@@ -118,87 +120,88 @@ double Descent::measure_violation() {
 }
 
 // Returns whether to go on. Until it is confirmed, a violation does not count as within tol.
-bool Descent::report(double violation) {
+bool OuterLoop::report_and_proceed(double violation) {
   const double shown =
       confirmed_ ? violation : std::max(violation, std::nextafter(run_.tol, kInfinity));
-  return run_.proceed(search_.steps, iterate_.objective, shown);
+  return run_.proceed(context_.steps, iterate_.objective, shown);
 }
 
-double Descent::round_goal(const WorkingSet& working_set, double violation) const {
+double OuterLoop::round_goal(const WorkingSet& working_set, double violation) const {
   return std::max(kRoundAim * goal_, working_set.fall * violation);
 }
 
-bool Descent::solve_block(const IndexList& variables, double goal) {
-  const Index size = std::ssize(variables), budget = run_.budget() - search_.steps;
+bool OuterLoop::solve_block(const IndexList& variables, double goal) {
+  const Index size = std::ssize(variables), budget = run_.budget() - context_.steps;
   if (size == 0) return false;
   const bool covers = size == iterate_.active.size();
   std::vector<Waypoint> waypoints;
-  const Progress round = block_->solve(
+  const RoundResult round = block_->solve(
       iterate_.state, variables,
       {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget), nullptr,
        covers && run_.detailed_history && run_.report.status != Status::converged ? &waypoints
                                                                                   : nullptr});
   for (const auto& [steps, decrease, violation] : waypoints) {
-    run_.note(search_.steps + steps, iterate_.objective - decrease, violation);
+    run_.note(context_.steps + steps, iterate_.objective - decrease, violation);
   }
   // A block that covers all the active variables can update their residuals itself.
   const bool responds = covers && iterate_.products->rounded == (precision_ == Precision::float32);
   apply(round.move, responds ? block_->response() : Vector());
   newton_.note(round, BlockSmo::step_cost(precision_, size));
-  return count(round);
+  return record_round(round);
 }
 
-bool Descent::solve_neighbourhoods(const WorkingSet& working_set, double violation) {
+bool OuterLoop::solve_neighbourhoods(const WorkingSet& working_set, double violation) {
   // Among many neighbourhoods, a few extreme violations say little about the rest.
-  const double goal = round_goal(working_set, std::min(violation, search_.scale));
+  const double goal = round_goal(working_set, std::min(violation, context_.scale));
   const double objective = iterate_.objective;
-  const Progress round =
-      neighbourhoods_.solve(working_set.variables, goal, violation > search_.scale ? 1 : kSweeps,
-                            run_.budget() - search_.steps);
-  watch(round.move);
+  const RoundResult round =
+      neighbourhoods_.solve(working_set.variables, goal, violation > context_.scale ? 1 : kSweeps,
+                            run_.budget() - context_.steps);
+  check_magnitudes(round.move);
   failed_sweeps_ += !(iterate_.objective < objective);
   if (failed_sweeps_ > kMostFailedSweeps) selector_.keep_to_blocks();
   newton_.note(round, round.work / double(1 + round.steps));
-  count(round);
+  record_round(round);
   return true;  // if nothing moved, plain blocks will have their turn
 }
 
 // Returns whether anything moved in a round that has been applied.
-bool Descent::count(const Progress& round) {
-  search_.steps += round.steps, run_.work += round.work;
+bool OuterLoop::record_round(const RoundResult& round) {
+  context_.steps += round.steps, run_.work += round.work;
   run_.report.indefinite |= round.negative_curvature;
   selector_.note(round);
   return round.move.size() > 0;
 }
 
-void Descent::apply(const Move& move, const Vector& response) {
-  watch(move);
+void OuterLoop::apply(const Move& move, const Vector& response) {
+  check_magnitudes(move);
   iterate_.apply(move, response);
 }
 
-// Looks at the size of each new value.
-void Descent::watch(const Move& move) {
+// Notes values that outgrow float32, and throws if one grows without end. A move also voids the
+// last confirmation.
+void OuterLoop::check_magnitudes(const Move& move) {
   const DualProblem& problem = iterate_.state.problem;
   for (Index k = 0; k < move.size(); ++k) {
     const Index i = move.variables[k];
     const double value = move.values[k], diagonal = std::abs(iterate_.state.diagonal[i]);
     largest_term_ = std::max(largest_term_, std::abs(value) * diagonal);
-    too_coarse_ |= precision_ == Precision::float32 && !search_.fits_float32(i, value);
+    outgrew_float32_ |= precision_ == Precision::float32 && !context_.fits_float32(i, value);
     if (precision_ == Precision::float64 &&
         std::isinf(value > 0 ? problem.upper[i] : problem.lower[i]) &&
         !(std::abs(value) * std::max(diagonal, typical_diagonal_) <
-          kUnboundedGrowth * search_.scale) &&
-        !(problem.ridge[i] > 0 && search_.data.kernel.surely_semidefinite())) {
+          kUnboundedGrowth * context_.scale) &&
+        !(problem.ridge[i] > 0 && context_.data.kernel.surely_semidefinite())) {
       throw Unbounded();
     }
   }
   confirmed_ &= move.size() == 0;
 }
 
-std::optional<Descent::Outcome> Descent::reason_to_give_up(double violation, bool moved) {
+std::optional<OuterLoop::Outcome> OuterLoop::reason_to_give_up(double violation, bool moved) {
   futile_rounds_ += violation < noise_floor();
   if (precision_ == Precision::float32 &&
-      (too_coarse_ || !moved || failed_checks_ > kFloatFailedChecks)) {
+      (outgrew_float32_ || !moved || failed_checks_ > kFloatFailedChecks)) {
     return Outcome::needs_float64;
   }
   if (!moved || failed_checks_ > kMostFailedChecks || futile_rounds_ > kMostFutileRounds) {
@@ -207,19 +210,21 @@ std::optional<Descent::Outcome> Descent::reason_to_give_up(double violation, boo
   return std::nullopt;
 }
 
-double Descent::confirm() {
+double OuterLoop::confirm() {
   double violation =
-      search_.options.confirm ? search_.errors.confirm(iterate_.active) : iterate_.violation();
+      context_.options.confirm ? context_.errors.confirm(iterate_.active) : iterate_.violation();
   // Slopes that agree to the last bit do so by chance.
-  if (iterate_.active.free_count() > 1) violation = std::max(violation, kEpsilon * search_.scale);
+  if (iterate_.active.free_count() > 1) violation = std::max(violation, kEpsilon * context_.scale);
   confirmed_ = true, failed_checks_ += violation > run_.tol;
   return violation;
 }
 
 // Below this, a violation is the rounding of float64.
-double Descent::noise_floor() const { return 2 * kEpsilon * (search_.scale + 4 * largest_term_); }
+double OuterLoop::noise_floor() const {
+  return 2 * kEpsilon * (context_.scale + 4 * largest_term_);
+}
 
-void Descent::finish() {
+void OuterLoop::finish() {
   Report& report = run_.report;
   if (report.status == Status::converged) {
     if (run_.polish) polish();
@@ -231,26 +236,26 @@ void Descent::finish() {
     if (report.violation <= run_.tol && report.status != Status::stopped)
       report.status = Status::converged;
   }
-  if (!search_.options.refits) iterate_.products->release();
+  if (!context_.options.refits) iterate_.products->release();
 }
 
 // Keeps the converged point if the extra steps do not improve on it.
-void Descent::polish() {
+void OuterLoop::polish() {
   DualState& state = iterate_.state;
-  const double goal = std::max(kPolishAim * search_.scale, 8 * noise_floor());
+  const double goal = std::max(kPolishAim * context_.scale, 8 * noise_floor());
   const Vector beta = state.beta, residual = state.residual;
   const double before = run_.report.violation;
   double violation = before;
   for (int k = 0; k < kPolishRounds && violation > goal; ++k) {
     apply(newton_.step(kPolishWork));
     violation = iterate_.violation();
-    if (violation <= goal || search_.steps >= run_.budget()) break;
+    if (violation <= goal || context_.steps >= run_.budget()) break;
     solve_block(iterate_.active.variables(), std::max(goal, kPolishFall * violation));
     violation = iterate_.violation();
   }
   violation = confirm();
   if (violation <= before) {
-    run_.proceed(search_.steps, iterate_.objective, violation);
+    run_.proceed(context_.steps, iterate_.objective, violation);
   } else {
     state.beta = beta, state.residual = residual;
   }
