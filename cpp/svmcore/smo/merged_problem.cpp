@@ -86,7 +86,7 @@ DualStart MergedProblem::merge(const DualStart& start) const {
 // the fewest support vectors.
 DualSolution MergedProblem::split(const DualSolution& solution) const {
   DualSolution whole{Vector(original_.size()), solution.values(merged_into_)};
-  std::ranges::copy(solution.offsets, whole.offsets);
+  std::ranges::copy(solution.multipliers, whole.multipliers);
   Vector left = solution.beta;
   for (Index i = 0; i < original_.size(); ++i) {
     const Index j = merged_into_[i];
