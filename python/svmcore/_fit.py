@@ -44,7 +44,7 @@ def fit(
         and "sphere".
     sample_weight : array-like of shape (n_samples,), optional
         A factor on each row's loss.
-    **params
+    **params : dict
         The estimator's parameters. A `C`, `epsilon` or `mu` is in the target's own units, unless
         `standardize_target=True` is given too.
 

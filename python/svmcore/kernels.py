@@ -24,6 +24,13 @@ class GaussianSum(_kernel.NativeKernel):
         The factor of each Gaussian. A negative one can make the kernel indefinite.
     widths : sequence of float
         The positive divisor of the squared distance in each.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> kernel = svmcore.kernels.GaussianSum(weights=[1, 0.5], widths=[0.1, 10])
+    >>> svmcore.SVC(kernel=kernel).fit([[0], [1]], ["no", "yes"]).predict([[0.9]]).tolist()
+    ['yes']
     """
 
     weights: _Sequence[float]
@@ -54,6 +61,12 @@ class BSpline(_kernel.NativeKernel):
         The odd degree, at most 15, of the centred cardinal B-spline B.
     scale : float, default=1
         The larger this is, the nearer rows must be for the kernel not to vanish.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> svmcore.kernel_matrix([[0]], [[0], [1], [2]], kernel=svmcore.kernels.BSpline()).round(2)
+    array([[0.67, 0.17, 0.  ]])
     """
 
     degree: int = 3
@@ -103,6 +116,13 @@ def kernel_matrix(
     -------
     ndarray of shape (n_x, n_z)
         The values k(X[i], Z[j]).
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> svmcore.kernel_matrix([[0], [1]], gamma=1).round(2)
+    array([[1.  , 0.37],
+           [0.37, 1.  ]])
     """
     given = {"kernel": kernel, "gamma": gamma, "degree": degree, "coef0": coef0}
     for name, value in given.items():

@@ -51,6 +51,7 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
 
     Examples
     --------
+    >>> import svmcore
     >>> X, y = [[0.0], [1.0], [2.0], [3.0]], [0, 0, 1, 1]
     >>> svmcore.certify(svmcore.fit(X, y), X, y).optimal
     True

@@ -42,6 +42,8 @@ class FitReport:
 
     Attributes
     ----------
+    converged : bool
+        Whether `status` is "converged".
     status : {"converged", "max_iter", "time_limit", "stalled", "stopped", "imported"}
         Why the fit ended. It is "converged" only if every machine did, and every refit for
         probabilities. A model from a LIBSVM file is "imported".

@@ -75,8 +75,12 @@ _SHARED_ATTRIBUTES = """cv_results_ : dict of columns
         Whether there were several metrics.
     scorer_ : callable or dict
         The scorer, or one for each metric.
-    classes_, n_features_in_, feature_names_in_
-        Those of `best_estimator_`."""
+    classes_ : ndarray of shape (n_classes,)
+        The labels, if `best_estimator_` is a classifier.
+    n_features_in_ : int
+        The number of features that `best_estimator_` saw.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X was a frame whose column names are all strings."""
 
 
 class Search(GridSearchCV):

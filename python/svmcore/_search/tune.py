@@ -62,13 +62,21 @@ def tune(
         Weighs both the fits and the scores.
     verbose : bool, default=False
         Show a progress bar.
-    **params
+    **params : dict
         Fixed parameters of the model, which the default `space` then leaves out.
 
     Returns
     -------
     GridSearch or GeneticSearch
         It predicts with its `best_estimator_`, which was fitted on all the rows.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> search = svmcore.tune(*load_iris(return_X_y=True), gamma=0.1)
+    >>> list(search.best_params_), search.best_score_ > 0.9
+    (['C'], True)
     """
     data = training_set(X, y, params, sample_weight, groups)
     common = {"cv": cv, "scoring": scoring, "n_jobs": n_jobs, "verbose": verbose}

@@ -72,6 +72,15 @@ def read_data(
     ValueError
         If a row is malformed, or a cell among numbers is ambiguous or not a number. The message
         names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import pathlib, svmcore
+    >>> rows = ["height;plant", "2,5;moss", "40,5;fern"]
+    >>> _ = pathlib.Path("plants.csv").write_text("\\n".join(rows))
+    >>> X, y = svmcore.read_data("plants.csv", target="plant")
+    >>> X["height"].tolist(), y.tolist()
+    ([2.5, 40.5], ['moss', 'fern'])
     """
     (whole(1, MAX_INDEX) | NONE).check("n_features", n_features)
     (one_of(".", ",") | NONE).check("decimal", decimal)
