@@ -54,7 +54,7 @@ class FittedAttributes:
         The shape of the training X.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X was a frame whose column names are all strings.
     """
 

@@ -79,7 +79,7 @@ _SHARED_ATTRIBUTES = """cv_results_ : dict of columns
         The labels, if `best_estimator_` is a classifier.
     n_features_in_ : int
         The number of features that `best_estimator_` saw.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X was a frame whose column names are all strings."""
 
 
