@@ -30,8 +30,9 @@ from harness import (
 from svmcore import _native
 from svmcore._fit import MODELS
 from svmcore._model.kernel import Kernel
-from workloads import REAL, fashion
+from workloads import GROUPS, fashion
 
+RBF = GROUPS["rbf"]
 VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]
 
 
@@ -44,7 +45,7 @@ def versus(name, X, y, **params):
 
 def other_models(data):
     adult, housing, letter = (
-        REAL["adult-hard"][2](data)[:2],
+        RBF["adult-hard"].load(data)[:2],
         data.split("housing")[:2],
         data.split("letter")[:2],
     )
@@ -85,7 +86,7 @@ def small_jobs(data):
         yield "fit iris", *quick(lambda model: model.fit(X, y))
         yield "predict one row", *quick(lambda model: model.predict(X[:1]))
         for name in ("adult", "letter", "shuttle", "housing"):
-            estimator, params, load = REAL[name]
+            estimator, params, load = RBF[name]
             features, targets = load(data)[:2]
             for size in (2000, 5000):
                 yield (
@@ -100,7 +101,7 @@ def small_jobs(data):
 
 
 def fits(data, name, *thread_counts):
-    estimator, params, load = REAL[name]
+    estimator, params, load = RBF[name]
     X, y = load(data)[:2]
     Model = getattr(svmcore, estimator)
     return [partial(Model(n_threads=count, **params).fit, X, y) for count in thread_counts]
@@ -132,17 +133,17 @@ def instruction_sets(data):
     print_table(
         "Seconds to fit",
         ["workload", *isas],
-        ((name, *(seconds(name, isa) for isa in isas)) for name in REAL),
+        ((name, *(seconds(name, isa) for isa in isas)) for name in RBF),
     )
 
 
 def probabilities(data):
     def rows():
         for name, size in (("adult", 500), ("adult", 5000), ("letter", 5000), ("shuttle", 10_000)):
-            X, y, X_test, y_test = REAL[name][2](data)
+            X, y, X_test, y_test = RBF[name].load(data)
 
             def fit(module, **params):
-                return module.SVC(**REAL[name][1], **params).fit(X[:size], y[:size])
+                return module.SVC(**RBF[name].params, **params).fit(X[:size], y[:size])
 
             def mean_loss(module):
                 models = (fit(module, probability=True, random_state=seed) for seed in range(4))
@@ -173,7 +174,7 @@ def memory_of_many_rows():
 
 
 def memory_of_fashion(data):
-    model = svmcore.SVC(**REAL["fashion"][1])
+    model = svmcore.SVC(**RBF["fashion"].params)
     return measured_fit("all of fashion, default cache", model, *fashion(data, rows=None)[:2])
 
 

@@ -1,4 +1,4 @@
-"""Timing, memory, data files and tables for the benchmark scripts."""
+"""Timing, memory and tables for the benchmark scripts."""
 
 import argparse
 import multiprocessing
@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_svmlight_file
-from sklearn.preprocessing import StandardScaler
+
+from data_sets import DataFolder
 
 
 def best_time(call, runs=3, budget=6.0):
@@ -49,31 +49,6 @@ def print_table(title, header, rows):
     for row in rows:
         cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
-
-
-class DataFolder:
-    """The real data sets that docs/benchmarks.md lists."""
-
-    def __init__(self, path):
-        self.path = Path(path)
-
-    def arrays(self, name):
-        with np.load(self.path / f"{name}.npz") as stored:
-            return stored["X"].astype(float), stored["y"]
-
-    def split(self, name, standardize=True):
-        with np.load(self.path / f"{name}.npz") as stored:
-            X, X_test = stored["X"].astype(float), stored["X_test"].astype(float)
-            scale = StandardScaler().fit(X).transform if standardize else np.asarray
-            return scale(X), stored["y"], scale(X_test), stored["y_test"]
-
-    def svmlight(self, name, features):
-        X, y = load_svmlight_file(self.path / name, n_features=features)
-        X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
-        return X, y
-
-    def adult(self):
-        return *self.svmlight("a9a.gz", 123), *self.svmlight("a9a.t.gz", 123)
 
 
 def run_sections(description, sections):

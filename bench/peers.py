@@ -1,122 +1,170 @@
 """Fit and prediction against scikit-learn and, where installed, scikit-learn-intelex.
 
-Each contender runs in a process of its own, and its answer is checked in float64. A peer that
-misses the optimality conditions is left out of the ratio; svmcore fails the run if it does.
+Each contender runs in a process of its own, and its answer is checked in float64. A peer that is
+not optimal is left out of the ratio, and one that runs out of time counts at the limit. The run
+fails if svmcore is late or not optimal.
 """
 
 import argparse
 import importlib
 import importlib.util
-import itertools
+import math
+import signal
 import sys
+import time
+import warnings
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from sklearn.metrics.pairwise import rbf_kernel
 
-from harness import DataFolder, best_time, in_new_process, peak_megabytes, print_table
-from workloads import GENERATED, REAL
+from checks import liblinear_objective, violation
+from data_sets import DataFolder
+from harness import best_time, in_new_process, peak_megabytes, print_table
+from workloads import GROUPS
 
 MODULES = {"svmcore": "svmcore", "scikit-learn": "sklearn.svm", "intelex": "sklearnex.svm"}
-ALLOWED_VIOLATION = {"svmcore": 1e-3, "scikit-learn": 5e-2, "intelex": 5e-2}  # all get tol=1e-3
+NOT_IN_INTELEX = ("LinearSVC", "LinearSVR", "OneClassSVM")
+# All are asked for tol=1e-3, but the peers never confirm it, and get more room.
+ALLOWED_VIOLATION = {"svmcore": 1e-3, "peer": 5e-2}
+ALLOWED_EXCESS = {"svmcore": 1e-3, "peer": 5e-2}  # over the least objective of all contenders
+HEADER = ["Workload", "Fit s", "Peer s", "Predict s", "Peer s", "Added MB", "Fit", "Predict"]
 
 
-def dual_violation(X, targets, beta, lower, upper, gamma, epsilon):
-    used = np.flatnonzero(beta)
-    blocks = (X[first : first + 1000] for first in range(0, len(beta), 1000))
-    errors = targets - np.concatenate(
-        [rbf_kernel(block, X[used], gamma=gamma) @ beta[used] for block in blocks]
-    )
-    margin = 1e-6 * (upper - lower)
-    rising = (errors + np.where(beta < 0, epsilon, -epsilon))[beta < upper - margin]
-    falling = (errors - np.where(beta > 0, epsilon, -epsilon))[beta > lower + margin]
-    return max(0.0, rising.max() - falling.min())
+class Result(NamedTuple):
+    fit: float
+    predict: float = math.nan  # all of these are unknown after a late fit
+    added_megabytes: float = math.nan
+    score: float = math.nan
+    violation: float = math.nan
+    objective: float = math.nan
+
+    @property
+    def late(self):
+        return math.isnan(self.predict)
 
 
-def violation(model, X, y, C, gamma, epsilon=None):
-    table = np.zeros((model.dual_coef_.shape[0], len(y)))
-    table[:, model.support_] = sp.csr_matrix(model.dual_coef_).toarray()
-    if epsilon is not None:
-        return dual_violation(X, y, table[0], -C, C, gamma, epsilon)
-    worst = 0.0
-    for (i, first), (j, second) in itertools.combinations(enumerate(np.unique(y)), 2):
-        rows = np.flatnonzero((y == first) | (y == second))
-        signs = np.where(y[rows] == first, 1.0, -1.0)
-        beta = signs * np.abs(table[np.where(signs > 0, j - 1, i), rows])
-        worst = max(
-            worst,
-            dual_violation(
-                X[rows], signs, beta, C * (signs - 1) / 2, C * (signs + 1) / 2, gamma, 0
-            ),
+def measure(contender, group, name, options):
+    warnings.simplefilter("ignore")
+    estimator, params, load = GROUPS[group][name]
+    X, y, X_test, y_test = load(options.data)
+    X, X_test = (rows.astype(options.dtype, copy=False) for rows in (X, X_test))
+    is_liblinear = estimator.startswith("Linear")
+    Model = getattr(importlib.import_module(MODULES[contender]), estimator)
+
+    def fit():
+        signal.alarm(options.limit)  # ends the process
+        model = Model(**params, **({} if is_liblinear else {"cache_size": 2000})).fit(X, y)
+        signal.alarm(0)
+        return model
+
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak of memory
+    before = peak_megabytes()
+    fit_seconds, model = best_time(fit, runs=200, budget=2)
+    added = peak_megabytes() - before
+    predict = model.predict_proba if params.get("probability") else model.predict
+    predict_seconds = best_time(lambda: predict(X_test), runs=200, budget=1)[0]
+    is_one_class = estimator == "OneClassSVM"
+    score = np.mean(model.predict(X_test) == 1) if is_one_class else model.score(X_test, y_test)
+    check = liblinear_objective if is_liblinear else violation
+    measured = {
+        "objective" if is_liblinear else "violation": check(estimator, model, X.astype(float), y)
+    }
+    return Result(fit_seconds, predict_seconds, added, score, **measured)
+
+
+def correct_results(group, name, options):
+    """By contender. Every result is also logged."""
+    results = {}
+    for contender in options.contenders:
+        if contender == "intelex" and GROUPS[group][name].estimator in NOT_IN_INTELEX:
+            continue
+        started = time.monotonic()
+        try:
+            results[contender] = in_new_process(measure, contender, group, name, options)
+        except BrokenProcessPool:
+            if time.monotonic() - started < options.limit:
+                raise  # a crash, not the alarm
+            results[contender] = Result(options.limit)
+        known = (f"{k} {v:.6g}" for k, v in results[contender]._asdict().items() if v == v)
+        print(f"{group}-{name}, {contender}:", ", ".join(known), file=sys.stderr, flush=True)
+    least = np.fmin.reduce([result.objective for result in results.values()])
+
+    def is_wrong(contender, result):
+        side = "svmcore" if contender == "svmcore" else "peer"
+        return (
+            result.violation > ALLOWED_VIOLATION[side]
+            or result.objective > (1 + ALLOWED_EXCESS[side]) * least
         )
-    return worst
+
+    return {who: result for who, result in results.items() if not is_wrong(who, result)}
 
 
-def measure(contender, workload, data, dtype):
-    name, params, load = workload
-    X, y, X_test, y_test = load(data)
-    X, X_test = X.astype(dtype, copy=False), X_test.astype(dtype, copy=False)
-    model = getattr(importlib.import_module(MODULES[contender]), name)(cache_size=2000, **params)
-    fit, peak = best_time(lambda: model.fit(X, y))[0], peak_megabytes()
-    predict = best_time(lambda: model.predict(X_test))[0]
-    return (
-        fit,
-        predict,
-        round(peak),
-        model.score(X_test, y_test),
-        violation(model, X.astype(float), y, **params),
+def compare(group, names, options, failures):
+    """The rows of one group's table."""
+    fit_ratios, predict_ratios = [], []
+    for name in names:
+        peers = correct_results(group, name, options)
+        ours = peers.pop("svmcore", None)
+        if ours is None or ours.late:
+            failures.append(f"{group}-{name}")
+            continue
+        fit = min((peer.fit for peer in peers.values()), default=None)
+        predict = min((peer.predict for peer in peers.values() if not peer.late), default=None)
+        over = "over " if fit == options.limit else ""
+        fit_ratios += [fit / ours.fit] if fit else []
+        predict_ratios += [predict / ours.predict] if predict else []
+        yield (
+            name,
+            f"{ours.fit:.3g}",
+            f"{over}{fit:.3g}" if fit else "",
+            f"{ours.predict:.3g}",
+            f"{predict:.3g}" if predict else "",
+            round(ours.added_megabytes),
+            f"{over}{fit_ratios[-1]:.1f}×" if fit else "",
+            f"{predict_ratios[-1]:.1f}×" if predict else "",
+        )
+    means = (
+        f"{geometric_mean(each):.1f}×" if each else "" for each in (fit_ratios, predict_ratios)
     )
+    yield "geometric mean", *[""] * 5, *means
 
 
-def main():
+def parse_arguments():
+    installed = [
+        name for name, module in MODULES.items() if importlib.util.find_spec(module.split(".")[0])
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "data",
         nargs="?",
         type=DataFolder,
-        help="a folder of real data sets (default: generated data)",
+        default=DataFolder(),
+        help="a folder of real data sets; any that is absent gets a generated stand-in",
     )
-    parser.add_argument("--only", nargs="+", metavar="WORKLOAD", choices=[*REAL, *GENERATED])
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        metavar="NAME",
+        default=["rbf"],
+        choices=[*GROUPS, *(f"{group}-{name}" for group in GROUPS for name in GROUPS[group])],
+        help=f"groups ({', '.join(GROUPS)}) or workloads, such as small-iris (default: rbf)",
+    )
+    parser.add_argument("--contenders", nargs="+", choices=MODULES, default=installed)
+    parser.add_argument("--limit", type=int, default=60, help="seconds for one fit")
     parser.add_argument("--dtype", choices=["float64", "float32"], default="float64")
-    options = parser.parse_args()
-    contenders = [
-        name
-        for name, module in MODULES.items()
-        if importlib.util.find_spec(module.partition(".")[0])
-    ]
-    ratios, wrong = {}, []
+    return parser.parse_args()
 
-    def rows():
-        for name, workload in (REAL if options.data else GENERATED).items():
-            if options.only and name not in options.only:
-                continue
-            correct = {}
-            for contender in contenders:
-                run = in_new_process(measure, contender, workload, options.data, options.dtype)
-                if run[-1] <= ALLOWED_VIOLATION[contender]:
-                    correct[contender] = run[:2]
-                yield name, contender, *run, "yes" if contender in correct else "no"
-            if "svmcore" not in correct:
-                wrong.append(name)
-            elif len(correct) > 1:
-                ours = correct.pop("svmcore")
-                ratios[name] = np.min(list(correct.values()), axis=0) / ours
 
-    print_table(
-        "Seconds",
-        ["workload", "contender", "fit", "predict", "peak MB", "score", "violation", "optimal"],
-        rows(),
-    )
-    if ratios:
-        ratios["geometric mean"] = map(geometric_mean, zip(*ratios.values(), strict=True))
-        print_table(
-            "Speed-up over the fastest correct peer",
-            ["workload", "fit", "predict"],
-            ((name, *pair) for name, pair in ratios.items()),
-        )
-    if wrong:
-        sys.exit(f"svmcore is not optimal on: {', '.join(wrong)}")
+def main():
+    options, failures = parse_arguments(), []
+    for group, workloads in GROUPS.items():
+        if names := [name for name in workloads if {group, f"{group}-{name}"} & {*options.only}]:
+            print_table(group, HEADER, list(compare(group, names, options, failures)))
+    if failures:
+        sys.exit(f"svmcore is late or not optimal on: {', '.join(failures)}")
 
 
 if __name__ == "__main__":
