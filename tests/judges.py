@@ -40,6 +40,8 @@ def single_machine(model, features, y, weights):
         loss = C * weights @ tube
     elif name == "huber_svr":
         loss = C * weights @ cp.huber(f - y, model.mu) / (2 * model.mu)
+    elif name == "quantile_svr":
+        loss = C * weights @ cp.maximum(model.quantile * (y - f), (1 - model.quantile) * (f - y))
     elif name == "nu_svr":
         loss = C * weights @ (cp.pos(cp.abs(f - y) - width) + model.nu * width)
     elif name == "one_class":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import sklearn.model_selection
 from numpy.testing import assert_array_equal
 
 import svmcore
@@ -20,6 +21,8 @@ class PublicUnpickler(pickle.Unpickler):
         package = module.partition(".")[0]
         if package == "svmcore":
             assert module in ("svmcore", "svmcore.kernels") and not name.startswith("_")
+        elif package == "sklearn":  # a search's splitter
+            assert name in sklearn.model_selection.__all__
         else:
             assert package in ("builtins", "copyreg", "numpy", "scipy", __name__)
         return super().find_class(module, name)

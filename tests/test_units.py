@@ -1,5 +1,7 @@
 """The answer does not depend on the units of targets, kernel values, weights or columns."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -56,6 +58,7 @@ def test_models_without_a_cost_ignore_the_scale_of_kernel_values(Model, unit):
 @pytest.mark.parametrize("Model", [svmcore.SVC, svmcore.L2SVC, svmcore.SmoothSVC, svmcore.HuberSVR])
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
 def test_tiny_weights_still_rank_the_rows_rightly(Model, kernel):
+    warnings.filterwarnings("ignore", "HuberSVR came out nearly constant")
     labels = np.where(np.arange(len(y)) % 6 == 1, 0, y)
     loose, tight = (
         outputs(Model(kernel=kernel, tol=tol).fit(X, labels, np.full(len(y), 1e-9)), X)
@@ -67,7 +70,8 @@ def test_tiny_weights_still_rank_the_rows_rightly(Model, kernel):
 
 def test_a_free_bias_reaches_targets_far_beyond_the_cost():
     A, b = wave(301)
-    model = svmcore.HuberSVR(kernel="linear").fit(A, 1e9 * (b + 5))
+    with pytest.warns(UserWarning, match="nearly constant"):
+        model = svmcore.HuberSVR(kernel="linear").fit(A, 1e9 * (b + 5))
     assert model.intercept_[0] == pytest.approx(1e9 * np.median(b + 5), rel=1e-2)
 
 

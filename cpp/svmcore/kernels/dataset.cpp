@@ -118,7 +118,7 @@ const std::vector<RowRounding>& Dataset::rounding(ThreadPool& pool) {
       for (Index i = begin; i < end; ++i) {
         const auto [typical, worst] =
             by_cells ? cell_rounding(*values.source_points(), i) : values.float_rounding(i);
-        (*rows)[i] = {float(typical), float(worst), float(values.magnitude(i))};
+        (*rows)[i] = {typical, worst, values.magnitude(i)};
       }
     });
     return rows;

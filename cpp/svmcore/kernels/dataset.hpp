@@ -14,7 +14,7 @@ class RowCache;
 // A float32 term β · k(target, source) is off by typical[target] · |β| · magnitude[source], and by
 // no more than the same with worst[target].
 struct RowRounding {
-  float typical, worst, magnitude;
+  double typical, worst, magnitude;
 };
 
 // Training rows under a kernel, and whatever is computed once for all the machines trained on

@@ -19,6 +19,7 @@ constexpr double kNewtonWorkPerRow = 400;
 // What iterative methods need on a well-conditioned problem.
 constexpr double kDescentPasses = 60, kConjugatePasses = 200;
 constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
+constexpr double kStoredValueWork = 60;  // of writing a value to fresh memory
 
 // An iterative method is tried only if it promises to take at most this share of the direct one.
 constexpr double kPromisingShare = 0.5;
@@ -51,7 +52,8 @@ class CostModel {
   Option smo() const {
     const double computed = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
     const double entry = task_.data.stores_gram() ? kIndexedWork : computed;
-    return {{Algorithm::smo}, m_ * (std::min(m_, kSmoColumns) * entry / 2 + kSmoWorkPerRow)};
+    const double steps = m_ * (std::min(m_, kSmoColumns) * entry / 2 + kSmoWorkPerRow);
+    return {{Algorithm::smo}, steps + share_of_stored_gram(computed)};
   }
   Option coordinate_descent() const {
     return {{Algorithm::coordinate_descent, Algebra::iterative_features}, kDescentPasses * pass_};
@@ -73,6 +75,11 @@ class CostModel {
   bool kernel_loses_digits() const {
     const double norm = task_.data.diagonal(task_.rows, task_.run.pool).maxCoeff();
     return task_.costs().mean() * norm > kLargestKernelTerm;
+  }
+  // It is computed on first use, once for all the machines.
+  double share_of_stored_gram(double entry) const {
+    const double values = task_.data.stores_gram() * std::pow(double(task_.data.size()), 2);
+    return values * (entry / 2 + kStoredValueWork) / double(task_.siblings.count);
   }
   // Of XᵀX and XXᵀ.
   double feature_gram() const {

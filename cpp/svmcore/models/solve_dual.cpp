@@ -131,10 +131,10 @@ DualProblem margin_and_tube_problem(const Vector& labels, const Vector& bounds, 
 }
 
 void report_no_margin(Run& run) {
-  if (run.next_solver_may_run()) run.report.status = Status::stalled;
+  // A run that was cut short may yet have found one.
+  if (run.next_solver_may_run()) run.report.status = Status::stalled, run.report.without_margin = 1;
   run.report.violation = std::max(1.0, run.report.violation);
   run.report.duality_gap.reset();
-  run.report.without_margin = 1;
 }
 
 }  // namespace svmcore

@@ -51,12 +51,13 @@ struct Minimum {
 };
 
 // The solvers update the values step by step, and their rounding adds up. So convergence counts
-// only if values computed afresh agree, or pass the test themselves. `z` may be empty.
-Minimum minimise(const PrimalProblem& problem, Algorithm algorithm, Vector z, Run& run) {
+// only if values computed afresh pass the test too. Over features it is enough that they agree,
+// since beside a huge column only Newton's decrement can show convergence. `z` may be empty.
+Minimum minimise(const PrimalProblem& problem, const Stage& stage, Vector z, Run& run) {
   Report& report = run.report;
   for (int attempt = 1;; ++attempt) {
     PrimalPoint point(problem, z, run.pool);
-    if (algorithm == Algorithm::bfgs) {
+    if (stage.algorithm == Algorithm::bfgs) {
       minimise_by_bfgs(point, run);
     } else {
       minimise_by_newton(point, run);
@@ -66,7 +67,8 @@ Minimum minimise(const PrimalProblem& problem, Algorithm algorithm, Vector z, Ru
     if (report.status != Status::converged) return {z, std::move(point.slopes)};
     PrimalPoint afresh(problem, z, run.pool);
     const double drift = (afresh.values - point.values).lpNorm<Eigen::Infinity>();
-    if (drift <= kHarmlessDrift * point.values.lpNorm<Eigen::Infinity>())
+    if ((is_over_features(stage.algebra) || z.isZero(0)) &&
+        drift <= kHarmlessDrift * point.values.lpNorm<Eigen::Infinity>())
       return {z, std::move(point.slopes)};
     afresh.differentiate();
     report.violation = afresh.violation();
@@ -92,7 +94,7 @@ Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, con
   const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
   Vector z;
   if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
-  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm, z, task.run).z;
+  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage, z, task.run).z;
   return {task.rows, z.head(task.size()), z.tail(1)};
 }
 
@@ -110,7 +112,7 @@ Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias,
   }
   const auto minimise_over = [&](const Features& G, const Vector& from) {
     const auto space = make_weight_space(G, is_factored(stage.algebra), task.run);
-    Minimum point = minimise({*space, loss, double(bias == Bias::penalised)}, stage.algorithm,
+    Minimum point = minimise({*space, loss, double(bias == Bias::penalised)}, stage,
                              start ? from : Vector(), task.run);
     slopes = std::move(point.slopes);
     return point.z;

@@ -9,7 +9,7 @@ namespace {
 // Float64 rounds this much less than float32.
 constexpr double kFloat64Rounding = 0x1p-29;
 // For kernels whose float32 tiles are never used: generous figures to scale down by the above.
-constexpr float kTypicalRounding = 1e-6f, kWorstRounding = 1e-3f;
+constexpr double kTypicalRounding = 1e-6, kWorstRounding = 1e-3;
 // An earlier fit is taken to have moved each variable by this many times its final value.
 constexpr double kEarlierTravel = 4;
 // The true bound is used if it costs no more than this share of the work so far, or than this much.
@@ -37,7 +37,7 @@ ResidualErrors::ResidualErrors(DualState& state, RowMap& map, Dataset& data, Run
     if (by_row && problem.rows[i] != DualProblem::kNoRow) {
       rounding_[i] = (*by_row)[problem.rows[i]];
     } else {
-      const auto size = float(std::clamp(std::sqrt(std::abs(state.diagonal[i])), 1e-18, 1e18));
+      const double size = std::clamp(std::sqrt(std::abs(state.diagonal[i])), 1e-150, 1e150);
       rounding_[i] = {kTypicalRounding * size, kWorstRounding * size, size};
     }
     mean_rounding_ += rounding_[i].typical / double(problem.size());
@@ -85,7 +85,7 @@ void ResidualErrors::recompute(Indices variables) {
   double squares = 0, largest = 0;
   for (Index i = 0; i < problem.size(); ++i)
     squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
-  for (const Index i : variables) largest = std::max<double>(largest, rounding_[i].magnitude);
+  for (const Index i : variables) largest = std::max(largest, rounding_[i].magnitude);
   const double rounding =
       0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
   unresolved_ = std::max(unresolved_, products->negligible * count + rounding);

@@ -22,6 +22,9 @@ constexpr double kBadMiss = 100;
 // A coefficient is idle if it is this small, beside the largest or outright, times its price's
 // slack.
 constexpr double kIdleShare = 1e-3, kIdleSize = 1e-6;
+// The answer is lengthened so that rows on their margins meet them however a sum is rounded, as a
+// huge cost would turn the last digit into a loss.
+constexpr double kPastMargins = 1 + 1e-12;
 // Columns that stay in the cache together, and that are worth a task.
 constexpr Index kPanelColumns = 256, kColumnsPerTask = 64;
 
@@ -118,7 +121,7 @@ class LinearDual final : public BoxProgram {
   };
   // With `sparse`, v is zero wherever its price is not reached.
   Answer read(const Iterate& at, bool sparse) const {
-    Vector v = -at.y.head(n_);
+    Vector v = -kPastMargins * at.y.head(n_);
     const double negligible = kIdleShare * v.lpNorm<Eigen::Infinity>() + kIdleSize;
     for (Index k = 0; k < n_; ++k) {
       const Index j = terms_ + k;
@@ -126,7 +129,7 @@ class LinearDual final : public BoxProgram {
       const bool idle = std::abs(v[k]) < negligible * std::min(1.0, slack / penalty_.prices[k]);
       if ((sparse && idle) || v[k] * penalty_.signs[k] < 0) v[k] = 0;
     }
-    const Vector offsets = -at.y.tail(offsets_);
+    const Vector offsets = -kPastMargins * at.y.tail(offsets_);
     const double objective =
         penalty_.prices.dot(v.cwiseAbs()) + program_.loss(values_of(v), offsets);
     return {{v, offsets}, objective, objective + cost.dot(at.x)};

@@ -124,7 +124,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         except BaseException:
             self.__dict__ = before
             raise
-        if warning := self._doubts(rows, solution):
+        # The model stays, even if a filter turns this warning into an error.
+        if warning := self._fit_warning(rows, solution):
             warnings.warn(warning, stacklevel=2)
         return self
 
@@ -236,7 +237,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             names = np.array(rows.columns.feature_names(), dtype=object)
         return Preparation(n_features, names, scaler, rows.columns)
 
-    def _doubts(self, rows: Rows, solution: Solution) -> Warning | None:
+    def _fit_warning(self, rows: Rows, solution: Solution) -> Warning | None:
         """What is wrong with the model that was just adopted, if anything."""
         if solution.report.converged:
             return None

@@ -105,6 +105,7 @@ class ClassicClassifier(TwoClassMachine):
     def n_iter_(self) -> np.ndarray:
         """The iterations of each machine."""
         iterations = _over_all_pairs(fitted_model(self).class_rule, self.report_.machine_iterations)
+        # _over_all_pairs may flip signs, which counts do not have.
         return np.abs(iterations).clip(max=2**31 - 1).astype(np.int32)
 
     @cached_property
@@ -200,8 +201,8 @@ class NuSVC(ClassicClassifier):
 
     _model = "nu_svc"
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem = super()._pose(rows, trainer)
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._make_problem(rows, trainer)
         codes = problem.rule.codes
 
         def limits(sizes: np.ndarray) -> np.ndarray:

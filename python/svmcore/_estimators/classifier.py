@@ -189,6 +189,8 @@ class Classifier(ClassifierMixin, Estimator):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class KernelClassifier(Classifier, KernelMachine):
+    # Joins labels to kernels, and calibrates probabilities after the solve.
+
     def _decision_rule(self, rows: Rows, trainer: Trainer) -> ClassRule:
         return self._class_rule(self._weigh_classes(rows), rows, trainer)
 

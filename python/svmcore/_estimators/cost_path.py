@@ -89,7 +89,7 @@ class CostPath:
         self.checked_rows = examples.X
         if named and names is not None:
             estimator.feature_names_in_ = names
-        problem = estimator._pose(replace(examples, weights=self._weights), trainer)
+        problem = estimator._make_problem(replace(examples, weights=self._weights), trainer)
         problem.settings.refits, problem.settings.cost_growth = True, growth
         control = Control(estimator._threads(), estimator.time_limit, self._start)
         model, solution = estimator._solve(problem, trainer, control)

@@ -45,8 +45,8 @@ class FeatureMapped(KernelClassifier):
                 raise ValueError(f"Training on Dask arrays needs {need}.")
         return Partitions(X, y, sample_weight, self.n_threads)
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem = super()._pose(rows, trainer)
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._make_problem(rows, trainer)
         if self.n_basis is not None and not trainer.kernel.is_linear:
             counts = rows.class_counts() * (problem.classes.weights > 0)
             problem.basis_ranks = self._draw_basis(counts)

@@ -67,7 +67,7 @@ class KernelMachine(SupportAttributes, Estimator):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if self.solver is not KernelMachine.solver:
+        if not (isinstance(self.solver, str) and self.solver == "auto"):
             one_of("auto", *self._solvers).check("solver", self.solver)
         for name, value in (self.solver_options or {}).items():
             if name not in self._option_rules:
@@ -97,7 +97,7 @@ class KernelMachine(SupportAttributes, Estimator):
     def _train(self, rows: Rows) -> tuple[FittedModel, Solution]:
         control = Control(self._threads(), self.time_limit)
         trainer = self._trainer(rows, control.n_threads)
-        problem = self._pose(rows, trainer)
+        problem = self._make_problem(rows, trainer)
         earlier = self._fitted_model if self.warm_start else None
         if earlier is not None and earlier.coefficients.n_outputs == len(problem.rule.codes):
             control.start = earlier
@@ -119,7 +119,7 @@ class KernelMachine(SupportAttributes, Estimator):
         """Whether many machines will each use most of the kernel matrix."""
         return False
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
         """States the problem. A model with limits extends this to refuse what is beyond them."""
         rule = self._decision_rule(rows, trainer)
         return Problem(rows, rule, self._settings(), self._keeps_linear_basis)

@@ -223,9 +223,9 @@ class LinearSVC(LinearMachine, KernelClassifier):
             return AllTogether(classes)
         return OneAgainstOne(classes) if classes.are_two else OneAgainstRest(classes)
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
         self._sparse_coef = False
-        problem = super()._pose(rows, trainer)
+        problem = super()._make_problem(rows, trainer)
         settings = problem.settings
         settings.loss = core.Loss.hinge if self.loss == "hinge" else core.Loss.squared
         if isinstance(problem.rule, AllTogether):

@@ -109,8 +109,8 @@ class QuantileSVR(Regressor):
     def _quantiles(self, n_machines: int) -> list[float]:
         return np.full(n_machines, self.quantile, float).tolist()
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem = super()._pose(rows, trainer)
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._make_problem(rows, trainer)
         problem.settings.quantiles = self._quantiles(problem.rule.n_outputs)
         return problem
 

@@ -101,8 +101,8 @@ class Regressor(RegressorMixin, KernelMachine):
             return None
         return Scaler.from_moments(_target_moments(examples), centre=True)
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem = super()._pose(rows, trainer)
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem = super()._make_problem(rows, trainer)
         problem.target_scaler = self._target_scaler(in_memory(rows))
         return problem
 
@@ -124,8 +124,8 @@ class Regressor(RegressorMixin, KernelMachine):
             coefficients = coefficients.affine(scaler.scale, scaler.mean)
         return solution._replace(coefficients=coefficients, extras=tubes)
 
-    def _doubts(self, rows: Rows, solution: Solution) -> Warning | None:
-        return super()._doubts(rows, solution) or self._explain_flat_fit(in_memory(rows))
+    def _fit_warning(self, rows: Rows, solution: Solution) -> Warning | None:
+        return super()._fit_warning(rows, solution) or self._explain_flat_fit(in_memory(rows))
 
     def _explain_flat_fit(self, examples: Examples) -> Warning | None:
         """Why the model is nearly constant, if it is, and C or ε is far from the target's scale."""

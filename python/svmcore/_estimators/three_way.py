@@ -211,8 +211,8 @@ class NuKSVCR(ThreeWayMachine):
     _model = "nu_ksvcr"
     _solvers = ("interior_point",)
 
-    def _pose(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem, count = super()._pose(rows, trainer), rows.class_counts().sum()
+    def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
+        problem, count = super()._make_problem(rows, trainer), rows.class_counts().sum()
         if count > NU_KSVCR_MAX_ROWS:
             raise TooLargeError(
                 f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {count}; use KSVCR."

@@ -43,11 +43,11 @@ def calibrate(
     rule, examples = model.class_rule, in_memory(problem.rows)
     weights = examples.weights_under(rule)
     settings = problem.settings.copy()
-    settings.tol = max(settings.tol, _SMO_REFIT_TOL if solution.ran_smo else _REFIT_TOL)
+    settings.tol = max(settings.tol, _SMO_REFIT_TOL if solution.started_with_smo else _REFIT_TOL)
     settings.cost_growth, settings.refits = 1.0, False
     problem = replace(problem, settings=settings, keeps_linear_basis=False)
     control = replace(control, start=solution.batch or model, observer=None)
-    lone = solution.ran_smo and len(rule.codes) == 1
+    lone = solution.started_with_smo and len(rule.codes) == 1
 
     parts, statuses = [_NOTHING], []
     for held_out in _folds(examples.labels, weights, _influence(model), lone, random):

@@ -98,7 +98,7 @@ class MemoryTrainer(Trainer):
     def __init__(
         self, examples: Examples, options: KernelOptions, much_reused: bool, n_threads: int
     ) -> None:
-        self.scaler, self.kernel = examples.settle(options, n_threads)
+        self.scaler, self.kernel = examples.scaler_and_kernel(options, n_threads)
         X = self.scaler.transform(examples.X) if self.scaler else examples.X
         self._used_columns = None  # where the core sees only some
         if self.kernel.needs_narrowing(X):

@@ -64,7 +64,9 @@ class Rows(ABC):
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> "Trainer":
         """`much_reused` says that many machines will each use most of the kernel matrix."""
 
-    def settle(self, options: KernelOptions, n_threads: int) -> tuple[Scaler | None, Kernel]:
+    def scaler_and_kernel(
+        self, options: KernelOptions, n_threads: int
+    ) -> tuple[Scaler | None, Kernel]:
         """The scaling and the kernel that these options mean for these rows."""
         scaler = None
         if options.standardize:
@@ -140,7 +142,7 @@ class Solution(NamedTuple):
     extras: np.ndarray  # what the rule learnt
     report: FitReport
     batch: core.Batch | None = None  # the core's own form, from which a refit in memory starts
-    ran_smo: bool = False
+    started_with_smo: bool = False
     without_margin: int = 0  # machines that had no margin at their ν, and got their C form
 
 

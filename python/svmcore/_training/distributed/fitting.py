@@ -104,7 +104,7 @@ class PartitionTrainer(Trainer):
 
     def __init__(self, rows: Partitions, options: KernelOptions, n_threads: int) -> None:
         self._rows = rows
-        self.scaler, self.kernel = rows.settle(options, n_threads)
+        self.scaler, self.kernel = rows.scaler_and_kernel(options, n_threads)
 
     def train(self, problem: Problem, control: Control) -> Solution:
         rows, rule, ranks = self._rows, problem.rule, problem.basis_ranks

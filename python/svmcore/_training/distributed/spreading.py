@@ -97,7 +97,7 @@ class SpreadTrainer(MemoryTrainer):
             Coefficients.from_matrix(table[support], intercepts, None),
             np.concatenate([share.extras for share in shares]),
             combine_reports([share.report for share in shares], control.seconds()),
-            ran_smo=shares[0].ran_smo,
+            started_with_smo=shares[0].started_with_smo,
             without_margin=sum(share.without_margin for share in shares),
         )
 
