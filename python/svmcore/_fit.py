@@ -101,7 +101,9 @@ def _model_for(data: TrainingSet) -> str:
     if data.y is None:
         raise ValueError("Without y, say what to fit: pass y, or model='one_class'.")
     if is_dask(data.y):
-        raise ValueError("For Dask arrays, pass model='smooth_svc', 'lagrangian_svc' or 'ksvcr'.")
+        raise ValueError(
+            "For Dask arrays, pass model='smooth_svc', 'lagrangian_svc', 'ksvcr' or 'linear_svc'."
+        )
     y = np.asarray(data.y)
     if y.dtype == object and all(isinstance(value, int | float | np.number) for value in y.flat):
         y = y.astype(float)
