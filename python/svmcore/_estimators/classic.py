@@ -72,9 +72,9 @@ class ClassicClassifier(TwoClassMachine):
     n_iter_ : ndarray of shape (n_machines,)
         The iterations of each machine.
     probA_ : ndarray of shape (n_pairs,)
-        With probabilities, LIBSVM's sigmoid of a pair is 1 / (1 + exp(probA_ · value + probB_)).
+        With probabilities, LIBSVM's sigmoid of a pair is 1 / (1 + exp(A · value + B)). This is A.
     probB_ : ndarray of shape (n_pairs,)
-        See `probA_`.
+        The B of each sigmoid; see `probA_`.
     """
 
     shrinking: bool = parameter(True, FLAG, for_core=True)

@@ -152,6 +152,13 @@ class LinearSVC(LinearMachine, KernelClassifier):
     multi_class : {"ovr", "crammer_singer"}
         A machine for each class against the rest, or one problem for all classes. The second has
         its own hinge loss and the penalty ½‖w‖², whatever `loss` and `penalty` say.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.LinearSVC().fit([[-2], [-1], [1], [2]], list("aabb"))
+    >>> model.predict([[1.5]])
+    array(['b'], dtype='<U1')
     """
 
     penalty: str = parameter("l2", one_of("l1", "l2"), for_core=True)
@@ -273,6 +280,13 @@ class LinearSVR(LinearMachine, Regressor):
         The half-width of the tube within which errors cost nothing, in the units of y.
     loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}
         (|f − y| − ε)₊, or its square.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> model = svmcore.LinearSVR(C=10).fit([[0], [1], [2], [3]], [0, 2, 4, 6])
+    >>> model.coef_.round()
+    array([2.])
     """
 
     epsilon: float = parameter(0.0, NOT_NEGATIVE, for_core=True)
@@ -326,6 +340,12 @@ def l1_min_c(
     -------
     float
         Any larger C gives a weight or an intercept that is not zero.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> svmcore.l1_min_c([[-1], [1]], ["no", "yes"])
+    0.25
     """
     one_of("squared_hinge", "log").check("loss", loss)
     FLAG.check("fit_intercept", fit_intercept)
