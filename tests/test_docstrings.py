@@ -61,9 +61,8 @@ def test_fitted_attributes_are_described(name):
     assert fitted <= entries(PUBLIC[name], "Attributes")
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if not hasattr(PUBLIC[name], "save")])
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_is_true(name, tmp_path, monkeypatch):
-    """Those of the estimators run in test_estimator_classes.py."""
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
     assert not doctest.DocTestRunner().run(example).failed
