@@ -57,7 +57,8 @@ std::optional<std::int64_t> parse_exponent(std::string_view text) {
 // The double nearest to `word`, which is the digits of `whole` and `fraction` times 10^exponent.
 double nearest_double([[maybe_unused]] std::string_view word, std::string_view whole,
                       std::string_view fraction, std::int64_t exponent) {
-#ifdef __cpp_lib_to_chars  // several times as fast as strtod, but missing from libc++
+  // from_chars is several times as fast as strtod. libc++ has it from version 20, unannounced.
+#if defined(__cpp_lib_to_chars) || (_LIBCPP_VERSION >= 200000 && !defined(__APPLE__))
   double value = 0;
   if (std::from_chars(word.data(), word.data() + word.size(), value).ec == std::errc{}) {
     return value;

@@ -112,7 +112,7 @@ bool ActiveSet::shrink() {
   for (int g = 0; g < 2; ++g) {
     const Extremes limit = limits[g] = band_in_play(g);
     for (Index k = starts[g]; k < starts[g + 1]; ++k) {
-      resting += (up_[k] < limit.down) & (down_[k] > limit.up);
+      resting += int(up_[k] < limit.down) & int(down_[k] > limit.up);
     }
   }
   if (kLeavingRarity * resting < size() || resting == size()) return false;
@@ -121,7 +121,7 @@ bool ActiveSet::shrink() {
   Index kept = 0, left = 0;
   for (Index k = 0; k < size(); ++k) {  // writes both ways, so there is no branch to mispredict
     const Extremes& limit = limits[k >= starts[1]];
-    const bool rests = (up_[k] < limit.down) & (down_[k] > limit.up);
+    const bool rests = int(up_[k] < limit.down) & int(down_[k] > limit.up);
     leaving[left] = variables_[kept] = variables_[k];
     up_[kept] = up_[k], down_[kept] = down_[k];
     left += rests, kept += !rests;
