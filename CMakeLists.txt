@@ -6,6 +6,7 @@ set(SVMCORE_ISAS "native" CACHE STRING
 set(SVMCORE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined or thread")
 option(SVMCORE_WERROR "Treat warnings as errors" OFF)
 option(SVMCORE_IN_PLACE "Build file by file into python/svmcore, for development" OFF)
+option(SVMCORE_CPP_TEST "Build the program in tests/cpp in place of the Python modules" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -13,25 +14,42 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)  # or pybind11 tries it out, which is slow with Zig
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
-  message(FATAL_ERROR "svmcore needs the vector extensions of GCC or Clang")
+  message(FATAL_ERROR "svmcore needs the vector extensions of GCC or Clang. On Windows, build "
+                      "with clang-cl: set CMAKE_ARGS=-TClangCL for Visual Studio.")
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 16)
+  message(FATAL_ERROR "svmcore needs Clang 16 or later, for the ranges of C++20.")
+endif()
+if(MSVC)  # clang-cl, to which -Wall means every warning and -O1 means small code
+  set(warnings /W4)
+  set(gnu /clang:)
+else()
+  set(warnings -Wall -Wextra)
+  set(gnu "")
 endif()
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
-                OUTPUT_VARIABLE pybind11_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(SVMCORE_CPP_TEST)
+  find_package(Python REQUIRED COMPONENTS Interpreter)
+else()
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
+                  OUTPUT_VARIABLE pybind11_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  find_package(pybind11 CONFIG REQUIRED HINTS "${pybind11_hint}")
+endif()
 execute_process(COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
                 OUTPUT_VARIABLE eigen_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-find_package(pybind11 CONFIG REQUIRED HINTS "${pybind11_hint}")
 find_package(Eigen3 CONFIG REQUIRED HINTS "${eigen_hint}")
 find_package(Threads REQUIRED)
 
 # Which instruction sets to build. A wheel for other machines needs "all".
 if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" OR CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   set(isas baseline)  # NEON is part of the arm64 baseline
+elseif(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  set(isas baseline)  # on Windows, GCC does not align the stack for AVX
 elseif(SVMCORE_ISAS STREQUAL "all" OR (SVMCORE_ISAS STREQUAL "native" AND CMAKE_CROSSCOMPILING))
   set(isas baseline avx2 avx512)
 elseif(SVMCORE_ISAS STREQUAL "native")
@@ -54,12 +72,12 @@ endif()
 # The layers that hold the inner loops come first, so that the linker keeps their copy of an inline
 # function. The others only arrange work, and compile in half the time at a lower level.
 set(layers svmcore/linalg svmcore/kernels svmcore/smo svmcore/linear svmcore/solvers svmcore/io
-           svmcore/core svmcore/models bindings)
-set(level_svmcore/models -O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)  # false at -O1
-set(level_bindings -O1)
+           svmcore/core svmcore/models)
+set(level_svmcore/models ${gnu}-O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)  # false at -O1
+set(level_bindings ${gnu}-O1)
 
 function(set_common_options target)
-  target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${SVMCORE_WERROR}>:-Werror>)
+  target_compile_options(${target} PRIVATE ${warnings} $<$<BOOL:${SVMCORE_WERROR}>:-Werror>)
   if(SVMCORE_SANITIZE)
     target_compile_options(${target} PRIVATE -fsanitize=${SVMCORE_SANITIZE}
                                              -fno-sanitize-recover=all -O1 -g1)
@@ -77,32 +95,44 @@ function(add_extension name)
   install(TARGETS ${name} DESTINATION svmcore)
 endfunction()
 
-add_extension(_cpu cpp/probe/cpu.cpp)
+# Compiles the files under a folder for one instruction set.
+function(add_objects target folder isa)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  add_library(${target} OBJECT ${sources})
+  target_include_directories(${target} PRIVATE cpp)
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
+  target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY)
+  target_compile_options(${target} PRIVATE ${flags_${isa}} ${ARGN} ${gnu}-ffp-contract=fast
+                                           ${gnu}-fno-math-errno)
+  set_common_options(${target})
+  if(NOT SVMCORE_IN_PLACE)
+    # As one translation unit, a layer instantiates Eigen once and builds several times faster.
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+endfunction()
+
+if(NOT SVMCORE_CPP_TEST)
+  add_extension(_cpu cpp/probe/cpu.cpp)
+endif()
 
 # Eigen fixes its instruction set at compile time, so each set gets a whole module of its own.
 foreach(isa IN LISTS isas)
   set(objects "")
   foreach(layer IN LISTS layers)
-    file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/${layer}/*.cpp)
-    if(NOT sources)
-      continue()
-    endif()
     string(REPLACE "/" "_" target "${layer}_${isa}")
-    add_library(${target} OBJECT ${sources})
-    target_include_directories(${target} PRIVATE cpp)
-    target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
-    target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY)
-    target_compile_options(${target} PRIVATE ${flags_${isa}} ${level_${layer}} -ffp-contract=fast
-                                             -fno-math-errno)
-    set_common_options(${target})
-    if(NOT SVMCORE_IN_PLACE)
-      # As one translation unit, a layer instantiates Eigen once and builds several times faster.
-      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-    endif()
+    add_objects(${target} cpp/${layer} ${isa} ${level_${layer}})
     list(APPEND objects $<TARGET_OBJECTS:${target}>)
   endforeach()
-  target_link_libraries(bindings_${isa} PRIVATE pybind11::module)
-  target_compile_definitions(bindings_${isa} PRIVATE SVMCORE_MODULE=_core_${isa})
-  add_extension(_core_${isa} ${objects})
-  target_link_libraries(_core_${isa} PRIVATE Threads::Threads)
+  if(SVMCORE_CPP_TEST)
+    add_objects(tests_${isa} tests/cpp ${isa} ${level_bindings})
+    add_executable(test_core_${isa} ${objects} $<TARGET_OBJECTS:tests_${isa}>)
+    set_common_options(test_core_${isa})
+    target_link_libraries(test_core_${isa} PRIVATE Threads::Threads)
+  else()
+    add_objects(bindings_${isa} cpp/bindings ${isa} ${level_bindings})
+    target_link_libraries(bindings_${isa} PRIVATE pybind11::module)
+    target_compile_definitions(bindings_${isa} PRIVATE SVMCORE_MODULE=_core_${isa})
+    add_extension(_core_${isa} ${objects} $<TARGET_OBJECTS:bindings_${isa}>)
+    target_link_libraries(_core_${isa} PRIVATE Threads::Threads)
+  endif()
 endforeach()

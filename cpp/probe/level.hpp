@@ -9,6 +9,17 @@ namespace svmcore {
 
 #if defined(__x86_64__)
 
+// The registers that the operating system saves, as bits. __builtin_cpu_supports would ask too, but
+// it needs a runtime library that clang-cl does not link.
+inline unsigned saved_registers() {
+  unsigned low, high;
+  asm volatile("xgetbv" : "=a"(low), "=d"(high) : "c"(0));
+#ifdef __APPLE__
+  low |= 0xe0;  // macOS starts to save those of AVX-512 at their first use
+#endif
+  return low;
+}
+
 // Every feature of x86-64-v3 for "avx2", and of x86-64-v4 for "avx512". A compiler may use any of
 // them, and a virtual machine may hide any one.
 inline const char* widest_instruction_set() {
@@ -24,11 +35,11 @@ inline const char* widest_instruction_set() {
   const bool v3 = has(basic.ecx, bit_AVX | bit_FMA | bit_F16C | bit_MOVBE | bit_OSXSAVE) &&
                   has(structured.ebx, bit_AVX2 | bit_BMI | bit_BMI2) &&
                   has(extended.ecx, bit_LZCNT);
-  // The built-in also asks whether the operating system saves the wide registers.
-  if (!v2 || !v3 || !__builtin_cpu_supports("avx2")) return "baseline";
+  constexpr unsigned kAvxRegisters = 0x06, kAvx512Registers = 0xe0;
+  if (!v2 || !v3 || !has(saved_registers(), kAvxRegisters)) return "baseline";
   const bool v4 =
       has(structured.ebx, bit_AVX512F | bit_AVX512BW | bit_AVX512CD | bit_AVX512DQ | bit_AVX512VL);
-  return v4 && __builtin_cpu_supports("avx512f") ? "avx512" : "avx2";
+  return v4 && has(saved_registers(), kAvx512Registers) ? "avx512" : "avx2";
 }
 
 #else

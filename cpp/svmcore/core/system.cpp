@@ -1,6 +1,8 @@
 // Every call to the operating system: how much memory there is, and aligned allocation.
 #ifdef _WIN32
+#ifndef NOMINMAX  // MinGW's C++ library defines it
 #define NOMINMAX
+#endif
 #include <malloc.h>
 #include <windows.h>
 #else

@@ -76,7 +76,8 @@ def _read(archive: zipfile.ZipFile, file_size: int) -> tuple[dict[str, Any], dic
             f"the file has format version {version}, which is newer than this svmcore reads "
             f"({FORMAT_VERSION}); upgrade svmcore."
         )
-    if declared > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    # Windows has no sysconf, but it refuses at once an allocation that it cannot back.
+    if os.name == "posix" and declared > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
         raise _Refusal(
             f"the file is oversized: its {declared / 1e9:.0f} GB exceed this machine's memory."
         )
