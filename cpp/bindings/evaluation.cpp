@@ -1,4 +1,4 @@
-// Predictions, and statistics of a matrix.
+// Predictions, and rows and statistics of a matrix.
 #include "bindings/common.hpp"
 #include "svmcore/kernels/expansion.hpp"
 #include "svmcore/linalg/row_products.hpp"
@@ -65,6 +65,25 @@ py::array linear_values(const py::object& query_matrix, const Array<double>& wei
   return values;
 }
 
+// X[rows] for a C-ordered array. Most of the time goes into fresh pages, which threads share.
+py::array take_rows(const py::array& X, const Array<Index>& chosen, int n_threads) {
+  constexpr Index kBytesPerTask = 4 << 20;  // two huge pages
+  require(X.ndim() == 2 && X.flags() & py::array::c_style && X.dtype().kind() == 'f',
+          "X must be a C-ordered matrix of floats");
+  const IndexList rows = checked_indices(chosen, X.shape(0));
+  const Index count = std::ssize(rows), bytes = X.shape(1) * X.itemsize();
+  py::array taken(X.dtype(), std::vector<Index>{count, X.shape(1)});
+  const auto* from = static_cast<const char*>(X.data());
+  auto* to = static_cast<char*>(taken.mutable_data());
+  run_released(n_threads, [&](ThreadPool& pool) {
+    pool.for_blocks(count, 1 + kBytesPerTask / (1 + bytes), [&](Index begin, Index end) {
+      for (Index k = begin; k < end; ++k)
+        std::memcpy(to + k * bytes, from + rows[k] * bytes, bytes);
+    });
+  });
+  return taken;
+}
+
 }  // namespace
 
 void bind_evaluation(py::module_& module) {
@@ -72,6 +91,7 @@ void bind_evaluation(py::module_& module) {
       .def(py::init<const Kernel&, const py::object&, const Array<Index>&, const py::object&>())
       .def("values", &HeldExpansion::values);
   module.def("linear_values", linear_values);
+  module.def("take_rows", take_rows);
   module.def("all_finite", [](const py::object& matrix, int n_threads) {
     const HeldRows X(matrix);
     return run_released(n_threads, [&](ThreadPool& pool) { return all_finite(X.rows, pool); });

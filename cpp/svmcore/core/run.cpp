@@ -17,6 +17,14 @@ bool Run::next_solver_may_run() const {
   return report.status == Status::converged || report.status == Status::stalled;
 }
 
+// A solver whose violation is still as large as the problem's scale is far from done, and gets only
+// this share of its limit.
+double Run::work_left() const {
+  constexpr double kShareWhileFar = 0.5;
+  if (!work_limit) return kInfinity;
+  return (report.violation > violation_unit ? kShareWhileFar : 1) * *work_limit - work;
+}
+
 bool Run::proceed(Index n_iter, double objective, double violation) {
   Monitor& monitor = pool.monitor();
   report.n_iter = earlier_iterations_ + n_iter;

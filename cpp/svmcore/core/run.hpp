@@ -31,8 +31,9 @@ class Run {
   // Iterations that the current solver may take in all.
   Index budget() const { return budget_; }
 
-  // Whether the solver should hand what it has to the next method of the plan.
-  bool out_of_work() const { return work_limit && work > *work_limit; }
+  // The work until the solver should hand what it has to the next method of the plan.
+  double work_left() const;
+  bool out_of_work() const { return work_left() < 0; }
 
   ThreadPool& pool;
   double tol;

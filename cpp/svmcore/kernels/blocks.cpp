@@ -16,6 +16,8 @@ constexpr Index kSmallBlock = 384;
 constexpr double kWorthFillingShare = 0.15;
 // A stored matrix is read on all threads if this share of a block that is not small will be used.
 constexpr double kWorthGatheringShare = 0.5;
+// A tiny block uses nearly all its rows, whose values are best requested from memory together.
+constexpr Index kTinyBlock = 64;
 constexpr Index kGatheredRowsPerTask = 16;
 
 template <class T>
@@ -71,6 +73,10 @@ class TableBlock final : public KernelBlock<T> {
   bool load(Indices rows, T* storage, Index stride, double expected_share) override {
     rows_.assign(rows.begin(), rows.end());
     places_ = table_.places_of(rows);
+    if (std::ssize(rows) <= kTinyBlock) {
+      for (const Index row : rows) table_.prefetch(row, places_);
+      return false;
+    }
     if (std::ssize(rows) <= kSmallBlock || expected_share < kWorthGatheringShare) return false;
     pool_.for_blocks(std::ssize(rows), kGatheredRowsPerTask, [&](Index begin, Index end) {
       for (Index k = begin; k < end; ++k) fill_row(k, storage + k * stride);

@@ -8,6 +8,8 @@ constexpr Index kWidth = kPanel<double>;
 constexpr Index kPassFeatures = 384;
 // Targets that are swept together, which bounds what is computed beyond the triangle.
 constexpr Index kSweptTargets = 256;
+// Up to this many rows, the features are divided into at most so many parts of at least this size.
+constexpr Index kFewRows = 320, kMostFeatureParts = 8, kLeastPartFeatures = 1536;
 
 // Rows a power of two apart would share cache sets, so the number of panels is odd.
 Index gram_stride(Index rows) { return (ceil_div(rows, kWidth) | 1) * kWidth; }
@@ -40,25 +42,15 @@ void fill_by_sweeps(const FormulaSource& source, Indices order, Square gram, Thr
   });
 }
 
-// Wide, dense rows are packed and summed some features at a time.
-void fill_by_passes(const FormulaSource& source, Indices order, Square gram, ThreadPool& pool) {
-  TileRecipe recipe = source.recipe<double>();
+// Adds the geometry over a range of features, which are packed and summed some at a time.
+void add_features(const TileRecipe& recipe, Indices order, Columns range, Square gram,
+                  ThreadPool& pool) {
   const Points& points = recipe.sources;
-  if (points.norms().maxCoeff() > recipe.method.far) recipe.method = {false, false};
-  const Index panels = ceil_div(gram.size, kWidth), n = points.features();
-  const Index padded = round_up(gram.size, kStripSources);
+  const Index panels = ceil_div(gram.size, kWidth), padded = round_up(gram.size, kStripSources);
   const auto end_of = [&](Index p) { return std::min(gram.size, (p + 1) * kWidth); };
-  pool.for_blocks(padded, kWidth, [&](Index begin, Index end) {
-    for (Index s = begin; s < end; ++s) {
-      std::fill_n(gram.row(s), gram.stride, 0.0);
-      for (Index t = s; recipe.method.by_norms && t < gram.size; ++t) {
-        gram.row(s)[t] = points.norms()[order[s]] + points.norms()[order[t]];
-      }
-    }
-  });
   Buffer<double> targets(panels * kWidth * kPassFeatures), sources(padded * kPassFeatures);
-  for (Index first = 0; first < n; first += kPassFeatures) {
-    const Columns columns{first, std::min(kPassFeatures, n - first)};
+  for (Index done = 0; done < range.count; done += kPassFeatures) {
+    const Columns columns{range.first + done, std::min(kPassFeatures, range.count - done)};
     const auto panel_at = [&](Index p) { return &targets[p * kWidth * columns.count]; };
     std::fill(&sources[0] + gram.size * columns.count, &sources[0] + padded * columns.count, 0.0);
     pool.for_each(panels, [&](Index p) {
@@ -70,14 +62,40 @@ void fill_by_passes(const FormulaSource& source, Indices order, Square gram, Thr
     });
     pool.for_each(panels, [&](Index turn) {
       const Index p = panels - 1 - turn;
-      Microkernels<double>::resume(recipe.step(), {panel_at(p), nullptr, columns.count},
-                                   {sources.data(), nullptr, end_of(p)}, gram.values + p * kWidth,
-                                   gram.stride);
+      Microkernels<double>::extend_triangle(recipe.step(), {panel_at(p), nullptr, columns.count},
+                                            p * kWidth, {sources.data(), nullptr, end_of(p)},
+                                            gram.values, gram.stride);
     });
   }
+}
+
+// For wide, dense rows. If they are few, their panels cannot keep the threads busy, so the features
+// are divided too, into parts with sums of their own.
+void fill_by_passes(const FormulaSource& source, Indices order, Square gram, ThreadPool& pool) {
+  TileRecipe recipe = source.recipe<double>();
+  const Points& points = recipe.sources;
+  if (points.norms().maxCoeff() > recipe.method.far) recipe.method = {false, false};
+  const Index n = points.features(), padded = round_up(gram.size, kStripSources);
+  pool.for_blocks(padded, kWidth, [&](Index begin, Index end) {
+    for (Index s = begin; s < end; ++s) {
+      std::fill_n(gram.row(s), gram.stride, 0.0);
+      for (Index t = s; recipe.method.by_norms && t < gram.size; ++t) {
+        gram.row(s)[t] = points.norms()[order[s]] + points.norms()[order[t]];
+      }
+    }
+  });
+  const Index parts =
+      gram.size > kFewRows ? 1 : std::clamp<Index>(n / kLeastPartFeatures, 1, kMostFeatureParts);
+  Matrix later_sums = Matrix::Zero(padded * gram.stride, parts - 1);
+  pool.for_each(parts, [&](Index part) {
+    const Index first = n * part / parts, end = n * (part + 1) / parts;
+    double* const sums = part == 0 ? gram.values : later_sums.col(part - 1).data();
+    add_features(recipe, order, {first, end - first}, {sums, gram.size, gram.stride}, pool);
+  });
+  for (const auto sums : later_sums.colwise()) Vector::Map(gram.values, sums.size()) += sums;
   pool.for_blocks(gram.size, kWidth, [&](Index begin, Index end) {
     for (Index s = begin; s < end; ++s) {
-      recipe.frame().apply_profile(gram.row(s) + begin, panels * kWidth - begin);
+      recipe.frame().apply_profile(gram.row(s) + begin, round_up(gram.size, kWidth) - begin);
     }
   });
 }

@@ -92,13 +92,14 @@ void multiply_splines(const Panel<T>& panel, const T* source, int degree, T* out
 }  // namespace
 
 template <class T>
-void Microkernels<T>::resume(Step step, const Panel<T>& panel, const DenseSources<T>& sources,
-                             T* out, Index stride) {
+void Microkernels<T>::extend_triangle(Step step, const Panel<T>& panel, Index column,
+                                      const DenseSources<T>& sources, T* square, Index stride) {
   const Index n = panel.features;
   with_dense_step(step, [&](auto kStep) {
-    for (Index t = 0; t < kPanel<T>; t += kStrip<T>) {
-      for (Index first = 0; first < sources.count; first += kStripSources) {
-        T* const totals = out + first * stride + t;
+    for (Index t = 0; t < kPanel<T> && column + t < sources.count; t += kStrip<T>) {
+      const Index end = std::min(sources.count, column + t + kStrip<T>);
+      for (Index first = 0; first < end; first += kStripSources) {
+        T* const totals = square + first * stride + column + t;
         sum_dense<kStep(), kStripSources, kStripPacks>(
             panel.values + t * n, sources.rows + first * n, n,
             [=](int s, int offset) { return simd::load(totals + s * stride + offset); },

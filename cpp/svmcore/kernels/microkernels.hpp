@@ -52,9 +52,10 @@ struct Microkernels {
                       int degree = 0);
   static void measure(Step step, const Panel<T>& panel, const SparseSources<T>& sources, T* out);
 
-  // Goes on from the totals at out + s · stride, over further features.
-  static void resume(Step step, const Panel<T>& panel, const DenseSources<T>& sources, T* out,
-                     Index stride);
+  // Goes on over further features from the totals at square[s · stride + column + t], at least for
+  // the entries on and above the square's diagonal.
+  static void extend_triangle(Step step, const Panel<T>& panel, Index column,
+                              const DenseSources<T>& sources, T* square, Index stride);
 
   // One dense source against `count` panels that follow one another in memory.
   static void measure_row(Step step, const Panel<T>& first, Index count,

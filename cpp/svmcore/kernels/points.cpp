@@ -18,34 +18,48 @@ constexpr Index kPrefetchRows = 12;
 // Columns of a dense panel that are transposed together, so that they stay in the nearest cache.
 constexpr Index kTransposedColumns = 32;
 
-// Calls use(column, values) with the values of evenly spread rows, for each column that has any.
-template <class Use>
-void for_each_sampled_column(const Rows& X, Index samples, Use use) {
-  std::vector<double> values(samples);
+// Rows × columns of evenly spread rows. Of sparse rows, only the columns that have an entry.
+struct Sample {
+  IndexList columns;
+  RowMatrix values;
+};
+
+Sample sample_rows(const Rows& X, Index count) {
+  const auto row_at = [&](Index s) { return (2 * s + 1) * X.rows() / (2 * count); };
+  Sample sample;
   X.visit([&]<class View>(const View& view) {
-    IndexList rows(samples);
-    for (Index s = 0; s < samples; ++s) rows[s] = (2 * s + 1) * view.rows / (2 * samples);
+    IndexList& columns = sample.columns;
     if constexpr (View::kSparse) {
-      std::vector<std::pair<Index, double>> entries;
-      for (const Index row : rows) {
-        view.for_each(row, [&](Index k, double value) { entries.emplace_back(k, value); });
+      for (Index s = 0; s < count; ++s) {
+        view.for_each(row_at(s), [&](Index k, double) { columns.push_back(k); });
       }
-      std::ranges::sort(entries);
-      for (auto entry = entries.begin(); entry != entries.end();) {
-        const Index k = entry->first;
-        std::ranges::fill(values, 0.0);
-        for (Index s = 0; entry != entries.end() && entry->first == k; ++entry) {
-          values[s++] = entry->second;
-        }
-        use(k, values);
-      }
+      std::ranges::sort(columns);
+      columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
     } else {
-      for (Index k = 0; k < view.cols; ++k) {
-        for (Index s = 0; s < samples; ++s) values[s] = view.at(rows[s], k);
-        use(k, values);
-      }
+      columns = index_range(view.cols);
+    }
+    sample.values.setZero(count, std::ssize(columns));
+    for (Index s = 0; s < count; ++s) {
+      view.for_each(row_at(s), [&](Index k, double value) {
+        if (View::kSparse) k = std::ranges::lower_bound(columns, k) - columns.begin();
+        sample.values(s, k) = value;
+      });
     }
   });
+  return sample;
+}
+
+// Bubble sort has no branches, so it runs on all columns at once. It stops at the middle row.
+void raise_medians(RowMatrix& values) {
+  for (Index end = values.rows(); end > values.rows() / 2; --end) {
+    for (Index s = 1; s < end; ++s) {
+      double *low = values.row(s - 1).data(), *high = values.row(s).data();
+      for (Index k = 0; k < values.cols(); ++k) {
+        const double a = low[k], b = high[k];
+        low[k] = std::min(a, b), high[k] = std::max(a, b);
+      }
+    }
+  }
 }
 
 template <class View>
@@ -69,19 +83,12 @@ Frame::Frame(const Kernel& kernel, const Rows& X)
   const Index n = X.cols();
   const bool wide = n > kWideFeatures && !X.sparse();
   const Index samples = std::min(X.rows(), wide ? kWideMedianSamples : kMedianSamples);
+  auto [columns, values] = sample_rows(X, samples);
+  Eigen::RowVectorXd medians = Eigen::RowVectorXd::Zero(values.cols());
+  if (traits.ignores_shift && samples > 0) raise_medians(values), medians = values.row(samples / 2);
+  if (!medians.isZero(0)) centre.setZero(n), centre(Indices(columns)) = medians;
   Index off_centre = 0;
-  for_each_sampled_column(X, samples, [&](Index k, std::vector<double>& values) {
-    double median = 0;
-    if (traits.ignores_shift) {
-      std::ranges::nth_element(values, values.begin() + samples / 2);
-      median = values[samples / 2];
-    }
-    if (median != 0) {
-      if (centre.size() == 0) centre.setZero(n);
-      centre[k] = median;
-    }
-    off_centre += samples - std::ranges::count(values, median);
-  });
+  for (const auto row : values.rowwise()) off_centre += (row.array() != medians.array()).count();
   const double limit = X.sparse() ? kSparseInputShare
                        : wide     ? kWideDenseInputShare
                                   : kDenseInputShare;

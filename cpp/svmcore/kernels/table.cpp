@@ -1,5 +1,7 @@
 #include "svmcore/kernels/table.hpp"
 
+#include "svmcore/core/simd.hpp"
+
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
@@ -147,6 +149,13 @@ void Table::gather(Index source, Indices target_places, T* out) const {
 
 template void Table::gather(Index, Indices, float*) const;
 template void Table::gather(Index, Indices, double*) const;
+
+void Table::prefetch(Index source, Indices target_places) const {
+  visit_dense(values, [&](const auto& view) {
+    const auto* row = view.data + place(source) * view.row_stride;
+    for (const Index target : target_places) simd::prefetch<2>(row + target * view.col_stride);
+  });
+}
 
 Vector Table::multiply(Indices target_places, Indices sources, const Vector& coefficients,
                        ThreadPool& pool) const {

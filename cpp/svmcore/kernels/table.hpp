@@ -18,6 +18,8 @@ struct Table {
   // The values of one source at these places of targets.
   template <class T>
   void gather(Index source, Indices target_places, T* out) const;
+  // Requests the same from memory.
+  void prefetch(Index source, Indices target_places) const;
   // K(targets, sources) · coefficients, in float64.
   Vector multiply(Indices target_places, Indices sources, const Vector& coefficients,
                   ThreadPool& pool) const;

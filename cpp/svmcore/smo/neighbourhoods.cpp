@@ -12,8 +12,9 @@ namespace {
 
 // Above this mean kernel value, all rows are neighbours.
 constexpr double kWidestMeanValue = 0.25;
-// A block of this size stays in the second-level cache.
-constexpr Index kNeighbourhood = 512;
+// Larger neighbourhoods need fewer sweeps, but their steps leave the processor's caches. Between
+// 512 and 1,024, this size was the quickest.
+constexpr Index kNeighbourhood = 768;
 // A neighbourhood is solved until its violation has fallen to this share, or to this share of the
 // goal, as its neighbours will undo some of it. It takes at most so many steps for each variable.
 constexpr double kBlockFall = 0.1, kBlockAim = 0.4;

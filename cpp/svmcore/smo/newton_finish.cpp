@@ -41,7 +41,7 @@ void NewtonFinish::note(const RoundResult& round, double step_cost) {
   const Index spared_steps = std::max<Index>(0, round.steps - move.size() + stayed_free);
   const double work = iterate_.products->cost(stayed_free, iterate_.active.size()) +
                       step_cost * double(spared_steps);
-  slow_work_ += work, all_slow_work_ += work;
+  slow_work_ += work, all_slow_work_ += work, work_since_interior_ += work;
   const double kept =
       all_slow_work_ > 0 ? std::max(0.0, 1 - work / (kRecentShare * all_slow_work_)) : 0;
   recent_changes_ = kept * recent_changes_ + changed;
@@ -80,9 +80,15 @@ Move NewtonFinish::step_if_due(double violation) {
   if (interior_helps_ && free >= kLeastInteriorFace && free < doubtful &&
       interior < kFaceRepeats * bound_by_bound &&
       iterate_.active.size() <= kMostActivePerDoubtful * doubtful && left > interior &&
-      slow_work_ > kInteriorPatience * interior) {
+      std::min(slow_work_, work_since_interior_) > kInteriorPatience * interior) {
     RoundResult step = interior_step(variables_in_doubt(doubtful));
-    interior_helps_ = step.move.size() > 0, slow_work_ = -step.work;
+    interior_helps_ = step.move.size() > 0, work_since_interior_ = -step.work;
+    // It leaves the face nearly known, so Newton's method may soon follow, and meet few bounds.
+    slow_work_ = recent_changes_ = 0;
+    for (Index k = 0; k < step.move.size(); ++k) {
+      const Index i = step.move.variables[k];
+      was_free_[i] = iterate_.state.offsets(i, step.move.values[k]).free();
+    }
     return std::move(step.move);
   }
   const double face = setup + factor_cost(size);

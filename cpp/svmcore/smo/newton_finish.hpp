@@ -37,6 +37,7 @@ class NewtonFinish {
   Run& run_;
   std::vector<char> was_free_;                // by variable, when it last moved
   double slow_work_ = 0, all_slow_work_ = 0;  // since the last step, and in all
+  double work_since_interior_ = 0;            // less what the last interior-point step cost
   double recent_changes_ = 0;                 // of variables between free and bound
   struct Mark {
     double slow_work, least_violation;

@@ -133,11 +133,14 @@ double OuterLoop::round_goal(const WorkingSet& working_set, double violation) co
 bool OuterLoop::solve_block(const IndexList& variables, double goal) {
   const Index size = std::ssize(variables), budget = run_.budget() - context_.steps;
   if (size == 0) return false;
+  const double step_cost = BlockSmo::step_cost(precision_, size);
+  const double affordable =
+      std::clamp(run_.work_left() / step_cost, 0.0, double(kStepsPerVariable * size));
   const bool covers = size == iterate_.active.size();
   std::vector<Waypoint> waypoints;
   const RoundResult round = block_->solve(
       iterate_.state, variables,
-      {goal, std::min(kStepsPerVariable * size + kExtraSteps, budget), nullptr,
+      {goal, std::min(Index(affordable) + kExtraSteps, budget), nullptr,
        covers && run_.detailed_history && run_.report.status != Status::converged ? &waypoints
                                                                                   : nullptr});
   for (const auto& [steps, decrease, violation] : waypoints) {
@@ -146,7 +149,7 @@ bool OuterLoop::solve_block(const IndexList& variables, double goal) {
   // A block that covers all the active variables can update their residuals itself.
   const bool responds = covers && iterate_.products->rounded == (precision_ == Precision::float32);
   apply(round.move, responds ? block_->response() : Vector());
-  newton_.note(round, BlockSmo::step_cost(precision_, size));
+  newton_.note(round, step_cost);
   return record_round(round);
 }
 

@@ -21,7 +21,9 @@ constexpr double kSpreadShare = 0.375;
 constexpr Index kLeastIntake = 96;
 constexpr double kWellUsedShare = 0.9, kPoorlyUsedShare = 0.6;
 // Neighbourhoods take over from this many free variables, and add violators up to this multiple.
-constexpr Index kLeastLocalFree = 1000, kLocalVariablesPerFree = 3;
+constexpr Index kLeastLocalFree = 1000, kLocalVariablesPerFree = 2;
+// A sweep pays for every variable of its set, so all are taken only if few more than wanted.
+constexpr double kLocalTakeAllRatio = 1.2;
 
 }  // namespace
 
@@ -42,7 +44,7 @@ WorkingSet WorkingSetSelector::choose() {
   const Index free = active_.free_count();
   if (local_ && free > kLeastLocalFree) {
     const auto size = kLocalVariablesPerFree * free;
-    return {double(active_.size()) <= kTakeAllRatio * double(size)
+    return {double(active_.size()) <= kLocalTakeAllRatio * double(size)
                 ? active_.variables()
                 : choose_part(size, active_.free_variables()),
             kPartialFall, true};

@@ -69,7 +69,7 @@ class WeightSpace final : public PrimalSpace {
       return active.transpose_times(weighted, pool_) + penalty.cwiseProduct(z);
     };
     run_.work += 3 * pass_work(G_.X, G_.size());
-    const double room = (run_.work_limit.value_or(kInfinity) - run_.work) / step_work;
+    const double room = run_.work_left() / step_work;
     return conjugate_gradients(multiply, (1 + kPreconditionerShare * diagonal.array()).matrix(),
                                -model.gradient, model.accuracy, pool_.monitor(),
                                Index(std::clamp<double>(room, 1, kMaxConjugateSteps)));

@@ -150,8 +150,14 @@ def without_empty_columns(*matrices: Any) -> tuple[np.ndarray, list[Any]]:
     ]
 
 
-def take_rows(X: Matrix, rows: np.ndarray | slice) -> Matrix:
+def _is_plain_matrix(X: Any) -> bool:
+    return type(X) is np.ndarray and X.ndim == 2 and X.dtype.kind == "f" and X.flags.c_contiguous
+
+
+def take_rows(X: Matrix, rows: np.ndarray | slice, n_threads: int = 1) -> Matrix:
     """Rows by their places, also of a frame."""
+    if n_threads > 1 and isinstance(rows, np.ndarray) and _is_plain_matrix(X):
+        return core.take_rows(X, rows, n_threads)
     return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
 
 

@@ -56,7 +56,7 @@ def calibrate(
         if rule.is_pairwise:
             parts.append(_pair_values(model, refit, examples.labels))
         else:
-            basis, coefficients = trainer.expansion(problem, refit)
+            basis, coefficients = trainer.expansion(problem, refit, control.n_threads)
             learnt = rule.with_extras(refit.extras())
             refitted = replace(model, basis=basis, coefficients=coefficients, rule=learnt)
             rows = np.flatnonzero(held_out)

@@ -116,7 +116,7 @@ class MemoryTrainer(Trainer):
         batch = self.run(problem, control)
         summary = batch.summary()
         return Solution(
-            *self.expansion(problem, batch),
+            *self.expansion(problem, batch, control.n_threads),
             batch.extras(),
             report_of(summary, control.seconds(), batch.iterations()),
             batch,
@@ -143,7 +143,9 @@ class MemoryTrainer(Trainer):
             control.n_threads,
         )
 
-    def expansion(self, problem: Problem, batch: core.Batch) -> tuple[Basis, Coefficients]:
+    def expansion(
+        self, problem: Problem, batch: core.Batch, n_threads: int
+    ) -> tuple[Basis, Coefficients]:
         """A batch as arrays, with its support vectors class by class."""
         examples = in_memory(problem.rows)
         support, values, outputs, offsets = batch.coefficients(examples.class_by_class())
@@ -154,14 +156,16 @@ class MemoryTrainer(Trainer):
                 weights = np.zeros((examples.shape[1], narrow.shape[1]))
                 weights[self._used_columns] = narrow
         return (
-            self.basis(examples, support, weights is None or problem.keeps_linear_basis),
+            self.basis(examples, support, weights is None or problem.keeps_linear_basis, n_threads),
             Coefficients(values, outputs, offsets, batch.intercepts(), weights),
         )
 
-    def basis(self, examples: Examples, support: np.ndarray, with_vectors: bool) -> Basis:
+    def basis(
+        self, examples: Examples, support: np.ndarray, with_vectors: bool, n_threads: int
+    ) -> Basis:
         n_classes, labels, vectors = len(examples.classes), examples.labels, None
         if with_vectors and not self.kernel.is_precomputed:
-            vectors = take_rows(examples.X, support)
+            vectors = take_rows(examples.X, support, n_threads)
         counts = np.bincount(labels[support], minlength=n_classes) if n_classes else None
         return Basis(support, vectors, len(labels), counts)
 

@@ -93,7 +93,7 @@ class SpreadTrainer(MemoryTrainer):
         support = order[np.diff(table.indptr)[order] > 0]
         intercepts = np.concatenate([share.coefficients.intercepts for share in shares])
         return Solution(
-            self.basis(examples, support, with_vectors=True),
+            self.basis(examples, support, with_vectors=True, n_threads=control.n_threads),
             Coefficients.from_matrix(table[support], intercepts, None),
             np.concatenate([share.extras for share in shares]),
             combine_reports([share.report for share in shares], control.seconds()),
