@@ -37,7 +37,7 @@ void prepare_start(const Problem& problem, Member& member) {
     if (outputs > 1) {
       Index own = 0;
       member.targets.row(i).maxCoeff(&own);
-      row = member.duals.row(i);
+      row.head(outputs) = member.duals.row(i);  // GCC 12 misjudges an assignment that may resize
       project_on_simplex({row.data(), std::size_t(outputs)}, own, member.costs[i]);
       member.duals.row(i) = row;
       continue;
