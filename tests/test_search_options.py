@@ -180,6 +180,8 @@ def test_metadata_is_routed_through_a_nested_search_and_its_threads():
     scaler = StandardScaler().set_fit_request(sample_weight=False)
     machine = SVC(tol=1e-8).set_fit_request(sample_weight=True)
     model = make_pipeline(scaler, machine.set_score_request(sample_weight=True))
+    if hasattr(model, "set_score_request"):  # older pipelines must ask for the weights themselves
+        model.set_score_request(sample_weight=True)
     given = {"groups": np.arange(len(y)) // 10, "sample_weight": WEIGHTS}
     ours, theirs = (
         cross_validate(

@@ -123,4 +123,5 @@ def _fill(ax: Any, loops: list[np.ndarray], colour: str) -> None:
     path_type = import_extra("matplotlib.path", "plot").Path
     path = path_type.make_compound_path(*(path_type(loop, closed=True) for loop in loops))
     patch = import_extra("matplotlib.patches", "plot").PathPatch
-    ax.add_patch(patch(path, facecolor=(colour, 0.18), edgecolor="0.25", linewidth=1))
+    shade = import_extra("matplotlib.colors", "plot").to_rgba(colour, 0.18)
+    ax.add_patch(patch(path, facecolor=shade, edgecolor="0.25", linewidth=1))
