@@ -149,10 +149,10 @@ def test_a_header_of_numbers_is_a_header(names, target):
     assert X.columns.tolist() == [str(name) for name in names]
 
 
-def test_unnamed_columns_are_numbered_as_they_are_selected():
+def test_unnamed_columns_keep_their_released_names():
     X, _ = read(ROWS)
-    assert X.columns.tolist() == ["column_0", "column_1", "column_2"]
-    for wanted in (1, "column_1", "column 2"):  # the last is its name in version 0.1
+    assert X.columns.tolist() == ["column 1", "column 2", "column 3"]
+    for wanted in (1, "column_1", "column 2"):
         assert read(ROWS, target=wanted)[1].tolist() == FRAME["width"].tolist()
 
 

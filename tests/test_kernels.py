@@ -156,3 +156,30 @@ def test_an_indefinite_kernel_trains_and_says_so_or_is_refused_by_name(Model):
     else:
         assert Model(kernel="precomputed").fit(K, y).report_.indefinite
     assert not Model(kernel="precomputed").fit(rbf_kernel(X), y).report_.indefinite
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "laplacian", "poly"])
+@pytest.mark.parametrize("layout", [np.asarray, np.float32, sp.csr_matrix, sp.csr_array])
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_a_row_alone_gets_the_value_that_it_has_among_many(kernel, layout, offset):
+    X = sp.random(80, 300, 0.05, random_state=0).toarray()
+    X[:, 0] += offset * (kernel != "poly")
+    rows = layout(X)
+    model = svmcore.SVC(kernel=kernel, gamma=0.2).fit(rows, np.arange(80) % 2)
+    alone = [model.decision_function(rows[k : k + 1])[0] for k in range(5)]
+    assert_allclose(alone, model.decision_function(rows)[:5], atol=1e-11)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "laplacian", "linear"])
+@pytest.mark.parametrize("rows", [7, 70, 330])
+def test_the_gram_matrix_of_wide_rows_is_summed_in_parts(kernel, rows):
+    X, y = np.random.default_rng(0).standard_normal((rows, 3500)) / 60, np.arange(rows) % 2
+    K = pairwise_kernels(X, metric=kernel, filter_params=True, gamma=0.05)
+    expected = svmcore.SVC(kernel="precomputed", tol=1e-9).fit(K, y).decision_function(K)
+    one, many = (
+        svmcore.SVC(kernel=kernel, gamma=0.05, tol=1e-9, n_threads=count).fit(X, y)
+        for count in (1, 5)
+    )
+    assert_allclose(one.decision_function(X), expected, atol=1e-7)
+    assert np.array_equal(one.dual_coef_, many.dual_coef_)
+    assert np.array_equal(many.support_vectors_, X[many.support_])

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 import svmcore
@@ -55,3 +55,25 @@ def test_tune_has_a_space_in_any_units(Model):
     y = y if Model is LinearSVC else np.column_stack([X[:, 0], X[:, 1] + y]) * 1e6
     search = svmcore.tune(X * [1, 1e3, 1e-3, 1], y, Model._model, cv=2)
     assert "gamma" not in search.best_params_ and search.best_score_ > 0.6
+
+
+@pytest.mark.parametrize(
+    "model",
+    [svmcore.LinearSVC(), svmcore.LinearSVR(), svmcore.LagrangianSVC(kernel="linear")],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_billion_empty_columns_cost_nothing(model, tmp_path):
+    narrow, labels = blobs(90, 6)
+    columns = np.array([0, 5, 70, 10**6, 10**8, 10**9 - 1])
+
+    def widened(rows, columns):
+        entries = rows.ravel(), np.tile(columns, len(rows)), np.arange(len(rows) + 1) * len(columns)
+        return sp.csr_matrix(entries, shape=(len(rows), 10**9))
+
+    expected = outputs(clone(model).fit(narrow, labels), narrow)
+    wide = widened(narrow, columns)
+    model.fit(wide, labels).save(tmp_path / "model")
+    assert (tmp_path / "model").stat().st_size < 100_000
+    with_unseen = widened(np.insert(narrow, 3, 9, axis=1), np.insert(columns, 3, 71))
+    assert_allclose(outputs(svmcore.load(tmp_path / "model"), with_unseen), expected, atol=1e-2)
+    assert svmcore.certify(model, wide, labels).optimal

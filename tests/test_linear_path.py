@@ -121,3 +121,21 @@ def test_x_is_not_copied(Model):
 def test_a_matrix_that_cannot_fit_is_refused_with_its_size_and_an_alternative(model):
     with pytest.raises(MemoryError, match=r"needs [\d.]+ GB.*(smo|n_basis)"):
         model.fit(*blobs(1_000_000, 2, 2))
+
+
+@pytest.mark.parametrize(("rows", "features"), [(2500, 100), (900, 1200)])
+def test_well_separated_classes_are_solved_on_a_few_of_their_rows(rows, features):
+    X, y = blobs(rows, features, 2)
+    model = svmcore.SVC(kernel="linear", tol=1e-6).fit(X, y)
+    peer = svm.SVC(kernel="linear", tol=1e-8).fit(X, y)
+    assert_allclose(model.decision_function(X), peer.decision_function(X), atol=1e-5)
+    assert svmcore.certify(model, X, y).optimal
+
+
+@pytest.mark.parametrize("classes", [3, 4, 7, 13])
+@pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, np.float32])
+def test_linear_values_are_those_of_the_weights(classes, layout):
+    X, y = blobs(91, 9, classes)
+    model, rows = svmcore.LinearSVC().fit(X, y), layout(X)
+    expected = rows @ model.coef_.T + model.intercept_
+    assert_allclose(model.decision_function(rows), expected, atol=1e-12)

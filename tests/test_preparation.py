@@ -18,6 +18,7 @@ import svmcore
 from plants import kinds, plants
 from svmcore._data.tables import Hints, TablePreparation, infer_table
 from svmcore._data.tables.frames import columns_of
+from svmcore._data.tables.names import match_names
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -235,3 +236,9 @@ def test_tune_scores_ordered_rows_like_shuffled_ones():
     assert ordered == pytest.approx(svmcore.tune(X[order], y[order], space=space).best_score_, 0.05)
     batches = np.arange(120) // 12
     assert svmcore.tune(X, y, space=space, groups=batches).best_score_ < ordered - 0.2
+
+
+def test_both_names_of_an_unnamed_column_mean_the_same_one():
+    current, released = ["column_0", "column_1", "column_2"], ["column 1", "column 2", "column 3"]
+    assert match_names(current, released) == dict(zip(current, released, strict=True))
+    assert match_names(released, current) == dict(zip(released, current, strict=True))

@@ -30,9 +30,17 @@ class PaddedRows {
   PaddedRows(Index rows, const Points& points)
       : width(round_up(points.features(), kDoubles)), points_(points), values_(rows * width) {}
 
-  void read(Index place, Index row) {
-    simd::store(at(place) + width - kDoubles, Doubles{});
-    points_.write_dense(row, {0, points_.features()}, 1, at(place));
+  // Rows that are near in space lie anywhere in memory, so they are requested well ahead.
+  void read(Index place, Indices rows) {
+    constexpr Index kLead = 8;
+    const Index count = std::ssize(rows);
+    for (Index k = -2 * kLead; k < count; ++k) {
+      if (k + 2 * kLead < count) points_.prefetch_offset(rows[k + 2 * kLead]);
+      if (k + kLead >= 0 && k + kLead < count) points_.prefetch(rows[k + kLead]);
+      if (k < 0) continue;
+      simd::store(at(place + k) + width - kDoubles, Doubles{});
+      points_.write_dense(rows[k], {0, points_.features()}, 1, at(place + k));
+    }
   }
   double* at(Index place) const { return values_.data() + place * width; }
 
@@ -190,10 +198,7 @@ Cells<T>::Cells(const Points& targets, Indices rows, const Points& sources, doub
   pool.for_blocks(this->size(), kCutTargets, [&](Index first, Index last) {
     const Index count = last - first;
     PaddedRows points(count, targets);
-    for (Index i = 0; i < count; ++i) {
-      if (i + 8 < count) targets.prefetch(rows[first + i + 8]);
-      points.read(i, rows[first + i]);
-    }
+    points.read(0, rows.subspan(first, count));
     const auto jumps_at = [&](Index i) {
       const Box before{points.at(i - 1), points.at(i - 1)}, after{points.at(i), points.at(i)};
       return box_distance(before, after, points.width, targets.frame.traits.squared_norm) >
@@ -232,9 +237,8 @@ void Cells<T>::for_each_batch(Indices sources, const double* sizes, ThreadPool& 
   for (; block.first < std::ssize(sources); block.first += kBlockSources) {
     block.count = std::min(kBlockSources, std::ssize(sources) - block.first);
     pool.for_blocks(block.count, 16 * kRunSources, [&](Index first, Index last) {
+      block.rows.read(first, sources.subspan(block.first + first, last - first));
       for (Index s = first; s < last; ++s) {
-        if (s + 8 < last) sources_.prefetch(sources[block.first + s + 8]);
-        block.rows.read(s, sources[block.first + s]);
         block.reach[s] =
             sizes ? std::log2(std::abs(sizes[block.first + s]) / negligible_) : kInfinity;
       }

@@ -153,8 +153,10 @@ Allowance& Dataset::newton_memory(ThreadPool& pool) {
 Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {
   return parts_->diagonal.get(pool, [&] {
     const IndexList all = index_range(size());
-    return std::make_unique<Vector>(linear() && !stores_gram_ ? squared_norms(X, all, pool)
-                                                              : source(pool).diagonal(all, pool));
+    // A large Gram matrix may never be needed, and costs far more than one pass.
+    const bool by_rows = linear() && !(stores_gram_ && size() <= kSmallGramRows);
+    return std::make_unique<Vector>(by_rows ? squared_norms(X, all, pool)
+                                            : source(pool).diagonal(all, pool));
   })(rows);
 }
 

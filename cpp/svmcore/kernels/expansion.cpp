@@ -4,16 +4,14 @@
 
 #include "svmcore/kernels/callable_source.hpp"
 #include "svmcore/kernels/cells.hpp"
+#include "svmcore/kernels/few_queries.hpp"
 #include "svmcore/kernels/formula_source.hpp"
 #include "svmcore/kernels/locality.hpp"
 #include "svmcore/kernels/table.hpp"
-#include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
 namespace {
 
-// For this few queries, or this few wide ones, preparing tiles costs more than it saves.
-constexpr Index kFewQueries = 3, kFewWideQueries = 12, kWideQueryFeatures = 256;
 // Cells pay from this many queries on, unless a basis row has more coefficients than this.
 constexpr Index kLeastCellQueries = 512;
 constexpr double kMostCellCoefficients = 6;
@@ -141,43 +139,11 @@ Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
 // Returns false, having written nothing, if it cannot serve.
 bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& pool) const {
   const KernelDefinition definition = kernel.definition();
-  const Geometry geometry = definition.geometry;
   const Index size = queries.rows();
-  if (size > (basis.cols() < kWideQueryFeatures ? kFewQueries : kFewWideQueries) ||
-      (basis.sparse() && (geometry != Geometry::dot || basis.cols() > basis.stored())) ||
-      definition.unit_rows ||
-      (geometry != Geometry::dot && geometry != Geometry::squared_distance &&
-       geometry != Geometry::manhattan)) {
-    return false;
-  }
-  Matrix X(basis.cols(), size), values = Matrix::Zero(round_up(basis.rows(), kPanel<double>), size);
-  for (Index q = 0; q < size; ++q) queries.copy_row(q, X.col(q).data());
-  const double scale = definition.scale;
-  const bool contiguous = basis.visit([&]<class View>(const View& view) {
-    if constexpr (View::kSparse) {
-      for (Index q = 0; q < size; ++q) {
-        values.col(q).head(view.rows) =
-            scale * scale * row_dots(basis, index_range(view.rows), X.col(q), pool);
-      }
-    } else {
-      if (view.col_stride != 1) return false;
-      constexpr Index kEntriesPerTask = 400'000;
-      pool.for_blocks(view.rows, 1 + kEntriesPerTask / X.size(), [&](Index begin, Index end) {
-        for (Index s = begin; s < end; ++s) {
-          const auto z = row_vector(view, s);
-          for (Index q = 0; q < size; ++q) {
-            const auto x = X.col(q);
-            values(s, q) = geometry == Geometry::manhattan ? scale * (x - z).cwiseAbs().sum()
-                           : geometry == Geometry::dot     ? scale * scale * x.dot(z)
-                                                           : scale * scale * (x - z).squaredNorm();
-          }
-        }
-      });
-    }
-    return true;
-  });
+  Matrix values = direct_geometry(definition, basis, queries, pool);
+  if (values.size() == 0) return false;
   const auto in_range = [&] { return (values.array().abs() < kLargestValue).all(); };
-  if (!contiguous || !in_range()) return false;
+  if (!in_range()) return false;
   if (definition.profile.of_doubles)
     definition.profile.of_doubles(kernel, values.data(), values.size());
   if (!in_range()) return false;

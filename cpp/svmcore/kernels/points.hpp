@@ -55,6 +55,10 @@ class Points {
 
   // Requests the start of a row that will soon be read.
   void prefetch(Index row) const;
+  // Requests where a sparse row lies, which `prefetch` would otherwise wait for.
+  void prefetch_offset(Index row) const {
+    if (offsets_view_) simd::prefetch(offsets_view_ + row);
+  }
   // factor · coordinate, in each of these columns.
   template <class T>
   void write_dense(Index row, Columns columns, double factor, T* out) const;

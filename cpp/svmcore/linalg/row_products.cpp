@@ -1,12 +1,14 @@
 #include "svmcore/linalg/row_products.hpp"
 
+#include <utility>
+
 #include "svmcore/core/simd.hpp"
 
 namespace svmcore {
 namespace {
 
 // Dense rows go in groups, which share the loads and stores of w and hide each other's latency.
-constexpr int kRowGroup = 4;
+constexpr int kRowGroup = 4, kMultipliedRows = 8;
 constexpr int kDoubleLanes = simd::kLanes<double>;
 
 template <class S>
@@ -80,6 +82,63 @@ void add_rows(const View& view, Indices rows, const double* weights, double* w) 
   for (int r = 0; r < waiting; ++r) add_row(view, waiting_rows[r], waiting_weights[r], w);
 }
 
+// A group of rows times as many adjacent outputs as `Sums` has lanes, from `output` on.
+template <class Sums, class S>
+void multiply_group(const DenseRows<S>& view, Index first,
+                    const Eigen::Ref<const RowMatrix>& weights, Index output,
+                    Eigen::Map<Matrix>& values) {
+  constexpr int kOutputs = sizeof(Sums) / sizeof(double);
+  const S* x = view.data + first * view.row_stride;
+  const double* w = weights.data() + output;
+  Sums totals[kMultipliedRows] = {};
+  for (Index k = 0; k < view.cols; ++k, x += view.col_stride, w += weights.outerStride()) {
+    Sums factors;
+    std::memcpy(&factors, w, sizeof factors);
+#pragma GCC unroll 8
+    for (int r = 0; r < kMultipliedRows; ++r) totals[r] += double(x[r * view.row_stride]) * factors;
+  }
+  double sums[kMultipliedRows][kOutputs];
+  std::memcpy(sums, totals, sizeof sums);
+  for (int o = 0; o < kOutputs; ++o) {
+    for (int r = 0; r < kMultipliedRows; ++r) values(first + r, output + o) = sums[r][o];
+  }
+}
+
+// The last lanes overlap those before them, where the outputs are not a whole number of packs.
+template <int Lanes, class S>
+void multiply_groups(const DenseRows<S>& view, Index begin, Index end,
+                     const Eigen::Ref<const RowMatrix>& weights, Eigen::Map<Matrix>& values) {
+  if constexpr (Lanes > 2) {
+    if (weights.cols() < Lanes)
+      return multiply_groups<Lanes / 2>(view, begin, end, weights, values);
+  }
+  using Sums = typename simd::PackOf<double, Lanes * sizeof(double)>::type;
+  for (Index output = 0; output < weights.cols(); output += Lanes) {
+    for (Index i = begin; i < end; i += kMultipliedRows) {
+      multiply_group<Sums>(view, i, weights, std::min(output, weights.cols() - Lanes), values);
+    }
+  }
+}
+
+// Every value sums its features in order, so it does not depend on the rows beside it.
+template <class View>
+void multiply_block(const View& view, Index begin, Index end,
+                    const Eigen::Ref<const RowMatrix>& weights, Eigen::Map<Matrix>& values) {
+  if (weights.cols() == 1) {
+    for (Index i = begin; i < end; ++i) values(i, 0) = row_dot(view, i, weights.data());
+    return;
+  }
+  if constexpr (!View::kSparse) {
+    const Index grouped = end - (end - begin) % kMultipliedRows;
+    multiply_groups<kDoubleLanes>(view, std::exchange(begin, grouped), grouped, weights, values);
+  }
+  RowMatrix block = RowMatrix::Zero(end - begin, weights.cols());
+  for (Index i = begin; i < end; ++i) {
+    view.for_each(i, [&](Index k, double x) { block.row(i - begin) += x * weights.row(k); });
+  }
+  values.middleRows(begin, end - begin) = block;
+}
+
 }  // namespace
 
 Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool) {
@@ -136,25 +195,13 @@ Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {
 
 void multiply_rows(const Rows& X, const Eigen::Ref<const RowMatrix>& weights, double* out,
                    ThreadPool& pool) {
-  constexpr Index kLeastRows = 8,
-                  kMostRows = 512;  // a cache line of each output, up to a cached block
+  // From a cache line of each output, up to a block that stays in the cache.
+  constexpr Index kLeastRows = 8, kMostRows = 512;
+  const Index rows = std::min<Index>(round_up(rows_per_task(X), kLeastRows), kMostRows);
   Eigen::Map<Matrix> values(out, X.rows(), weights.cols());
-  pool.for_blocks(X.rows(), std::min<Index>(rows_per_task(X) + kLeastRows, kMostRows),
-                  [&](Index begin, Index end) {
-                    RowMatrix block = RowMatrix::Zero(end - begin, weights.cols());
-                    X.visit([&](const auto& view) {
-                      for (Index i = begin; i < end; ++i) {
-                        if (weights.cols() == 1) {
-                          block(i - begin, 0) = row_dot(view, i, weights.data());
-                        } else {
-                          view.for_each(i, [&](Index k, double x) {
-                            block.row(i - begin) += x * weights.row(k);
-                          });
-                        }
-                      }
-                    });
-                    values.middleRows(begin, end - begin) = block;
-                  });
+  pool.for_blocks(X.rows(), rows, [&](Index begin, Index end) {
+    X.visit([&](const auto& view) { multiply_block(view, begin, end, weights, values); });
+  });
 }
 
 }  // namespace svmcore

@@ -25,8 +25,6 @@ constexpr double kStoredValueWork = 60;  // of writing a value to fresh memory
 constexpr double kPromisingShare = 0.5;
 // Where C · k(x, x) is larger, the kernel matrix has rounded away what the smaller columns say.
 constexpr double kLargestKernelTerm = 1e11;
-// Rows are generated where the first sample is so small a part of them that a failure costs little.
-constexpr Index kRowsPerSampleRow = 32;
 // Columns are generated where the rank is this far below the rows, and these are not few.
 constexpr double kRowsPerFeature = 4, kFewRows = 300;
 
@@ -175,8 +173,7 @@ Algebra algebra_within_cache(const Task& task) {
 // Only classifiers can hope for few support vectors. A warm start is better than a sample, and a
 // dense copy of sparse rows would be slower.
 Plan after_row_generation(Plan plan, const Task& task) {
-  const Rows& X = task.data.X;
-  if (task.size() >= kRowsPerSampleRow * row_generation_sample(X.cols()) && !X.sparse() &&
+  if (has_rows_to_generate(task) && !task.data.X.sparse() &&
       task.settings.model->targets == Targets::codes && !task.start) {
     plan.insert(plan.begin(), {Algorithm::row_generation});
   }

@@ -5,13 +5,29 @@
 namespace svmcore {
 namespace {
 
-// Separable classes have about as many support vectors as features, and a sample must show that.
-constexpr Index kLeastSample = 256, kSampleRowsPerFeature = 16;
+// Separable classes have about as many support vectors as features, and a sample should show that.
+// But it stays so small a part of the rows that a failure costs little.
+constexpr Index kUsualSample = 256, kSampleRowsPerFeature = 16;
+constexpr Index kLeastSample = 64, kRowsPerSampleRow = 32;
 // Rows enter while the subproblem stays below this share of the whole; past it, little is saved.
-constexpr double kLargestSubproblem = 0.125;
+// With a Gram matrix, whose cost is quadratic, a larger share still saves much.
+constexpr double kLargestSubproblem = 0.125, kLargestGramSubproblem = 0.35;
 constexpr int kMostGenerations = 10;
 // Rows this close to having a loss enter with those that have one, as they may be next.
-constexpr double kNearLoss = 0.1;
+constexpr double kNearLoss = 0.1, kFarFromLoss = 1e300;
+// A row with a loss this large is likely to end as a support vector. Smaller ones often vanish once
+// the worst rows have entered.
+constexpr double kLastingLoss = 0.3;
+
+Index sample_size(const Task& task) {
+  const Index wanted = std::max(kUsualSample, kSampleRowsPerFeature * task.data.X.cols());
+  return std::clamp(task.size() / kRowsPerSampleRow, kLeastSample, wanted);
+}
+
+double most_rows(const Task& task) {
+  return (task.data.stores_gram() ? kLargestGramSubproblem : kLargestSubproblem) *
+         double(task.size());
+}
 
 // Evenly spaced places, as many for each target, so that a rare class is not missed.
 IndexList first_sample(const Vector& targets, Index size) {
@@ -55,13 +71,17 @@ Machine solve_on(const Task& task, const DualProblem& problem, const IndexList& 
   return machine;
 }
 
-// The places outside `chosen` that have a loss, or nearly; empty if none has one.
-IndexList entering_rows(const Task& task, const DualProblem& problem, const Machine& machine,
-                        const IndexList& chosen) {
+struct Candidate {
+  double excess;  // its loss, or how far it is from one
+  Index place;
+};
+
+// The rows outside `chosen` that have a loss, or nearly.
+std::vector<Candidate> candidates(const Task& task, const DualProblem& problem,
+                                  const Machine& machine, const IndexList& chosen) {
   const Vector values = row_dots(task.data.X, task.rows, machine.weights.col(0), task.run.pool);
   const double intercept = machine.intercepts[0];
-  IndexList entering;
-  bool any_loss = false;
+  std::vector<Candidate> found;
   auto next = chosen.begin();
   for (Index i = 0; i < task.size(); ++i) {
     if (next != chosen.end() && *next == i) {
@@ -69,37 +89,45 @@ IndexList entering_rows(const Task& task, const DualProblem& problem, const Mach
       continue;
     }
     const double error = problem.target[i] - values[i] - intercept;
-    const double excess = std::max(problem.upper[i] > 0 ? error : -kInfinity,
-                                   problem.lower[i] < 0 ? -error : -kInfinity) -
+    // Arithmetic in place of branches, which the labels would make unpredictable.
+    const double excess = std::max(error - kFarFromLoss * !(problem.upper[i] > 0),
+                                   -error - kFarFromLoss * !(problem.lower[i] < 0)) -
                           problem.epsilon[i];
-    any_loss |= excess > 0;
-    if (excess > -kNearLoss) entering.push_back(i);
+    if (excess > -kNearLoss) found.push_back({excess, i});
   }
-  return any_loss ? entering : IndexList();
+  return found;
 }
 
 }  // namespace
 
-Index row_generation_sample(Index features) {
-  return std::max(kLeastSample, kSampleRowsPerFeature * features);
+bool has_rows_to_generate(const Task& task) {
+  constexpr Index kLeastGenerations = 4;
+  return most_rows(task) >= kLeastGenerations * kLeastSample;
 }
 
 // Rows without a loss and without a coefficient add nothing to the objective, the gap or the
 // violation, so the last subproblem's report is that of the whole.
 Machine run_row_generation(const Task& task, const DualProblem& problem) {
   Report& report = task.run.report;
-  IndexList chosen = first_sample(task.targets, row_generation_sample(task.data.X.cols()));
+  const Index intake = sample_size(task);
+  IndexList chosen = first_sample(task.targets, intake);
   for (int generation = 1;; ++generation) {
     const Machine machine = solve_on(task, problem, chosen);
     if (report.status != Status::converged) return machine;
-    const IndexList entering = entering_rows(task, problem, machine, chosen);
-    if (entering.empty()) return machine;
+    std::vector<Candidate> found = candidates(task, problem, machine, chosen);
+    const auto count_above = [&](double loss) {
+      return std::ranges::count_if(found, [=](const Candidate& c) { return c.excess > loss; });
+    };
+    if (count_above(0) == 0) return machine;
     report.status = Status::stalled;
-    const double size = double(chosen.size() + entering.size());
-    if (generation == kMostGenerations || size > kLargestSubproblem * double(task.size()))
+    const Index lasting = count_above(kLastingLoss);
+    const Index entering = std::min(std::ssize(found), std::max(intake, 2 * lasting));
+    if (generation == kMostGenerations || double(std::ssize(chosen) + entering) > most_rows(task))
       return machine;
-    const auto middle = chosen.insert(chosen.end(), entering.begin(), entering.end());
-    std::ranges::inplace_merge(chosen, middle);
+    std::ranges::nth_element(found, found.begin() + entering - 1, {},
+                             [](const Candidate& c) { return std::pair(-c.excess, c.place); });
+    for (Index k = 0; k < entering; ++k) chosen.push_back(found[k].place);
+    std::ranges::sort(chosen);
   }
 }
 

@@ -9,7 +9,7 @@ namespace svmcore {
 // gives up, as stalled. The problem has one variable a row, and one equality whose total is zero.
 Machine run_row_generation(const Task& task, const DualProblem& problem);
 
-// The size of the first sample.
-Index row_generation_sample(Index features);
+// Whether a few samples are still a small part of the rows.
+bool has_rows_to_generate(const Task& task);
 
 }  // namespace svmcore

@@ -67,9 +67,13 @@ def _refuse_non_finite(X: Matrix, name: str) -> NoReturn:
 
 
 def _as_matrix(X: Any, name: str) -> Matrix:
-    if not (type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS):
-        if sp.issparse(X):
-            _check_indices(X, name)
+    if sp.issparse(X):
+        _check_indices(X, name)
+    elif hasattr(X, "iloc") and X.ndim == 2 and all(map(_is_float, X.dtypes.to_numpy())):
+        X = X.to_numpy()
+    # scikit-learn's check takes longer than a small prediction, so it only converts and refuses.
+    is_readable = type(X) in (np.ndarray, sp.csr_matrix, sp.csr_array) and X.ndim == 2
+    if not (is_readable and all(X.shape) and X.dtype in _FLOATS):
         if np.ma.is_masked(X):
             raise ValueError(f"Input {name} has masked entries, which are missing values like NaN.")
         X = check_array(
@@ -86,6 +90,10 @@ def _as_matrix(X: Any, name: str) -> Matrix:
     elif not X.flags.aligned or X.strides[0] % X.itemsize or X.strides[1] % X.itemsize:
         X = X.copy()
     return X
+
+
+def _is_float(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype in _FLOATS
 
 
 def _check_indices(X: Any, name: str) -> None:
@@ -141,13 +149,18 @@ def _as_array(X: Any) -> np.ndarray:
 def without_empty_columns(*matrices: Any) -> tuple[np.ndarray, list[Any]]:
     """The columns that any of these CSR matrices uses (at least one), and the matrices on those."""
     used = np.unique(np.concatenate([[0], *(X.indices[: X.nnz] for X in matrices)]))
-    return used, [
-        sp.csr_matrix(
-            (X.data[: X.nnz], used.searchsorted(X.indices[: X.nnz]), X.indptr),
-            shape=(X.shape[0], len(used)),
-        )
-        for X in matrices
-    ]
+    return used, [take_columns(X, used) for X in matrices]
+
+
+def take_columns(X: Matrix, columns: np.ndarray) -> Matrix:
+    """X[:, columns] for ascending columns. SciPy's indexing would allocate for all the others."""
+    if isinstance(X, np.ndarray):
+        return X[:, columns]
+    places = columns.searchsorted(X.indices[: X.nnz]).clip(max=len(columns) - 1)
+    kept = np.flatnonzero(columns[places] == X.indices[: X.nnz])
+    return sp.csr_matrix(
+        (X.data[kept], places[kept], kept.searchsorted(X.indptr)), shape=(X.shape[0], len(columns))
+    )
 
 
 def _is_plain_matrix(X: Any) -> bool:

@@ -70,6 +70,8 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
         fitted, examples = _as_trained(estimator, fitted, examples)
     if fitted.coefficients.weights is not None and fitted.kernel.needs_narrowing(examples.X):
         fitted, examples = _narrowed(fitted, examples)
+    elif fitted.coefficients.weighted_features is not None:  # its sparse rows, given as dense ones
+        fitted, examples = _narrowed(fitted, replace(examples, X=sp.csr_matrix(examples.X)))
     data = TrainingData(examples.X, fitted, estimator._threads())
     machines = machines_of(data, examples.labels, examples.targets, examples.weights)
     found = certificate(map(estimator._formulation, machines), estimator.tol)
@@ -123,10 +125,16 @@ def _narrowed(model: FittedModel, examples: Examples) -> tuple[FittedModel, Exam
     """A linear model and its very wide sparse rows, without the columns that are empty."""
     used, (X,) = without_empty_columns(model.preparation.scaled(examples.X))
     weights: Any = model.coefficients.weights
-    if np.count_nonzero(weights[used]) < np.count_nonzero(weights):
+    features = model.coefficients.weighted_features
+    if features is None:
+        features = np.flatnonzero(weights.any(axis=1))
+        weights = weights[features]
+    narrow, is_used = np.zeros((len(used), weights.shape[1])), np.isin(features, used)
+    narrow[used.searchsorted(features[is_used])] = weights[is_used]
+    if weights[~is_used].any():
         raise other_data("it has weights on columns that are empty in X")
     preparation = replace(model.preparation, scaler=None)
-    coefficients = replace(model.coefficients, weights=weights[used])
+    coefficients = replace(model.coefficients, weights=narrow, weighted_features=None)
     return replace(model, preparation=preparation, coefficients=coefficients), replace(
         examples, X=X
     )

@@ -134,7 +134,10 @@ class LinearMachine(KernelMachine):
             model,
             preparation=replace(model.preparation, scaler=None),
             coefficients=replace(
-                model.coefficients, weights=np.ascontiguousarray(weights.T), intercepts=intercepts
+                model.coefficients,
+                weights=np.ascontiguousarray(weights.T),
+                weighted_features=None,
+                intercepts=intercepts,
             ),
         )
 

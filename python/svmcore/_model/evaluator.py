@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, to_native, without_empty_columns
+from svmcore._data.arrays import Matrix, take_columns, to_native, without_empty_columns
 from svmcore._data.preparation import Preparation
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.kernel import Kernel
@@ -29,6 +29,8 @@ class Evaluator:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The machines' values, and a bound on each row's error; no bounds if they are exact."""
         X, coefficients = self._preparation.scaled(X), self._coefficients
+        if coefficients.weighted_features is not None:
+            X = take_columns(X, coefficients.weighted_features)
         if coefficients.weights is not None:
             weights = _widened(coefficients.weights.T, X.shape[1]).T
             values, errors = core.linear_values(to_native(X), weights, n_threads), _NO_ERRORS

@@ -34,6 +34,8 @@ class Coefficients:
     offsets: np.ndarray
     intercepts: np.ndarray
     weights: np.ndarray | None = None  # scaled features × outputs: a linear kernel's shortcut
+    # For very wide data, the features that the weights belong to, ascending. The others have none.
+    weighted_features: np.ndarray | None = None
 
     @classmethod
     def from_matrix(
@@ -51,6 +53,14 @@ class Coefficients:
     def matrix(self) -> sp.csr_matrix:
         shape = (len(self.offsets) - 1, self.n_outputs)
         return sp.csr_matrix((self.values, self.outputs, self.offsets), shape=shape)
+
+    def all_weights(self, n_features: int) -> np.ndarray | None:
+        """The weights, with a row for every feature."""
+        if self.weighted_features is None:
+            return self.weights
+        weights = np.zeros((n_features, self.n_outputs))
+        weights[self.weighted_features] = self.weights
+        return weights
 
     def affine(self, factors: np.ndarray, shifts: np.ndarray) -> Self:
         """Those of factor · f + shift for each output f. One entry may serve all outputs."""

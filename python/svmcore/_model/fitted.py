@@ -104,7 +104,8 @@ class FittedModel:
 
     def linear_weights(self) -> np.ndarray:
         """A linear kernel's weights (outputs × features), for unscaled rows."""
-        weights, scaler = self.coefficients.weights, self.preparation.scaler
+        weights = self.coefficients.all_weights(self.training_shape[-1])
+        scaler = self.preparation.scaler
         if weights is None:
             product = self.preparation.scaled(self.basis.vectors).T @ self.coefficients.matrix
             weights = product.toarray() if sp.issparse(product) else product
@@ -117,7 +118,7 @@ class FittedModel:
             return coefficients.intercepts
         if coefficients.weights is None:
             return self.machine_values(np.zeros((1, len(scaler.mean))), 1)[0]
-        return coefficients.intercepts - (coefficients.weights.T / scaler.scale) @ scaler.mean
+        return coefficients.intercepts - self.linear_weights() @ scaler.mean
 
     def _rule_input(self, X: Matrix, n_threads: int) -> np.ndarray:
         values = self.machine_values(X, n_threads)

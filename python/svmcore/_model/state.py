@@ -77,6 +77,7 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
             state["offsets"],
             state["intercepts"],
             state.get("weights"),
+            state.get("weighted_features"),
         ),
         rule.with_extras(state["extras"]),
         None if sigmoids is None else Calibration(sigmoids),

@@ -150,14 +150,13 @@ class MemoryTrainer(Trainer):
         examples = in_memory(problem.rows)
         support, values, outputs, offsets = batch.coefficients(examples.class_by_class())
         weights = batch.linear_weights()  # none either where they would dwarf the support vectors
-        if weights is not None and self._used_columns is not None:
-            narrow, weights = weights, None
-            if not problem.keeps_linear_basis:
-                weights = np.zeros((examples.shape[1], narrow.shape[1]))
-                weights[self._used_columns] = narrow
+        if self._used_columns is not None and problem.keeps_linear_basis:
+            weights = None
+        features = None if weights is None else self._used_columns
+        with_vectors = weights is None or problem.keeps_linear_basis
         return (
-            self.basis(examples, support, weights is None or problem.keeps_linear_basis, n_threads),
-            Coefficients(values, outputs, offsets, batch.intercepts(), weights),
+            self.basis(examples, support, with_vectors, n_threads),
+            Coefficients(values, outputs, offsets, batch.intercepts(), weights, features),
         )
 
     def basis(
@@ -192,7 +191,8 @@ class MemoryTrainer(Trainer):
             shape=(coefficients.n_outputs, n_rows),
         )
         weights = coefficients.weights
-        if weights is None or len(weights) != features:
+        same_columns = coefficients.weighted_features is None and self._used_columns is None
+        if weights is None or len(weights) != features or not same_columns:
             weights = np.empty((0, 0))
         return core.Batch(to_native(by_output), coefficients.intercepts, weights, features)
 

@@ -14,6 +14,11 @@ def unnamed(place: int) -> str:
     return f"column_{place}"
 
 
+def first_release_name(place: int) -> str:
+    """What version 0.1 called the same column. `read_data` still does, for scripts' sake."""
+    return f"column {place + 1}"
+
+
 def is_unnamed(name: str) -> bool:
     return re.fullmatch(r"column_\d+", _current(name)) is not None
 
@@ -24,7 +29,7 @@ def mention(name: str) -> str:
 
 
 def _current(name: str) -> str:
-    """Version 0.1 called the first column "column 1", and its models and scripts still do."""
+    """Undoes `first_release_name`."""
     old = re.fullmatch(r"column ([1-9]\d{0,8})", name)
     return unnamed(int(old[1]) - 1) if old else name
 
@@ -43,7 +48,7 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     if len(found) < len(wanted):
         alike: dict[str, list[str]] = {}
         for name in present - set(found):
-            alike.setdefault(_loosely(name), []).append(name)
+            alike.setdefault(_loosely(_current(name)), []).append(name)
         for name in wanted:
             key = _loosely(_current(name))
             key = key if key in alike else _loosely(name)

@@ -96,9 +96,15 @@ def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
     require(len(offsets) == count + 1 and offsets[-1] == len(values), "the coefficients")
     require(kernel.kind != "callable", "the kernel's parameters")
     core.Dataset(np.ones((1, 1)), kernel.native(), np.zeros(1, np.intp), 1, False)
+    weighted = coefficients.weighted_features
+    if weighted is not None:
+        _indices("the weights", weighted, features)
+        ascend = len(weighted) > 0 and (np.diff(weighted) > 0).all()
+        require(ascend and coefficients.weights is not None, "the weights")
     if coefficients.weights is not None:
         require(kernel.is_linear, "the weights")
-        _floats("the weights", coefficients.weights, features, outputs)
+        n_weights = features if weighted is None else len(weighted)
+        _floats("the weights", coefficients.weights, n_weights, outputs)
     what = "the support vectors"
     if vectors is None:
         require(kernel.is_precomputed or coefficients.weights is not None, what)

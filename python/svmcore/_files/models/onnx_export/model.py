@@ -82,6 +82,8 @@ def _rule_input(model: FittedModel, x: Tensor) -> Tensor:
     kernel, basis, coefficients, rule = model.kernel, model.basis, model.coefficients, model.rule
     if scaler := model.preparation.scaler:
         x = (x - scaler.mean) / scaler.scale
+    if coefficients.weighted_features is not None:
+        x = x.take(coefficients.weighted_features)
     if coefficients.weights is not None:
         values = times(x, coefficients.weights)
     elif not len(basis.rows):
