@@ -11,7 +11,8 @@ from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
 import svmcore
-from cases import ESTIMATORS, outputs
+from cases import outputs
+from svmcore._fit import MODELS
 
 ROWS = (2, 3, 7, 15, 30, 30, 60, 205, 230)  # up to 200, fits are polished to rounding
 KERNELS = ("linear", "linear", "rbf", "rbf", "poly", "laplacian", "precomputed", "callable")
@@ -84,7 +85,7 @@ def draw(seed, Model=None, **fixed):
     X *= units["features"]
     weights = pick((np.ones(len(X)), random.integers(0, 4, len(X)), random.lognormal(0, 2, len(X))))
     weights[:2] = 1
-    drawn = pick(sorted(ESTIMATORS, key=lambda Model: Model._model))
+    drawn = pick([MODELS[name] for name in sorted(MODELS)])
     Model = Model or drawn
     parameters = _parameters(Model, pick) | fixed
 

@@ -14,12 +14,13 @@ import judges
 import svmcore
 from cases import data_for, every_estimator
 from random_problems import draw, outcome
+from svmcore._fit import MODELS
 
 GUARD_SECONDS = 2  # ends a fit that would hold up the suite; no assertion depends on it
 early_stops = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
-@every_estimator
+@pytest.mark.parametrize("Model", MODELS.values())
 def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
     first = sum(map(ord, Model.__name__))
     seeds = range(first, first + 10)
@@ -42,6 +43,11 @@ def test_a_converged_fit_is_optimal_and_any_other_warns(Model):
         pytest.param(svmcore.TriClassSVC, 1320, id="a_programme_with_huge_weights"),
         pytest.param(svmcore.KSVCR, 1614, id="huge_features_without_a_tube"),
         pytest.param(svmcore.KSVCR, 1368, id="large_features_without_a_tube"),
+        pytest.param(svmcore.KSVCR, 2092, id="rest_rows_that_cost_far_more_than_the_pair"),
+        pytest.param(svmcore.LagrangianSVC, 6644, id="a_dual_method_that_diverges_by_rounding"),
+        pytest.param(svmcore.L2SVC, 16865, id="coefficients_in_the_null_space"),
+        pytest.param(svmcore.TriClassSVC, 5532, id="a_degenerate_optimum"),
+        pytest.param(svmcore.LinearSVR, 876, id="a_standardised_target_without_an_intercept"),
     ],
 )
 def test_problems_at_the_limit_of_float64(Model, seed):

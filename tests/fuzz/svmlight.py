@@ -8,6 +8,8 @@ import gzip
 import math
 import re
 
+import scipy.sparse as sp
+
 import svmcore
 
 MAX_INDEX = 2**30 - 2
@@ -72,6 +74,8 @@ def read_rows(path):
     try:
         X, y = svmcore.read_data(path, zero_based=True)
     except ValueError:
+        return None
+    if not sp.issparse(X):  # no pair was left whole, so it is a table of words
         return None
     entries = list(zip(X.indices.tolist(), X.data.tolist(), strict=True))
     return [(label, entries[X.indptr[k] : X.indptr[k + 1]]) for k, label in enumerate(y.tolist())]

@@ -1,4 +1,5 @@
 // Follows the plan for a problem with differentiable losses.
+#include "svmcore/linalg/conjugate_gradients.hpp"
 #include "svmcore/linalg/recentring.hpp"
 #include "svmcore/linalg/row_products.hpp"
 #include "svmcore/models/dual_stages.hpp"
@@ -83,6 +84,21 @@ Vector with_last(const Vector& head, double last) {
   return (Vector(head.size() + 1) << head, last).finished();
 }
 
+// Where K is singular, many β give the optimal function, and only the loss's slopes are the dual's.
+Vector dual_if_equivalent(const Task& task, const Minimum& minimum) {
+  constexpr double kVisibleShare = 1e-3;  // of the coefficients, and of tol
+  const Vector beta = minimum.z.head(task.size()), change = -minimum.slopes - beta;
+  const auto size = [](const Vector& v) { return v.lpNorm<Eigen::Infinity>(); };
+  if (!task.data.linear() || task.run.report.status != Status::converged ||
+      size(change) <= kVisibleShare * size(beta)) {
+    return beta;
+  }
+  const double shift = size(task.data.product(task.rows, task.rows, change, task.run.pool));
+  return shift <= kVisibleShare * task.run.tol * std::min(1.0, size(task.targets))
+             ? Vector(-minimum.slopes)
+             : beta;
+}
+
 Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
                            const Machine* start) {
   require_semidefinite(task);
@@ -94,8 +110,9 @@ Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, con
   const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
   Vector z;
   if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
-  z = minimise({*space, loss, double(bias == Bias::penalised)}, stage, z, task.run).z;
-  return {task.rows, z.head(task.size()), z.tail(1)};
+  const Minimum minimum =
+      minimise({*space, loss, double(bias == Bias::penalised)}, stage, z, task.run);
+  return {task.rows, dual_if_equivalent(task, minimum), minimum.z.tail(1)};
 }
 
 Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
@@ -151,13 +168,20 @@ Machine run_complementarity(const Task& task, const DualProblem& dual, const Sta
                                 sides.from_rows(dual.target) - dual.epsilon(sides.rows)};
   Vector u;
   if (start) u = sides.from_rows(coefficients_at(start, task.rows)).cwiseMax(0);
-  if (stage.algorithm == Algorithm::descent) {
-    u = solve_by_descent(problem, u, run);
-  } else {
-    u = stage.algorithm == Algorithm::lsvm
-            ? solve_by_lsvm(problem, u, run)
-            : solve_by_implicit_newton(problem, u, task.settings.solver.value(), run);
-    if (!is_factored(stage.algebra)) run.mention(Method::cg);
+  try {
+    if (stage.algorithm == Algorithm::descent) {
+      u = solve_by_descent(problem, u, run);
+    } else {
+      u = stage.algorithm == Algorithm::lsvm
+              ? solve_by_lsvm(problem, u, run)
+              : solve_by_implicit_newton(problem, u, task.settings.solver.value(), run);
+      if (!is_factored(stage.algebra)) run.mention(Method::cg);
+    }
+  } catch (const Indefinite&) {
+    if (!task.data.kernel.surely_semidefinite()) throw;
+    // Rounding has made the method diverge.
+    u.setZero(problem.target.size());
+    run.report.status = Status::stalled, run.report.violation = 1;
   }
   const Vector beta = sides.to_rows(u, task.size());
   return adopt(task, dual, Bias::penalised, beta, beta.sum());
@@ -193,7 +217,8 @@ Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage&
     return adopt(task, dual, bias, solution.beta, solution.multipliers[0]);
   }
   Run& run = task.run;
-  const double tol = run.tol, unit = unit_for_squared_hinge(task, loss.costs);
+  const double tol = run.tol, unit = unit_for_squared_hinge(
+                                  task, loss.costs.cwiseProduct(loss.targets.cwiseAbs()));
   run.tol = tol * unit, run.violation_unit = unit;
   Machine machine = stage.algorithm == Algorithm::smoothing_newton
                         ? run_smoothing_newton(task, dual, stage.algebra, start)

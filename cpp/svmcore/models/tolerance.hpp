@@ -30,7 +30,7 @@ class ViolationUnit {
 };
 
 // For methods that make a single pass. At a small C every |β| is nearly its cost, so the largest
-// term is known beforehand.
+// term is known beforehand. Rest rows only resist the others, so their costs are given as zero.
 double unit_for_squared_hinge(const Task& task, const Vector& costs);
 
 // A typical size of the kernel's values on the task's rows; 1 if all are zero.

@@ -55,6 +55,10 @@ class QuadraticDual final : public BoxProgram {
     const double objective = penalty + program_.loss(values, -at.y);
     return {{beta, -at.y}, objective, objective + penalty + cost.dot(alpha)};
   }
+  // How far the equalities are missed once variables have gone to their bounds, as a share of Σα.
+  double snapped_imbalance(const Iterate& at) const {
+    return (constraints_times(snapped(at)) - totals).lpNorm<Eigen::Infinity>() / at.x.sum();
+  }
   double certify(const Iterate& at) const override {
     const Answer answer = read(at, true);
     return relative_gap(answer.gap, answer.objective, at.x);
@@ -79,8 +83,13 @@ class QuadraticDual final : public BoxProgram {
 HingeSolution solve_quadratic_program(const HingeProgram& program, KernelSystem& K, Run& run) {
   QuadraticDual dual(program, K, run.pool);
   const BoxProgram::Iterate end = solve_by_interior_point(dual, run);
-  const auto answer = dual.read(end, run.report.violation < BoxProgram::kNearOptimum ||
-                                         run.report.status == Status::converged);
+  const bool near =
+      run.report.violation < BoxProgram::kNearOptimum || run.report.status == Status::converged;
+  // At a degenerate optimum, a variable nears its bound slowly, and moving it there would show.
+  constexpr double kHarmlessImbalance = 1e-6;
+  const bool sparse =
+      near && !(dual.snapped_imbalance(end) > std::max(run.tol, kHarmlessImbalance));
+  const auto answer = dual.read(end, sparse);
   run.report.objective = answer.objective, run.report.duality_gap = std::abs(answer.gap);
   return answer.solution;
 }

@@ -115,7 +115,9 @@ def _as_trained(
     targets = examples.targets.reshape(len(examples.targets), -1)
     if scaler := estimator._target_scaler(examples):
         targets = scaler.transform(targets)
-        coefficients = model.coefficients.affine(1 / scaler.scale, -scaler.mean / scaler.scale)
+        # In two steps, so that an intercept that was exactly zero is so again.
+        centred = model.coefficients.affine(np.ones(1), -scaler.mean)
+        coefficients = centred.affine(1 / scaler.scale, np.zeros(1))
         rule = model.rule.with_extras(model.rule.extras / scaler.scale)
         model = replace(model, coefficients=coefficients, rule=rule)
     return model, replace(examples, targets=np.broadcast_to(targets, (len(targets), n_machines)))
