@@ -100,28 +100,35 @@ def small_jobs(data):
     print(f"\nImporting svmcore after scikit-learn's estimators takes {seconds:.3f} s.")
 
 
-def fits(data, name, *thread_counts):
-    estimator, params, load = RBF[name]
-    X, y = load(data)[:2]
-    Model = getattr(svmcore, estimator)
-    return [partial(Model(n_threads=count, **params).fit, X, y) for count in thread_counts]
+def fits(data, workload, *thread_counts):
+    X, y = workload.load(data)[:2]
+    Model = getattr(svmcore, workload.estimator)
+    return [partial(Model(n_threads=count, **workload.params).fit, X, y) for count in thread_counts]
 
 
 def fit_seconds(data, name):
-    return best_time(*fits(data, name, None), runs=5)[0]
+    return best_time(*fits(data, RBF[name], None), runs=5)[0]
 
 
 def threads(data):
-    """Beside each speed-up stands the machine's limit: that of two separate fits at once."""
+    """Two threads on one fit, against the machine's limit: two separate fits at once.
+
+    By Amdahl's law, a serial share s makes the first take 1 + s times half of the second.
+    """
 
     def rows():
-        for name in ("adult", "fashion"):
-            one, other, two = fits(data, name, 1, 1, 2)
+        for group, name in (("rbf", "adult"), ("rbf", "fashion"), ("large", "covtype")):
+            one, other, two = fits(data, GROUPS[group][name], 1, 1, 2)
             with ThreadPoolExecutor(2) as pool:
-                limit = paired_times(one, lambda: list(pool.map(call, (one, other))), budget=30)[2]
-            yield name, *paired_times(one, two, runs=41, budget=40), 2 * limit
+                both, threaded, speed_up = paired_times(
+                    lambda: list(pool.map(call, (one, other))), two, runs=41, budget=35
+                )
+            serial = max(0.0, 2 / speed_up - 1)
+            projected = 1 / (serial + (1 - serial) / 16)
+            yield name, both, threaded, speed_up / 2, serial, projected
 
-    print_table("Threads", ["workload", "one s", "two s", "speed-up", "limit"], rows())
+    header = ["two fits s", "two threads s", "efficiency", "serial share", "projected on 16 cores"]
+    print_table("Threads", ["workload", *header], rows())
 
 
 def instruction_sets(data):

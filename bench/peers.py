@@ -19,6 +19,7 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.metrics import r2_score
 
 from checks import liblinear_objective, violation
 from data_sets import DataFolder
@@ -46,6 +47,15 @@ class Result(NamedTuple):
         return math.isnan(self.predict)
 
 
+def score_of(estimator, model, predicted, y):
+    """R², the accuracy, or the share of rows that a one-class machine accepts."""
+    if estimator.endswith("SVR"):
+        return r2_score(y, predicted)
+    if predicted.ndim == 2:
+        predicted = model.classes_[predicted.argmax(axis=1)]
+    return np.mean(predicted == (1 if estimator == "OneClassSVM" else y))
+
+
 def measure(contender, group, name, options):
     warnings.simplefilter("ignore")
     estimator, params, load = GROUPS[group][name]
@@ -65,9 +75,8 @@ def measure(contender, group, name, options):
     fit_seconds, model = best_time(fit, runs=200, budget=2)
     added = peak_megabytes() - before
     predict = model.predict_proba if params.get("probability") else model.predict
-    predict_seconds = best_time(lambda: predict(X_test), runs=200, budget=1)[0]
-    is_one_class = estimator == "OneClassSVM"
-    score = np.mean(model.predict(X_test) == 1) if is_one_class else model.score(X_test, y_test)
+    predict_seconds, predicted = best_time(lambda: predict(X_test), runs=200, budget=1)
+    score = score_of(estimator, model, predicted, y_test)
     check = liblinear_objective if is_liblinear else violation
     measured = {
         "objective" if is_liblinear else "violation": check(estimator, model, X.astype(float), y)
