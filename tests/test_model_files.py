@@ -163,6 +163,14 @@ def test_files_grow_with_the_square_of_the_classes(format, tmp_path):
     assert (size_and_peak(200) < 1.1 * 4**2 * size_and_peak(50)).all()
 
 
+def test_pairs_that_share_a_reduced_basis_open(tmp_path):
+    X, y = blobs(90, classes=3)
+    model = svmcore.SmoothSVC(kernel="rbf", n_basis=12, random_state=0).fit(X, y)
+    model.save(tmp_path / "model")
+    loaded = svmcore.load(tmp_path / "model")
+    assert_array_equal(loaded.decision_function(X), model.decision_function(X))
+
+
 def test_truncated_or_flipped_bytes_never_give_another_model(saved):
     whole, X = saved.read_bytes(), blobs(30)[0]
     expected, random = svmcore.load(saved).predict_proba(X), np.random.default_rng(0)

@@ -118,8 +118,6 @@ class ClassicClassifier(TwoClassMachine):
         first, second, sign = _pairs(model.class_rule)
         own = model.basis.classes[table.row]
         other = first[table.col] + second[table.col] - own
-        if not ((own == first[table.col]) | (own == second[table.col])).all():
-            raise ValueError("The model is inconsistent: a support vector is in a foreign pair.")
         packed = np.zeros((classes - 1, table.shape[0]))
         packed[other - (other > own), table.row] = sign * table.data
         return self._like_the_data(packed)

@@ -12,6 +12,7 @@ from svmcore._data.arrays import to_native
 from svmcore._data.preparation import Preparation
 from svmcore._files.models.stored import StoredModel
 from svmcore._model.class_rules import ChosenSplits, Elimination, OneAgainstOne, OneAgainstRest
+from svmcore._model.codes import pairs_of
 from svmcore._model.fitted import FittedModel
 from svmcore._model.report import FitReport
 from svmcore._model.rules import MAX_CLASSES, ClassRule
@@ -56,6 +57,8 @@ def check_stored(stored: StoredModel) -> None:
     _floats("the thresholds", model.rule.extras, len(model.rule.extras))
     if isinstance(model.rule, ClassRule):
         _check_classes(model, model.rule)
+        if model.rule.is_pairwise and stored.name in ("svc", "nu_svc"):
+            _check_pairs(model, model.rule.classes.present)
     else:
         require(model.calibration is None and model.basis.class_counts is None, "the classes")
     _check_report(stored.report, len(model.rule.codes))
@@ -142,3 +145,14 @@ def _check_classes(model: FittedModel, rule: ClassRule) -> None:
         require(sorted(rule.tie_order) == list(range(len(present))), "the tie rules")
     if model.calibration is not None:
         _floats("the sigmoids", model.calibration.sigmoids, rule.n_sigmoids, 2)
+
+
+def _check_pairs(model: FittedModel, present: np.ndarray) -> None:
+    """LIBSVM's layout of `dual_coef_` needs each support vector to serve only its own class.
+
+    Other models may share one reduced basis among all their pairs.
+    """
+    machines = model.coefficients.outputs
+    own = model.basis.classes.repeat(np.diff(model.coefficients.offsets))
+    first, second = (present[side][machines] for side in pairs_of(len(present)))
+    require(((own == first) | (own == second)).all(), "the classes of the support vectors")
