@@ -1,9 +1,30 @@
-"""Independent solutions: each primal problem, handed to a general solver."""
+"""Independent answers: each primal problem by a general solver, and searches by scikit-learn."""
 
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
+from sklearn import clone, config_context, get_config
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GridSearchCV
+
+
+def scikit_learn_search(model, grid, data, given, scoring=None, **options):
+    """A fitted GridSearchCV. Weights are routed, or version 1.6 would not weight its scores."""
+    if "sample_weight" not in given or get_config()["enable_metadata_routing"]:
+        return GridSearchCV(model, grid, scoring=scoring, **options).fit(*data, **given)
+
+    def weighted(name):
+        return get_scorer(name).set_score_request(sample_weight=True)
+
+    with config_context(enable_metadata_routing=True):
+        model = clone(model).set_fit_request(sample_weight=True)
+        model.set_score_request(sample_weight=True)
+        if isinstance(scoring, list):
+            scoring = {name: weighted(name) for name in scoring}
+        elif scoring:
+            scoring = weighted(scoring)
+        return GridSearchCV(model, grid, scoring=scoring, **options).fit(*data, **given)
 
 
 def features_of(K):

@@ -3,20 +3,19 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import GridSearchCV, GroupKFold, ShuffleSplit, cross_val_score
+from sklearn.model_selection import GroupKFold, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import svmcore
 from cases import blobs, data_for, every_estimator, wave
+from judges import scikit_learn_search
 from svmcore import SVC, GeneticSearch, GridSearch
 
 
 def assert_same_scores(model, grid, X, y, fit_params=None, **options):
-    ours, theirs = (
-        Search(model, grid, **options).fit(X, y, **fit_params or {})
-        for Search in (GridSearch, GridSearchCV)
-    )
+    ours = GridSearch(model, grid, **options).fit(X, y, **fit_params or {})
+    theirs = scikit_learn_search(model, grid, (X, y), fit_params or {}, **options)
     assert ours.cv_results_["params"] == theirs.cv_results_["params"]
     assert set(theirs.cv_results_) <= set(ours.cv_results_)
     for key in ("mean_test_score", "split1_test_score"):

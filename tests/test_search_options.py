@@ -20,6 +20,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from cases import blobs, wave
+from judges import scikit_learn_search
 from svmcore import SVC, SVR, GeneticSearch, GridSearch, NuSVC
 from svmcore._data.tables import Hints, infer_table
 from svmcore._data.tables.frames import columns_of
@@ -33,10 +34,9 @@ every_search = pytest.mark.parametrize("Search", [GridSearch, GeneticSearch])
 def assert_like_scikit_learn(model=None, grid=GRID, data=(X, y), given=None, **options):
     """Compares every column but the times, and returns both searches."""
     model = SVC(tol=1e-8) if model is None else model
-    ours, theirs = (
-        Search(model, grid, **{"cv": 3, **options}).fit(*data, **given or {})
-        for Search in (GridSearch, GridSearchCV)
-    )
+    options, given = {"cv": 3, **options}, given or {}
+    ours = GridSearch(model, grid, **options).fit(*data, **given)
+    theirs = scikit_learn_search(model, grid, data, given, **options)
     assert list(ours.cv_results_) == [*theirs.cv_results_, "converged", "error"]
     for name, column in theirs.cv_results_.items():
         if name.startswith("param_"):
