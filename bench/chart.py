@@ -1,4 +1,4 @@
-"""Draws the README's chart from the table of speed-ups in docs/benchmarks.md."""
+"""Draws the README's chart from the first table of speed-ups in docs/benchmarks.md."""
 
 import re
 from pathlib import Path
@@ -8,11 +8,8 @@ import numpy as np
 
 DOCS = Path(__file__).parents[1] / "docs"
 
-rows = re.findall(
-    r"^\| ([\w-]+) \|.*\| ([\d.]+)× \| ([\d.]+)× \|$",
-    (DOCS / "benchmarks.md").read_text("utf-8"),
-    re.MULTILINE,
-)
+first_table = (DOCS / "benchmarks.md").read_text("utf-8").partition("| geometric mean |")[0]
+rows = re.findall(r"^\| ([\w-]+) \|.*\| ([\d.]+)× \| ([\d.]+)× \|$", first_table, re.MULTILINE)
 names, *speed_ups = zip(*rows, strict=True)
 plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "svmcore"})
 figure, ax = plt.subplots(figsize=(8, 2.8), layout="constrained")
