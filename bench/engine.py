@@ -187,6 +187,7 @@ def memory_of_fashion(data):
 
 def interrupts(data):
     """The delay after Ctrl-C, sent at each of three moments in a run of long fits."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     X = np.random.default_rng(0).standard_normal((60_000, 20))
     y = (X[:, 0] * X[:, 1] + X[::-1, 2] > 0).astype(int)
 
