@@ -9,6 +9,7 @@
 #include "svmcore/kernels/row_cache.hpp"
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
+#include "svmcore/linalg/work.hpp"
 
 namespace svmcore {
 namespace {
@@ -64,6 +65,13 @@ bool Dataset::gram_pays() const {
   if (size() <= kSmallGramRows && !linear()) return true;
   Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(std::ranges::max(classes) + 1);
   for (Index row = 0; row < size(); ++row) ++counts[segment_of(row)];
+  // Sparse rows can be so short that descent solves every machine before a matrix is even written.
+  const double machines_per_row = std::max(1.0, double(counts.size() - 1));
+  if (linear() && X.sparse() &&
+      machines_per_row * kDescentPasses * pass_work(X, size()) <
+          kStoredValueWork * double(size()) * double(size())) {
+    return false;
+  }
   // Σn²/N is the size of a typical row's class, so twice that is a typical pair's.
   const double pair_rows = std::min(double(size()), 2 * counts.square().sum() / double(size()));
   const double features = double(std::min(X.cols(), X.stored()));

@@ -44,15 +44,13 @@ double dense_geometry(Geometry geometry, const double* row, const double* query,
 
 // The row itself if it is contiguous float64, and otherwise a copy in `spare`.
 template <class S>
-const double* as_doubles(const DenseRows<S>& basis, Index row, Vector& spare) {
+const double* as_doubles(const DenseRows<S>& basis, Index row, double* spare) {
   const S* values = basis.data + row * basis.row_stride;
   if constexpr (std::is_same_v<S, double>) {
     if (basis.col_stride == 1) return values;
   }
-  spare.resize(basis.cols);
-  double* copy = spare.data();
-  basis.for_each(row, [=](Index k, double value) { copy[k] = value; });
-  return copy;
+  basis.for_each(row, [=](Index k, double value) { spare[k] = value; });
+  return spare;
 }
 
 }  // namespace
@@ -78,14 +76,14 @@ Matrix direct_geometry(const KernelDefinition& definition, const Rows& basis, co
   const Index rows = 1 + kDirectEntriesPerTask * basis.rows() / (size * basis.stored());
   pool.for_blocks(basis.rows(), rows, [&](Index begin, Index end) {
     basis.visit([&]<class View>(const View& view) {
-      Vector spare;
+      Vector spare(View::kSparse ? 0 : n);
       for (Index s = begin; s < end; ++s) {
         if constexpr (View::kSparse) {
           for (Index q = 0; q < size; ++q) {
             values(s, q) = factor * sparse_geometry(geometry, view, s, X.col(q).data(), own[q]);
           }
         } else {
-          const double* z = as_doubles(view, s, spare);
+          const double* z = as_doubles(view, s, spare.data());
           for (Index q = 0; q < size; ++q) {
             values(s, q) = factor * dense_geometry(geometry, z, X.col(q).data(), n);
           }

@@ -10,6 +10,11 @@ inline constexpr double kBlockedWork = 4;    // in a float64 matrix product
 inline constexpr double kStreamedWork = 12;  // in a pass over dense rows
 inline constexpr double kIndexedWork = 35;   // in a pass over sparse rows
 
+// Writing a kernel value to fresh memory.
+inline constexpr double kStoredValueWork = 60;
+// The passes over the rows that coordinate descent needs on a well-conditioned problem.
+inline constexpr double kDescentPasses = 60;
+
 // The vector operations of one step of conjugate gradients, for each unknown.
 inline constexpr double kConjugateStepWork = 12 * kStreamedWork;
 

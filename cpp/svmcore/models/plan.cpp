@@ -17,9 +17,8 @@ constexpr double kNewtonSteps = 10, kNewtonPasses = 3;
 constexpr double kNewtonHessians = 2;  // later steps only update the Hessian for some rows
 constexpr double kNewtonWorkPerRow = 400;
 // What iterative methods need on a well-conditioned problem.
-constexpr double kDescentPasses = 60, kConjugatePasses = 200;
+constexpr double kConjugatePasses = 200;
 constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
-constexpr double kStoredValueWork = 60;  // of writing a value to fresh memory
 
 // An iterative method is tried only if it promises to take at most this share of the direct one.
 constexpr double kPromisingShare = 0.5;
@@ -67,6 +66,7 @@ class CostModel {
     return direct(Algorithm::interior_point, kInteriorSteps, kInteriorSteps, kInteriorPasses,
                   kInteriorWorkPerRow);
   }
+  bool stores_gram() const { return task_.data.stores_gram(); }
   bool has_low_rank() const { return m_ > std::max(kFewRows, kRowsPerFeature * n_); }
 
  private:
@@ -126,7 +126,9 @@ Plan iterative_then_direct(Plan plan, double promised_work, const Option& direct
 
 Plan plan_linear_dual(Form form, const CostModel& cost) {
   const Option smo = cost.smo(), descent = cost.coordinate_descent();
-  const bool descends = form == Form::bounded_dual && 2 * descent.work < smo.work;
+  // SMO must finish what descent began, and would compute a stored matrix all the same.
+  const bool descends =
+      form == Form::bounded_dual && !cost.stores_gram() && 2 * descent.work < smo.work;
   const Option direct = cost.interior_point();
   Plan plan = descends ? iterative_then_direct({descent.stage, smo.stage}, 2 * descent.work, direct)
                        : iterative_then_direct({smo.stage}, smo.work, direct);
