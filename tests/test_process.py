@@ -125,6 +125,21 @@ def test_the_cache_is_a_ceiling():
 
 @pytest.mark.memory
 @reads_proc
+def test_short_sparse_rows_with_a_linear_kernel_store_no_kernel_matrix():
+    program = """
+import numpy as np, scipy.sparse as sp, svmcore
+def peak():
+    return int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024
+X = sp.random(8000, 20_000, 0.001, "csr", random_state=np.random.default_rng(0))
+before = peak()
+assert svmcore.LagrangianSVC(kernel="linear").fit(X, np.arange(8000) % 2).report_.converged
+print(peak() - before)
+"""
+    assert float(run_python("-c", program).stdout) < 50  # the matrix has 490 MB
+
+
+@pytest.mark.memory
+@reads_proc
 def test_repeated_fits_leave_memory_flat():
     assert (
         float(
