@@ -114,5 +114,6 @@ int main() {
   test_fit(3000, 4);   // kernel values are computed when they are needed
   test_fit(900, 150);  // and here they are cached
   test_interruption();
+  std::printf("%d failures\n", failures);
   return failures > 0;
 }

@@ -1,5 +1,6 @@
 #include "svmcore/kernels/cells.hpp"
 
+#include "svmcore/core/per_thread.hpp"
 #include "svmcore/kernels/spatial_order.hpp"
 
 namespace svmcore {
@@ -260,8 +261,7 @@ void Cells<T>::visit_cell(const Cell& cell, const SourceBlock& block, const Use&
   const bool squared = sources_.frame.traits.squared_norm;
   const Box box{cell.geometry.data(), cell.geometry.data() + width};
   const double *origin = box.high + width, factor = cell.step == Step::product ? -2 : 1;
-  thread_local Batch scratch;
-  Batch& batch = scratch;
+  Batch& batch = per_thread<Batch>();
   batch.count = 0, batch.rows.reserve(kBatchSources * n + kDoubles);
   const auto flush = [&] {
     const Index padded = round_up(batch.count, kStripSources);

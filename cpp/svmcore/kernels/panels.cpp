@@ -1,5 +1,7 @@
 #include "svmcore/kernels/panels.hpp"
 
+#include "svmcore/core/per_thread.hpp"
+
 namespace svmcore {
 namespace {
 
@@ -97,8 +99,7 @@ class Panels final : public TargetRows<T> {
 
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
     if (!stored_.data()) return TargetRows<T>::fill_row(source, out, pool);
-    thread_local PackedSources<T> scratch;
-    PackedSources<T>& one = scratch;
+    PackedSources<T>& one = per_thread<PackedSources<T>>();
     pack_sources(Indices(&source, 1), one, pool);
     if (sparse() || one.far[0]) {
       for (Index p = 0; p < panels_; ++p) fill_tile(panel_at(p), one, 0, 1, out + p * kPanel<T>);
@@ -140,7 +141,8 @@ class Panels final : public TargetRows<T> {
   Panel<T> panel_at(Index p) const {
     const T* start = start_.data() + p * kPanel<T>;
     if (stored_.data()) return {stored_.data() + p * n_ * kPanel<T>, start, n_};
-    thread_local Buffer<T> scratch;
+    struct PackedPanel : Buffer<T> {};
+    Buffer<T>& scratch = per_thread<PackedPanel>();
     scratch.reserve(n_ * kPanel<T>);
     pack(p, scratch.data());
     return {scratch.data(), start, n_};

@@ -1,5 +1,6 @@
 #include "svmcore/kernels/table.hpp"
 
+#include "svmcore/core/per_thread.hpp"
 #include "svmcore/core/simd.hpp"
 
 #include "svmcore/linalg/row_products.hpp"
@@ -88,7 +89,7 @@ void inspect_block(const DenseRows<S>& view, Index row, Index column, Index size
                    Eigen::Array3d& extremes) {
   using Block = Eigen::Array<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
   const Index height = std::min(size, view.rows - row), width = std::min(size, view.rows - column);
-  thread_local Block mirror;
+  Block& mirror = per_thread<Block>();
   mirror.resize(size, size + 8);  // rows a power of two apart would share cache sets
   for (Index j = 0; j < width; ++j) {
     double* const out = &mirror(j, 0);

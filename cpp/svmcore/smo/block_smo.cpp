@@ -1,6 +1,7 @@
 #include "svmcore/smo/block_smo.hpp"
 
 #include "svmcore/core/memory.hpp"
+#include "svmcore/core/per_thread.hpp"
 #include "svmcore/kernels/blocks.hpp"
 #include "svmcore/smo/block_scans.hpp"
 
@@ -99,10 +100,7 @@ class Block final : public BlockSmo {
     Buffer<T> storage;
     std::vector<Place> places;
   };
-  static Spare& spare() {
-    thread_local Spare kept;
-    return kept;
-  }
+  static Spare& spare() { return per_thread<Spare>(); }
 
   void load(const DualState& state, Indices variables, const Reservoir* reservoir) {
     lay_out(state, variables, reservoir);
