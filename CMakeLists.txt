@@ -42,7 +42,8 @@ else()
 endif()
 execute_process(COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
                 OUTPUT_VARIABLE eigen_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-find_package(Eigen3 CONFIG REQUIRED HINTS "${eigen_hint}")
+cmake_path(CONVERT "${eigen_hint}" TO_CMAKE_PATH_LIST eigen_hints)  # one for each environment
+find_package(Eigen3 CONFIG REQUIRED HINTS ${eigen_hints})
 find_package(Threads REQUIRED)
 
 # Which instruction sets to build. A wheel for other machines needs "all".

@@ -1,6 +1,7 @@
 """LinearSVC, LinearSVR and l1_min_c, judged by cvxpy and by LIBLINEAR."""
 
 import pickle
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -165,7 +166,9 @@ def test_class_weights_mean_what_they_do_in_liblinear(form, classes):
     X, y = examples(form, 90, 4, classes)
     params = {**CLASSIFIERS[form], "class_weight": {0: 3.0, 1: 0.5}}
     ours = LinearSVC(**params).fit(X, y)
-    theirs = svm.LinearSVC(**params, tol=1e-8, max_iter=10**6, random_state=0).fit(X, y)
+    # scikit-learn 1.6 can warn for Crammer-Singer, although it reaches the same answer.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        theirs = svm.LinearSVC(**params, tol=1e-8, max_iter=10**6, random_state=0).fit(X, y)
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-4)
     assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-4)
     assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-3)

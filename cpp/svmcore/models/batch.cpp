@@ -84,8 +84,6 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
                   const RowLabels& labels, const Batch* start, ThreadPool& pool) {
   const Index count = layout.machines();
   const RowPicker picker(data, layout, labels);
-  Siblings siblings{count, std::min<Index>(count, pool.size()), picker.same_rows(),
-                    Allowance(data.row_cache_bytes)};
   IndexList sizes(count), order = index_range(count);
   for (Index k = 0; k < count; ++k) sizes[k] = picker.size(k);
   const Index all_rows = std::reduce(sizes.begin(), sizes.end());
@@ -93,6 +91,8 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   // The largest go first, so that no thread is left alone with a large one at the end.
   if (turn == 1) std::ranges::stable_sort(order, {}, [&](Index k) { return -sizes[k]; });
   const bool keep_weights = data.linear() && weights_are_affordable(data.X, count, all_rows);
+  Siblings siblings{count, std::min<Index>(count, pool.size()), picker.same_rows(), keep_weights,
+                    Allowance(data.row_cache_bytes)};
 
   Batch batch(count);
   LongestHistory longest;

@@ -66,6 +66,7 @@ class CostModel {
     return direct(Algorithm::interior_point, kInteriorSteps, kInteriorSteps, kInteriorPasses,
                   kInteriorWorkPerRow);
   }
+  bool can_factor_features() const { return cholesky(n_) < kInfinity; }
   bool stores_gram() const { return task_.data.stores_gram(); }
   bool has_low_rank() const { return m_ > std::max(kFewRows, kRowsPerFeature * n_); }
 
@@ -145,6 +146,11 @@ Plan plan_linear_loss(Form form, const CostModel& cost) {
   Plan plan = iterative_then_direct({first.stage}, first.work, direct);
   if (direct.work == kInfinity && first.stage.algorithm != Algorithm::primal_newton) {
     plan.push_back(newton.stage);
+  }
+  // At a huge cost, the rounding of Kβ can stall a method that weights would carry to the end.
+  if (direct.stage.algebra == Algebra::factored_rows && direct.work < kInfinity &&
+      cost.can_factor_features()) {
+    plan.push_back({Algorithm::primal_newton, Algebra::factored_features});
   }
   return plan;
 }

@@ -85,18 +85,25 @@ Vector with_last(const Vector& head, double last) {
 }
 
 // Where K is singular, many β give the optimal function, and only the loss's slopes are the dual's.
-Vector dual_if_equivalent(const Task& task, const Minimum& minimum) {
+// They replace β if weights can hold the function, or else if they give the same one.
+Machine machine_over_rows(const Task& task, const Minimum& minimum) {
   constexpr double kVisibleShare = 1e-3;  // of the coefficients, and of tol
   const Vector beta = minimum.z.head(task.size()), change = -minimum.slopes - beta;
   const auto size = [](const Vector& v) { return v.lpNorm<Eigen::Infinity>(); };
+  Machine machine{task.rows, beta, minimum.z.tail(1)};
   if (!task.data.linear() || task.run.report.status != Status::converged ||
       size(change) <= kVisibleShare * size(beta)) {
-    return beta;
+    return machine;
   }
-  const double shift = size(task.data.product(task.rows, task.rows, change, task.run.pool));
-  return shift <= kVisibleShare * task.run.tol * std::min(1.0, size(task.targets))
-             ? Vector(-minimum.slopes)
-             : beta;
+  ThreadPool& pool = task.run.pool;
+  if (task.siblings.keep_weights) {
+    machine.weights = combine_rows(task.data.X, task.rows, as_span(beta), pool);
+  } else if (size(task.data.product(task.rows, task.rows, change, pool)) >
+             kVisibleShare * task.run.tol * std::min(1.0, size(task.targets))) {
+    return machine;
+  }
+  machine.coefficients = -minimum.slopes;
+  return machine;
 }
 
 Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
@@ -112,7 +119,7 @@ Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, con
   if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
   const Minimum minimum =
       minimise({*space, loss, double(bias == Bias::penalised)}, stage, z, task.run);
-  return {task.rows, dual_if_equivalent(task, minimum), minimum.z.tail(1)};
+  return machine_over_rows(task, minimum);
 }
 
 Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,

@@ -24,10 +24,11 @@ struct Machine {
 // How the machines of one batch relate to each other.
 struct Siblings {
   Index count = 1;
-  Index concurrent = 1;    // how many are trained at once
-  bool same_rows = false;  // whether there are several, and all see the same rows
-  Allowance matrices;      // the cache's ceiling on the matrices that a plan chooses to store
-  OnceMap shared = {};     // what only one of them needs to compute
+  Index concurrent = 1;       // how many are trained at once
+  bool same_rows = false;     // whether there are several, and all see the same rows
+  bool keep_weights = false;  // whether the model will predict by a linear kernel's weights
+  Allowance matrices;         // the cache's ceiling on the matrices that a plan chooses to store
+  OnceMap shared = {};        // what only one of them needs to compute
 };
 
 // One machine to train.

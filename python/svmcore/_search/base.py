@@ -38,7 +38,8 @@ _RULES = {
 _OF_THE_BEST = ("best_index_", "best_params_", "best_score_", "best_estimator_", "refit_time_")
 
 # The parts of the docstring that all searches have in common.
-_SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default=5
+_SHARED_PARAMETERS = """
+    cv : int, splitter or iterable of (train, test), default=5
         The folds. A number stratifies them for a classifier, whatever the type of its labels.
     scoring : str, callable, list, tuple, set or dict, default=None
         One metric or several, as in scikit-learn. None is the estimator's own `score`.
@@ -56,7 +57,8 @@ _SHARED_PARAMETERS = """cv : int, splitter or iterable of (train, test), default
         The score of a fit that fails. NaN puts the candidate last, and "raise" ends the search.
     return_train_score : bool, default=False
         Whether `cv_results_` also has the scores on each fold's training rows."""
-_SHARED_ATTRIBUTES = """cv_results_ : dict of columns
+_SHARED_ATTRIBUTES = """
+    cv_results_ : dict of columns
         A row for each candidate, with the columns of `GridSearchCV`. "converged" says whether all
         of a candidate's fits converged, and "error" gives the reason of its first failure.
     best_index_ : int
@@ -92,8 +94,10 @@ class Search(GridSearchCV):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__doc__:
-            cls.__doc__ = cls.__doc__.replace("{parameters}", _SHARED_PARAMETERS)
-            cls.__doc__ = cls.__doc__.replace("{attributes}", _SHARED_ATTRIBUTES)
+            # Only from Python 3.13 on does a docstring arrive without its indentation.
+            text = inspect.cleandoc(cls.__doc__)
+            text = text.replace("{parameters}", inspect.cleandoc(_SHARED_PARAMETERS))
+            cls.__doc__ = text.replace("{attributes}", inspect.cleandoc(_SHARED_ATTRIBUTES))
 
     def _most_candidates(self) -> int:
         raise NotImplementedError
