@@ -227,3 +227,13 @@ def test_fuzzed_contents_give_a_clean_error_or_a_working_model(saved):
             and model.dual_coef_.ndim == 2
         )
     assert refused > 500
+
+
+@pytest.mark.parametrize("figure", ["n_iter", "objective", "duality_gap", "violation", "seconds"])
+def test_a_report_with_a_number_beyond_float64_is_refused(saved, figure):
+    members = members_of(saved)
+    document = json.loads(members["model.json"])
+    document["report"][figure] = 10**400
+    write_members(saved, {**members, "model.json": json.dumps(document)})
+    with pytest.raises(ValueError, match="the report's figures"):
+        svmcore.load(saved)

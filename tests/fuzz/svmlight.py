@@ -67,7 +67,8 @@ def reference_rows(text):
             rows.append((finite(words[0]), sorted(entries.items())))
     except ValueError:
         return None
-    return rows or None
+    is_table = ":" not in re.sub("#[^\r\n]*", "", text)  # of one column, as labels alone are
+    return None if is_table else rows
 
 
 def read_rows(path):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -76,12 +75,16 @@ def _check_preparation(preparation: Preparation, features: int) -> None:
         require((scaler.scale > 0).all(), "the scales")
 
 
+def _is_figure(value: object) -> bool:
+    """JSON can hold whole numbers that no float can."""
+    return isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**63)
+
+
 def _check_report(report: FitReport, machines: int) -> None:
     gap = 0 if report.duality_gap is None else report.duality_gap
     figures = (report.n_iter, report.objective, gap, report.violation, report.seconds)
     require(
-        all(isinstance(figure, Real) for figure in figures) and report.history.shape[1:] == (4,),
-        "the report's figures",
+        all(map(_is_figure, figures)) and report.history.shape[1:] == (4,), "the report's figures"
     )
     _indices("the iterations", report.machine_iterations, 2**62)
     require(len(report.machine_iterations) == machines, "the iterations")
