@@ -76,6 +76,12 @@ def test_svmlight_as_people_save_it(read, text, variant):
     assert y.tolist() == [1, -1, 2]
 
 
+@pytest.mark.parametrize("space", ["\v", " \f"])
+def test_svmlight_is_recognised_with_any_space_that_its_parser_takes(read, space):
+    X, y = read(f"3{space}1:0.5\n", "data")
+    assert X.toarray().tolist() == [[0.5]] and y.tolist() == [3]
+
+
 @pytest.mark.parametrize(
     ("content", "first_column"),
     [

@@ -13,7 +13,9 @@ from svmcore._files.readers.text import line_blocks
 from svmcore._native import core
 
 MAX_INDEX = 2**30 - 2
-_FIRST_PAIR = re.compile(rb"^[ \t]*[^\s,;#]+[ \t]+((?:qid|\d+):[^\s:;,]+)(\s|#|$)", re.MULTILINE)
+_FIRST_PAIR = re.compile(
+    rb"^[ \t\v\f]*[^\s,;#]+[ \t\v\f]+((?:qid|\d+):[^\s:;,]+)(\s|#|$)", re.MULTILINE
+)
 _TIME_OF_DAY = re.compile(rb"\d\d?:[0-5]\d")
 _WHOLE_LINE = re.compile(rb"\s*+([+-]?[\d.]++([eE][+-]?\d+)?(\s++\w++:\S++)*+)?\s*+(#.*)?")
 _UNUSUAL_SPACE = re.compile(r"[^\S\n]")
