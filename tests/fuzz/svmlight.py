@@ -67,8 +67,7 @@ def reference_rows(text):
             rows.append((finite(words[0]), sorted(entries.items())))
     except ValueError:
         return None
-    is_table = ":" not in re.sub("#[^\r\n]*", "", text)  # of one column, as labels alone are
-    return None if is_table else rows
+    return rows or None
 
 
 def read_rows(path):
@@ -87,6 +86,8 @@ def check_one(generator, path):
     content = random_file(generator)
     stored = gzip.compress(content) if generator.random() < 0.05 else content
     damaged = stored is not content and generator.random() < 0.5
+    if b":" not in re.sub(rb"#[^\r\n]*", b"", content):
+        path = path.with_suffix(".svm")  # only the name can tell labels alone from a table
     path.write_bytes(stored[: generator.randrange(len(stored))] if damaged else stored)
     rows = read_rows(path)
     if not damaged and re.fullmatch(rb"[\t-\r -~]*", content):  # the reference knows no encodings
