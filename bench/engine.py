@@ -205,10 +205,13 @@ def interrupts(data):
     delays = {
         f"{Model.__name__} {solver}": max(delay(Model, solver, t) for t in (0.1, 0.4, 1.2))
         for Model in MODELS.values()
+        if "kernel" in Model().get_params()
         for solver in Model._solvers
     }
     slowest = max(delays, key=delays.get)
-    print(f"\nCtrl-C stops all {len(delays)} solvers within {delays[slowest]:.2f} s ({slowest}).")
+    print(
+        f"\nCtrl-C stops all {len(delays)} kernel solvers within {delays[slowest]:.2f} s ({slowest})."
+    )
 
 
 def memory(data):

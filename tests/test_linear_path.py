@@ -139,3 +139,13 @@ def test_linear_values_are_those_of_the_weights(classes, layout):
     model, rows = svmcore.LinearSVC().fit(X, y), layout(X)
     expected = rows @ model.coef_.T + model.intercept_
     assert_allclose(model.decision_function(rows), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("Model", "first"), [(svmcore.SVC, "coordinate_descent"), (svmcore.L2SVC, "newton+cg")]
+)
+def test_many_short_rows_of_text_are_solved_by_passes_over_them(Model, first):
+    X, y = text(5000, 8000)
+    model = Model(kernel="linear").fit(X, y)
+    assert model.report_.solver.startswith(first)
+    assert svmcore.certify(model, X, y).optimal

@@ -49,7 +49,9 @@ class CostModel {
   Option smo() const {
     const double computed = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
     const double entry = task_.data.stores_gram() ? kIndexedWork : computed;
-    const double steps = m_ * (std::min(m_, kSmoColumns) * entry / 2 + kSmoWorkPerRow);
+    // With no more rows than features most are support vectors, and each one's column is computed.
+    const double columns = m_ <= n_ && !task_.data.stores_gram() ? m_ : std::min(m_, kSmoColumns);
+    const double steps = m_ * (columns * entry / 2 + kSmoWorkPerRow);
     return {{Algorithm::smo}, steps + share_of_stored_gram(computed)};
   }
   Option coordinate_descent() const {
