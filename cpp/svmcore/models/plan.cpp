@@ -24,6 +24,8 @@ constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
 constexpr double kPromisingShare = 0.5;
 // Where C · k(x, x) is larger, the kernel matrix has rounded away what the smaller columns say.
 constexpr double kLargestKernelTerm = 1e11;
+// A factorisation that only a stalled fit needs may cost this much: about a thousand features.
+constexpr double kFallbackWork = 1e9;
 // Columns are generated where the rank is this far below the rows, and these are not few.
 constexpr double kRowsPerFeature = 4, kFewRows = 300;
 
@@ -68,7 +70,7 @@ class CostModel {
     return direct(Algorithm::interior_point, kInteriorSteps, kInteriorSteps, kInteriorPasses,
                   kInteriorWorkPerRow);
   }
-  bool can_factor_features() const { return cholesky(n_) < kInfinity; }
+  bool features_are_a_cheap_fallback() const { return cholesky(n_) < kFallbackWork; }
   bool stores_gram() const { return task_.data.stores_gram(); }
   bool has_low_rank() const { return m_ > std::max(kFewRows, kRowsPerFeature * n_); }
 
@@ -151,7 +153,7 @@ Plan plan_linear_loss(Form form, const CostModel& cost) {
   }
   // At a huge cost, the rounding of Kβ can stall a method that weights would carry to the end.
   if (direct.stage.algebra == Algebra::factored_rows && direct.work < kInfinity &&
-      cost.can_factor_features()) {
+      cost.features_are_a_cheap_fallback()) {
     plan.push_back({Algorithm::primal_newton, Algebra::factored_features});
   }
   return plan;
