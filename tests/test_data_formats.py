@@ -149,10 +149,19 @@ def test_a_header_of_numbers_is_a_header(names, target):
     assert X.columns.tolist() == [str(name) for name in names]
 
 
-def test_unnamed_columns_keep_their_released_names():
+def test_a_model_of_the_released_column_names_takes_the_present_ones():
     X, _ = read(ROWS)
-    assert X.columns.tolist() == ["column 1", "column 2", "column 3"]
-    for wanted in (1, "column_1", "column 2"):
+    released = X.iloc[:, :2].set_axis(["column 1", "column 2"], axis=1)
+    model = svmcore.SVR().fit(released, released["column 1"])
+    assert model.predict(X.iloc[:, :2]).tolist() == model.predict(released).tolist()
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(X.iloc[:, [1, 0]])
+
+
+def test_unnamed_columns_are_numbered_as_they_are_selected():
+    X, _ = read(ROWS)
+    assert X.columns.tolist() == ["column_0", "column_1", "column_2"]
+    for wanted in (1, "column_1", "column 2"):  # the last is its name in version 0.1
         assert read(ROWS, target=wanted)[1].tolist() == FRAME["width"].tolist()
 
 

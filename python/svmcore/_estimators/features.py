@@ -10,6 +10,7 @@ import numpy as np
 
 from svmcore._data.arrays import Matrix
 from svmcore._data.preparation import Preparation
+from svmcore._data.tables.names import current_name
 
 _MOST_NAMES_SHOWN = 5
 
@@ -22,7 +23,7 @@ def check_names(estimator: Any, X: Any, reset: bool) -> None:
         if names is not None:
             estimator.feature_names_in_ = np.array(names, dtype=object)
     elif names is not None and known is not None:
-        if names != known.tolist():
+        if names != known.tolist() and names != [current_name(name) for name in known]:
             raise ValueError(_explain_mismatch(names, known.tolist()))
     elif names is not None or known is not None:
         has, was = ("has", "without") if known is None else ("does not have valid", "with")

@@ -14,22 +14,17 @@ def unnamed(place: int) -> str:
     return f"column_{place}"
 
 
-def first_release_name(place: int) -> str:
-    """What version 0.1 called the same column. `read_data` still does, for scripts' sake."""
-    return f"column {place + 1}"
-
-
 def is_unnamed(name: str) -> bool:
-    return re.fullmatch(r"column_\d+", _current(name)) is not None
+    return re.fullmatch(r"column_\d+", current_name(name)) is not None
 
 
 def mention(name: str) -> str:
     """How a message refers to a column."""
-    return _current(name) if is_unnamed(name) else f"column {name!r}"
+    return current_name(name) if is_unnamed(name) else f"column {name!r}"
 
 
-def _current(name: str) -> str:
-    """Undoes `first_release_name`."""
+def current_name(name: str) -> str:
+    """Version 0.1 called the first column "column 1", and its models and scripts still do."""
     old = re.fullmatch(r"column ([1-9]\d{0,8})", name)
     return unnamed(int(old[1]) - 1) if old else name
 
@@ -48,9 +43,9 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     if len(found) < len(wanted):
         alike: dict[str, list[str]] = {}
         for name in present - set(found):
-            alike.setdefault(_loosely(_current(name)), []).append(name)
+            alike.setdefault(_loosely(current_name(name)), []).append(name)
         for name in wanted:
-            key = _loosely(_current(name))
+            key = _loosely(current_name(name))
             key = key if key in alike else _loosely(name)
             if name not in found and len(alike.get(key, ())) == 1:
                 found[name] = alike.pop(key)[0]

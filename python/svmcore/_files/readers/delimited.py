@@ -85,7 +85,6 @@ def _read(text: IO[bytes], delimiter: str, options: ReadingOptions, stack: ExitS
         layout.header is not None,
         Hints(decimal=options.decimal, marks=marks, line_of=line_of),
         reread,
-        {name for name, place in places.items() if not (layout.header and layout.header[place])},
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from svmcore._data.tables.cells import TEXT_GAPS, Cells, Words
 from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.inference import infer_kind
-from svmcore._data.tables.names import find_column, first_release_name
+from svmcore._data.tables.names import find_column
 from svmcore._errors import import_extra
 from svmcore._files.readers.deferred import DeferredWords
 from svmcore._files.readers.formats import open_data
@@ -64,7 +64,6 @@ def read_data(
     X : pandas.DataFrame or scipy.sparse.csr_matrix
         A table's other columns, or the features of an svmlight file. Numbers lose their units,
         text stays text, and a gap is a missing value. `svmcore.fit` takes such a frame as it is.
-        Columns without a name are called "column 1", "column 2" and so on.
     y : numpy.ndarray
         Numbers or strings, with NaN or None for a gap.
 
@@ -109,13 +108,7 @@ def read_data(
         if n_features not in (None, len(features)):
             raise ValueError(f"the file has {len(features)} feature columns, not {n_features}.")
         hints = replace(data.hints, refuse_unreadable=True)
-        values = {
-            first_release_name(place) if name in data.unnamed else name: _values(
-                name, features[name], hints
-            )
-            for place, name in enumerate(data.names)
-            if name in features
-        }
+        values = {name: _values(name, cells, hints) for name, cells in features.items()}
         frame = import_extra("pandas", "csv").DataFrame(values, copy=False)
         return frame, np.array(data.target(target, hints))
 

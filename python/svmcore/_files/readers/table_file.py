@@ -41,7 +41,6 @@ class TableFile:
     has_header: bool
     hints: Hints
     reread: Callable[[list[str]], dict[str, Words]] | None = None  # the columns as they are written
-    unnamed: Collection[str] = ()  # the names that the file itself does not give
 
     @property
     def names(self) -> list[str]:
