@@ -209,9 +209,7 @@ def interrupts(data):
         for solver in Model._solvers
     }
     slowest = max(delays, key=delays.get)
-    print(
-        f"\nCtrl-C stops all {len(delays)} kernel solvers within {delays[slowest]:.2f} s ({slowest})."
-    )
+    print(f"\nCtrl-C stops {len(delays)} kernel solvers in {delays[slowest]:.2f} s ({slowest}).")
 
 
 def memory(data):
