@@ -118,7 +118,7 @@ def as_npy(array):
     [
         (
             "model.json",
-            lambda old: old.replace(b'"format_version": 2', b'"format_version": 3'),
+            lambda old: old.replace(b'"format_version": 3', b'"format_version": 4'),
             "newer",
         ),
         ("model.json", lambda old: old[:-9], "corrupt"),

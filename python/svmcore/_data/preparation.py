@@ -19,5 +19,5 @@ class Preparation:
     columns: TablePreparation | None = None
     open_width: bool = False  # further features are accepted: a LIBSVM file states no width
 
-    def scaled(self, X: Matrix) -> Matrix:
-        return self.scaler.transform(X) if self.scaler else X
+    def scaled(self, X: Matrix, n_threads: int = 1) -> Matrix:
+        return self.scaler.transform(X, n_threads) if self.scaler else X

@@ -1,14 +1,18 @@
-"""Standardisation inside a model."""
+"""The scaling of the features inside a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import Matrix, to_native, without_empty_columns
+from svmcore._data.warp import Warp
 from svmcore._native import core
 
 Moments = tuple[np.ndarray, np.ndarray]  # each column's mean and variance
+
+_SAMPLED_VALUES = 2**22  # enough for a dense matrix's quantiles and spreads
+_FEWEST_SAMPLED_ROWS, _MOST_SAMPLED_ROWS = 2**12, 2**16
 
 
 def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
@@ -18,10 +22,28 @@ def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
     return core.column_moments(to_native(X), weights, n_threads)
 
 
+def sampled(X: Matrix, weights: np.ndarray) -> tuple[Matrix, np.ndarray]:
+    """Enough of the weighted rows to describe each column. A sparse column may need them all."""
+    most = min(max(_SAMPLED_VALUES // X.shape[1], _FEWEST_SAMPLED_ROWS), _MOST_SAMPLED_ROWS)
+    if sp.issparse(X) or len(weights) <= most:
+        return X, weights
+    rows = np.flatnonzero(weights)
+    if len(rows) > most:
+        rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    return X[rows], weights[rows]
+
+
 @dataclass(frozen=True, eq=False)
 class Scaler:
+    """x becomes (warp(x) − mean) / scale. A feature's weight divides its scale, so 0 gives inf."""
+
     mean: np.ndarray
     scale: np.ndarray
+    warp: Warp | None = None
+
+    @classmethod
+    def plain(cls, n_features: int, warp: Warp | None = None) -> "Scaler":
+        return cls(np.zeros(n_features), np.ones(n_features), warp)
 
     @classmethod
     def from_moments(cls, moments: Moments, centre: bool) -> "Scaler":
@@ -36,16 +58,28 @@ class Scaler:
         """The same, but it leaves the marked features as they are."""
         return Scaler(np.where(features, 0, self.mean), np.where(features, 1, self.scale))
 
-    def moments_after(self, moments: Moments) -> Moments:
-        return (moments[0] - self.mean) / self.scale, moments[1] / self.scale**2
+    def weighted(self, factors: np.ndarray) -> "Scaler":
+        with np.errstate(divide="ignore", over="ignore"):
+            return replace(self, scale=self.scale / factors)
 
-    def transform(self, X: Matrix) -> Matrix:
+    @property
+    def kept(self) -> np.ndarray:
+        """Marks the features whose weight is not zero."""
+        return np.isfinite(self.scale)
+
+    def moments_after(self, moments: Moments) -> Moments:
+        """From the moments of the warped features."""
+        return (moments[0] - self.mean) / self.scale, moments[1] / self.scale / self.scale
+
+    def transform(self, X: Matrix, n_threads: int = 1) -> Matrix:
         """A scaled copy, of the same precision."""
-        if sp.issparse(X):
-            if not self.mean.any():
-                scaled = X.copy()
-                scaled.data /= self.scale[scaled.indices]
-                return scaled
+        if sp.issparse(X) and (self.mean.any() or (self.warp and not self.warp.keeps_zero)):
             X = X.toarray()
-        scaled = np.subtract(X, self.mean, out=np.empty(X.shape, X.dtype))
+        if sp.issparse(X):
+            scaled = self.warp.apply(X, n_threads) if self.warp else X.copy()
+            scaled.data /= self.scale[scaled.indices]
+            return scaled
+        if self.warp:
+            X = self.warp.apply(X, n_threads)
+        scaled = np.subtract(X, self.mean, out=X if self.warp else np.empty(X.shape, X.dtype))
         return np.divide(scaled, self.scale, out=scaled)

@@ -38,6 +38,8 @@ class FittedModel:
     coefficients: Coefficients
     rule: DecisionRule
     calibration: Calibration | None = None
+    # Of a model with linear weights: the standard deviation of each one's feature, after scaling.
+    spreads: np.ndarray | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -106,6 +108,11 @@ class FittedModel:
         """A linear kernel's weights (outputs × features), for unscaled rows."""
         weights = self.coefficients.all_weights(self.training_shape[-1])
         scaler = self.preparation.scaler
+        if scaler and scaler.warp:
+            raise AttributeError(
+                "With standardize='robust' the model is not linear in X, so it has no coef_; see "
+                "feature_importances_."
+            )
         if weights is None:
             product = self.preparation.scaled(self.basis.vectors).T @ self.coefficients.matrix
             weights = product.toarray() if sp.issparse(product) else product
@@ -114,7 +121,7 @@ class FittedModel:
     def intercepts(self) -> np.ndarray:
         """The intercepts that users see, which for a linear kernel apply to unscaled rows."""
         scaler, coefficients = self.preparation.scaler, self.coefficients
-        if scaler is None or not self.kernel.is_linear:
+        if scaler is None or scaler.warp or not self.kernel.is_linear:
             return coefficients.intercepts
         if coefficients.weights is None:
             return self.machine_values(np.zeros((1, len(scaler.mean))), 1)[0]

@@ -10,6 +10,7 @@ import numpy as np
 from svmcore._data.preparation import Preparation
 from svmcore._data.scaling import Scaler
 from svmcore._data.tables import TablePreparation
+from svmcore._data.warp import Warp
 from svmcore._model import class_rules
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import ChosenSplits, OneAgainstOne
@@ -36,12 +37,13 @@ def to_state(model: FittedModel) -> State:
         "open_width": preparation.open_width,
         "feature_names": preparation.feature_names,
         "columns": preparation.columns and preparation.columns.to_document(),
-        **(vars(preparation.scaler) if preparation.scaler else {}),
+        **_scaler_state(preparation.scaler),
         "support": basis.rows,
         "basis": basis.vectors,
         "support_counts": basis.class_counts,
         **vars(model.coefficients),
         "extras": rule.extras,
+        "spreads": model.spreads,
         "sigmoids": model.calibration and model.calibration.sigmoids,
     }
     if isinstance(rule, ClassRule):
@@ -65,7 +67,7 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
         Preparation(
             features[0] if features else None,
             None if names is None else np.asarray(names, dtype=object),
-            Scaler(state["mean"], state["scale"]) if "mean" in state else None,
+            _scaler(state),
             None if columns is None else TablePreparation.from_document(columns),
             bool(state["open_width"]),
         ),
@@ -81,7 +83,22 @@ def from_state(state: State, rule_type: type[DecisionRule]) -> FittedModel:
         ),
         rule.with_extras(state["extras"]),
         None if sigmoids is None else Calibration(sigmoids),
+        state.get("spreads"),
     )
+
+
+def _scaler_state(scaler: Scaler | None) -> State:
+    if scaler is None:
+        return {}
+    warp = {} if scaler.warp is None else vars(scaler.warp)
+    return {"mean": scaler.mean, "scale": scaler.scale} | {f"warp_{key}": warp[key] for key in warp}
+
+
+def _scaler(state: State) -> Scaler | None:
+    warp = None
+    if "warp_terms" in state:
+        warp = Warp(state["warp_terms"], state["warp_offsets"], state["warp_keeps_zero"])
+    return Scaler(state["mean"], state["scale"], warp) if warp or "mean" in state else None
 
 
 def _rule(state: State, rule_type: type[DecisionRule]) -> DecisionRule:

@@ -71,8 +71,16 @@ def _check_preparation(preparation: Preparation, features: int) -> None:
     require(preparation.columns is None or preparation.columns.fits(features), "the columns")
     if scaler:
         _floats("the means", scaler.mean, features)
-        _floats("the scales", scaler.scale, features)
-        require((scaler.scale > 0).all(), "the scales")
+        scale = scaler.scale  # which is infinite where a feature's weight is zero
+        are_floats = scale.dtype == np.float64 and scale.shape == (features,)
+        require(are_floats and (scale > 0).all(), "the scales")
+    if scaler and (warp := scaler.warp):
+        what, count = "the robust scales", len(warp.terms)
+        _floats(what, warp.terms, count, 3)
+        _indices(what, warp.offsets, count + 1)
+        require((warp.terms[:, 1:] >= [1e-308, 0]).all() and type(warp.keeps_zero) is bool, what)
+        require(len(warp.offsets) == features + 1 and (np.diff(warp.offsets) >= 0).all(), what)
+        require(warp.offsets[0] == 0 and warp.offsets[-1] == count, what)
 
 
 def _is_figure(value: object) -> bool:
@@ -111,6 +119,9 @@ def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
         require(kernel.is_linear, "the weights")
         n_weights = features if weighted is None else len(weighted)
         _floats("the weights", coefficients.weights, n_weights, outputs)
+    if model.spreads is not None:
+        require(coefficients.weights is not None, "the spreads")
+        _floats("the spreads", model.spreads, n_weights)
     what = "the support vectors"
     if vectors is None:
         require(kernel.is_precomputed or coefficients.weights is not None, what)

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from svmcore._files.atomic import PathLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PLAIN_KINDS = "biufSUmM"  # the NumPy types that need no pickling
 _DOCUMENT = "model.json"
 _MAX_DOCUMENT_BYTES = 2**27  # the names of several million features

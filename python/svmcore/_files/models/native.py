@@ -77,6 +77,7 @@ def _state(document: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[str,
         "feature_names": document["feature_names"],
         "columns": None if columns is None else _decoded(columns),
         "scheme": document.get("scheme"),
+        "warp_keeps_zero": document.get("warp_keeps_zero"),
     }
     if "basis_values" in arrays:
         parts = tuple(arrays[name] for name in _CSR_ARRAYS)
