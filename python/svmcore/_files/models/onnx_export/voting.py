@@ -1,6 +1,7 @@
 """The class rules and the calibration as graphs. Each function mirrors its method in `_model`."""
 
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -172,3 +173,15 @@ def _over_all_classes(classes: Classes, of_present: Tensor, of_absent: Tensor) -
     places = np.full(len(classes.labels), len(classes.present))
     places[classes.present] = np.arange(len(classes.present))
     return of_present.beside(of_absent).take(places)
+
+
+def in_order_of(values: Tensor, quantiles: Any) -> Tensor:
+    """Each row's values, rearranged to rise as the quantiles do."""
+    if np.size(quantiles) < 2:
+        return values
+    columns = [values.take([place]) for place in range(len(quantiles))]
+    for end in range(len(columns) - 1, 0, -1):  # a bubble sort, as there are few
+        for k in range(end):
+            first, second = columns[k : k + 2]
+            columns[k : k + 2] = first.at_most(second), first.at_least(second)
+    return columns[0].beside(*columns[1:]).take(np.argsort(np.argsort(quantiles)))
