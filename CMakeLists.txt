@@ -73,7 +73,7 @@ endif()
 # The layers that hold the inner loops come first, so that the linker keeps their copy of an inline
 # function. The others only arrange work, and compile in half the time at a lower level.
 set(layers svmcore/linalg svmcore/kernels svmcore/smo svmcore/linear svmcore/solvers svmcore/io
-           svmcore/core svmcore/models)
+           svmcore/features svmcore/core svmcore/models)
 set(level_svmcore/models ${gnu}-O1 $<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)  # false at -O1
 set(level_bindings ${gnu}-O1)
 

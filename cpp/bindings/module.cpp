@@ -2,6 +2,7 @@
 #include "svmcore/core/memory.hpp"
 
 namespace svmcore::bindings {
+void bind_features(py::module_& module);
 void bind_pairs(py::module_& module);
 void bind_reading(py::module_& module);
 }  // namespace svmcore::bindings
@@ -19,6 +20,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
   bind_evaluation(module);
   bind_training(module);
   bind_partitions(module);
+  bind_features(module);
   bind_pairs(module);
   bind_reading(module);
   py::module_ parts =
