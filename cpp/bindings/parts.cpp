@@ -79,6 +79,14 @@ Matrix weighted_gram(const py::object& matrix, const Vector& weights, int n_thre
 }  // namespace
 
 void bind_parts(py::module_& module) {
+  py::dict modes;
+  for (const Mode* mode : Mode::all()) modes[py::str(mode->name)] = mode->words;
+  module.attr("modes") = modes;
+  module.def("force", [](std::string_view name, std::optional<bool> on) {
+    const auto found = std::ranges::find(Mode::all(), name, &Mode::name);
+    require(found != Mode::all().end(), "there is no such mode");
+    (*found)->force(on);
+  });
   module.def("tile_product_float32", tile_product<float>);
   module.def("tile_product_float64", tile_product<double>);
   module.def("worst_violators", worst_violators);

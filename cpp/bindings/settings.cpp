@@ -27,7 +27,8 @@ void bind_enums(py::module_& module) {
                      {"lsvm", Method::lsvm},
                      {"smoothing_newton", Method::smoothing_newton},
                      {"proximal_newton", Method::proximal_newton},
-                     {"augmented_lagrangian", Method::augmented_lagrangian}});
+                     {"augmented_lagrangian", Method::augmented_lagrangian},
+                     {"simplex", Method::simplex}});
   bind_enum<Status>(module, "Status",
                     {{"converged", Status::converged},
                      {"stalled", Status::stalled},
@@ -75,6 +76,20 @@ RowMatrix history_of(const Report& report) {
     history.row(k) << double(s.n_iter), s.seconds, s.objective, s.violation;
   }
   return history;
+}
+
+// For each step: the method, the reason, the words of its modes, and the three counts.
+py::list path_of(const Report& report) {
+  py::list steps;
+  for (const PathStep& step : report.path) {
+    std::vector<std::string_view> words;
+    for (const Mode* mode : Mode::all()) {
+      if (step.modes & mode->bit) words.push_back(mode->words);
+    }
+    steps.append(py::make_tuple(step.method, step.reason, words, step.machines, step.rounds,
+                                step.kernel_values));
+  }
+  return steps;
 }
 
 }  // namespace
@@ -139,6 +154,8 @@ void bind_settings(py::module_& module) {
       .def_readonly("objective", &Report::objective)
       .def_readonly("duality_gap", &Report::duality_gap)
       .def_readonly("violation", &Report::violation)
+      .def_readonly("estimated", &Report::estimated)
+      .def_property_readonly("path", path_of)
       .def_readonly("indefinite", &Report::indefinite)
       .def_readonly("without_margin", &Report::without_margin)
       .def_property_readonly("history", history_of);

@@ -122,6 +122,8 @@ class Report:
     objective: float
     duality_gap: float | None
     violation: float
+    estimated: bool
+    path: list[tuple[Method, str, list[str], int, int, float]]
     indefinite: bool
     without_margin: int
     history: ndarray

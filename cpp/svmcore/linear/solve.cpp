@@ -104,8 +104,9 @@ void choose_and_solve(const Problem& problem, Panel panel, ThreadPool& pool) {
                         panel.begin() + count * (k + 1) / groups);
       solve_by_dual_descent(problem, group, newton_work, pool);
     });
-    std::erase_if(panel,
-                  [](const Member* done) { return done->run.report.status != Status::stalled; });
+    std::erase_if(panel, [](const Member* done) {
+      return done->run.report.status == Status::converged || !done->run.next_solver_may_run();
+    });
   } else if (problem.squared && panel[0]->weights.isZero(0)) {
     start_from_sample(problem, panel, pool);
   }

@@ -58,6 +58,27 @@ void complete(const Task& task, Machine& machine, bool keep_weights) {
   if (!task.settings.refits) machine.values = {};
 }
 
+// Steps of one method, reason and set of modes count as one, up to a number that can be read. Past
+// it, the modes of alike steps are pooled.
+void add_path(const std::vector<PathStep>& path, std::vector<PathStep>& total) {
+  constexpr std::size_t kMostDistinctSteps = 6;
+  for (const PathStep& step : path) {
+    const auto alike = [&](const PathStep& other) {
+      return other.method == step.method && std::string_view(other.reason) == step.reason;
+    };
+    auto same = std::ranges::find_if(
+        total, [&](const PathStep& other) { return other.modes == step.modes && alike(other); });
+    if (same == total.end() && total.size() >= kMostDistinctSteps)
+      same = std::ranges::find_if(total, alike);
+    if (same == total.end()) {
+      total.push_back(step);
+      continue;
+    }
+    same->modes |= step.modes, same->machines += step.machines, same->rounds += step.rounds;
+    same->kernel_values += step.kernel_values;
+  }
+}
+
 // The history of the machine that took the most iterations; of equals, the first machine's.
 class LongestHistory {
  public:
@@ -113,6 +134,7 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   };
   const auto collect = [&](Task& task, Machine machine) {
     const Index k = task.number;
+
     complete(task, machine, keep_weights || settings.model->train_jointly);
     batch.machines[k] = PackedMachine(machine, task.held_out);
     longest.offer(k, task.run.report);
@@ -160,7 +182,11 @@ Report summarise(std::span<const Report> reports) {
     total.violation = std::max(total.violation, report.violation);
     total.indefinite |= report.indefinite;
     total.without_margin += report.without_margin;
-    total.status = std::max(total.status, report.status);
+    total.estimated |= report.estimated;
+    const bool unfinished =
+        report.status == Status::running || report.status == Status::handed_over;
+    total.status = std::max(total.status, unfinished ? Status::stalled : report.status);
+    add_path(report.path, total.path);
     if (!report.duality_gap || report.indefinite) total.duality_gap.reset();
     if (total.duality_gap) *total.duality_gap += *report.duality_gap;
     for (const Method method : report.methods) {

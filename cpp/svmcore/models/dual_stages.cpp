@@ -1,7 +1,6 @@
 #include "svmcore/models/dual_stages.hpp"
 
 #include "svmcore/smo/smo.hpp"
-#include "svmcore/solvers/coordinate_descent.hpp"
 
 namespace svmcore {
 namespace {
@@ -61,19 +60,19 @@ DualStart start_of(const Task& task, const DualProblem& problem, const Machine& 
 
 // SMO takes the problem over rows of the data, with the held-out ones fixed at zero. Its rows are
 // renumbered only for the call, which spares a copy.
-DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const DualStart& start) {
+DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const DualStart& start,
+                                  Run& run) {
   // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
   const SmoOptions options{.shrinking = task.settings.shrinking,
                            .refits = task.settings.refits,
                            .confirm = task.held_out.empty()};
-  if (task.size() == task.data.size())
-    return solve_by_smo(problem, start, task.data, options, task.run);
+  if (task.size() == task.data.size()) return solve_by_smo(problem, start, task.data, options, run);
   IndexList places = problem.rows;
   for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
   DualProblem extended;
   if (!task.held_out.empty()) append_variables(extended = problem, task.held_out);
   DualSolution solution =
-      solve_by_smo(task.held_out.empty() ? problem : extended, start, task.data, options, task.run);
+      solve_by_smo(task.held_out.empty() ? problem : extended, start, task.data, options, run);
   problem.rows = std::move(places);
   return solution;
 }
@@ -142,22 +141,20 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
 
 // The unit is known only at the solution, so a pass that proves too loose is followed by another.
 Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
-                const ViolationUnit& units) {
-  Run& run = task.run;
+                const ViolationUnit& units, Run& run) {
   Report& report = run.report;
   const double tol = run.tol;
   DualStart from = start ? start_of(task, problem, *start) : DualStart{};
   for (double aim = units.guess();;) {
-    run.tol = tol * aim, run.violation_unit = aim;
-    DualSolution solution = solve_over_data_rows(task, problem, from);
-    run.tol = tol, run.violation_unit = 1;
+    DualSolution solution = run.within(
+        {tol, aim}, [&](Run& pass) { return solve_over_data_rows(task, problem, from, pass); });
     Machine machine = machine_of(task, problem, solution);
-    if (run.out_of_work() && report.status == Status::stalled) {
+    if (report.status == Status::handed_over) {
       machine.values = {};  // those of shrunk variables are stale
       return machine;
     }
-    const double unit = units.at(machine, report.violation);
-    report.violation /= unit;
+    const double unit = units.at(machine, report.violation * aim);
+    report.violation *= aim / unit;
     if (report.status == Status::converged && report.violation > tol &&
         kUnitAllowance * unit < aim) {
       aim = kUnitAllowance * unit;
@@ -171,13 +168,6 @@ Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
     machine.held_out_values = solution.values.tail(task.held_out.size());
     return machine;
   }
-}
-
-DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,
-                                    Bias bias) {
-  problem.rows = task.rows;
-  return solve_by_coordinates(problem, coefficients_at(start, task.rows), task.data.X,
-                              bias == Bias::penalised, task.run);
 }
 
 std::optional<Machine> start_if_still_optimal(const Task& task, const DualProblem& problem) {

@@ -18,11 +18,7 @@ void assess(const DualProblem& problem, const DualSolution& solution, Report& re
 
 // SMO, to a tolerance that suits the problem's scale. The problem is left as it was.
 Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
-                const ViolationUnit& units);
-
-// For one variable a row; see solve_by_coordinates.
-DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,
-                                    Bias bias);
+                const ViolationUnit& units, Run& run);
 
 // The task's start, if C has only grown past bounds that none of its coefficients had reached.
 std::optional<Machine> start_if_still_optimal(const Task& task, const DualProblem& problem);

@@ -48,6 +48,7 @@ inline bool is_over_features(Algebra algebra) {
 struct Stage {
   Algorithm algorithm;
   Algebra algebra = Algebra::iterative_rows;
+  const char* reason = nullptr;           // for the report's path
   std::optional<double> work_limit = {};  // see Run::work
 };
 
@@ -56,5 +57,30 @@ using Plan = std::vector<Stage>;
 
 // Throws if the settings name a solver that the form does not have.
 Plan make_plan(Form form, const Task& task);
+
+// What a stage's machine is good for.
+enum class Worth { answer, start, nothing };
+
+template <class Result>
+struct Staged {
+  Result result;
+  Worth worth = Worth::answer;
+};
+
+// The one loop over stages. run_stage(stage, start, run) gives a Staged<Result>, where `run` has
+// the stage's goal and `start` is the last useful result, or else the one given here. Either may be
+// null. After a limit has ended the fit, only the last stage runs, to make the answer feasible.
+template <class Result, class RunStage>
+Result follow_plan(const Plan& plan, const Result* first_start, Run& run, RunStage&& run_stage) {
+  Staged<Result> last{{}, Worth::nothing};
+  for (const Stage& stage : plan) {
+    if (!run.next_solver_may_run() && &stage != &plan.back()) continue;
+    const Result* start = last.worth == Worth::start ? &last.result : first_start;
+    last = run.within({.tol = run.tol, .work_limit = stage.work_limit, .reason = stage.reason},
+                      [&](Run& own) { return run_stage(stage, start, own); });
+    if (last.worth == Worth::answer) break;
+  }
+  return std::move(last.result);
+}
 
 }  // namespace svmcore

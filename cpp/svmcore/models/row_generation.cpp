@@ -5,6 +5,8 @@
 namespace svmcore {
 namespace {
 
+const Mode kRowGeneration{"row_generation", "a sample of the rows that grows, as few may matter"};
+
 // Separable classes have about as many support vectors as features, and a sample should show that.
 // But it stays so small a part of the rows that a failure costs little.
 constexpr Index kUsualSample = 256, kSampleRowsPerFeature = 16;
@@ -44,7 +46,7 @@ IndexList first_sample(const Vector& targets, Index size) {
 }
 
 // The rows are copied, so that nothing is prepared for those left out.
-Machine solve_on(const Task& task, const DualProblem& problem, const IndexList& places) {
+Machine solve_on(const Task& task, const DualProblem& problem, const IndexList& places, Run& run) {
   const Index size = std::ssize(places);
   RowMatrix X(size, task.data.X.cols());
   IndexList rows(size);
@@ -55,7 +57,7 @@ Machine solve_on(const Task& task, const DualProblem& problem, const IndexList& 
   Siblings alone{.matrices = Allowance(data.row_cache_bytes)};
   const Task part{data,
                   task.settings,
-                  task.run,
+                  run,
                   alone,
                   0,
                   index_range(size),
@@ -102,24 +104,25 @@ std::vector<Candidate> candidates(const Task& task, const DualProblem& problem,
 
 bool has_rows_to_generate(const Task& task) {
   constexpr Index kLeastGenerations = 4;
-  return most_rows(task) >= kLeastGenerations * kLeastSample;
+  return kRowGeneration.chosen(most_rows(task) >= kLeastGenerations * kLeastSample);
 }
 
 // Rows without a loss and without a coefficient add nothing to the objective, the gap or the
 // violation, so the last subproblem's report is that of the whole.
-Machine run_row_generation(const Task& task, const DualProblem& problem) {
-  Report& report = task.run.report;
+Machine run_row_generation(const Task& task, const DualProblem& problem, Run& run) {
+  Report& report = run.report;
   const Index intake = sample_size(task);
   IndexList chosen = first_sample(task.targets, intake);
   for (int generation = 1;; ++generation) {
-    const Machine machine = solve_on(task, problem, chosen);
+    const Machine machine = solve_on(task, problem, chosen, run);
+    run.explain(kRowGeneration);
     if (report.status != Status::converged) return machine;
     std::vector<Candidate> found = candidates(task, problem, machine, chosen);
     const auto count_above = [&](double loss) {
       return std::ranges::count_if(found, [=](const Candidate& c) { return c.excess > loss; });
     };
     if (count_above(0) == 0) return machine;
-    report.status = Status::stalled;
+    report.status = Status::handed_over;
     const Index lasting = count_above(kLastingLoss);
     const Index entering = std::min(std::ssize(found), std::max(intake, 2 * lasting));
     if (generation == kMostGenerations || double(std::ssize(chosen) + entering) > most_rows(task))

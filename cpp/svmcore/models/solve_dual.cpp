@@ -3,6 +3,7 @@
 
 #include "svmcore/linalg/row_products.hpp"
 #include "svmcore/models/dual_stages.hpp"
+#include "svmcore/models/linear_stages.hpp"
 #include "svmcore/models/row_generation.hpp"
 #include "svmcore/models/systems.hpp"
 #include "svmcore/models/tolerance.hpp"
@@ -40,13 +41,14 @@ HingeProgram as_hinge_program(const DualProblem& problem, double centre) {
 }
 
 // The violation that it reports is √(gap / objective), as for the primal methods.
-Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra algebra) {
-  Run& run = task.run;
+Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra algebra,
+                           Run& run) {
   const double centre = 0.5 * (problem.target.maxCoeff() + problem.target.minCoeff());
   const double tol = run.tol;
-  run.tol = std::clamp(tol * tol, kLeastInteriorGap, kLargestInteriorGap);
-  HingeSolution solution = solve_hinge_program(task, as_hinge_program(problem, centre), algebra);
-  run.tol = tol;
+  HingeSolution solution =
+      run.within({std::clamp(tol * tol, kLeastInteriorGap, kLargestInteriorGap)}, [&](Run& exact) {
+        return solve_hinge_program(task, as_hinge_program(problem, centre), algebra, exact);
+      });
 
   const double first = solution.offsets[0], last = solution.offsets[problem.groups() - 1];
   Machine machine{task.rows, solution.coefficients,
@@ -71,6 +73,38 @@ bool coefficients_are_precise(const Task& task, const Machine& machine, const Vi
   return rounding_of_values(task, machine) <= kTrustedRounding * violation * units.at(machine);
 }
 
+Staged<Machine> run_stage(const Task& task, DualProblem& problem, const ViolationUnit& units,
+                          const Stage& stage, const Machine* start, Run& run) {
+  const Report& report = run.report;
+  Machine machine;
+  Worth worth = Worth::start;
+  if (stage.algorithm == Algorithm::row_generation) {
+    machine = run_row_generation(task, problem, run);
+    // The answer for a small sample is a poor start.
+    if (run.next_solver_may_run())
+      worth = report.status == Status::converged ? Worth::answer : Worth::nothing;
+  } else if (stage.algorithm == Algorithm::coordinate_descent) {
+    machine =
+        machine_of(task, problem, run_coordinate_descent(task, problem, start, Bias::free, run));
+  } else if (stage.algorithm == Algorithm::smo) {
+    machine = run_smo(task, problem, start, units, run);
+    if (!run.next_solver_may_run() ||
+        (report.status == Status::converged &&
+         (!task.data.linear() || coefficients_are_precise(task, machine, units, run.tol))))
+      worth = Worth::answer;
+  } else {
+    machine = run_interior_point(task, problem, stage.algebra, run);
+    const double reached = std::clamp(report.violation, run.tol, std::max(1.0, run.tol));
+    if (form_of(problem) == Form::hard_dual && report.status != Status::converged) {
+      worth = Worth::nothing;  // it may be unbounded
+    } else if (machine.weights.size() > 0 &&
+               !coefficients_are_precise(task, machine, units, reached)) {
+      worth = Worth::answer;  // SMO would lose the digits that only the weights hold
+    }
+  }
+  return {std::move(machine), worth};
+}
+
 }  // namespace
 
 Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
@@ -79,43 +113,11 @@ Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
   if (form != Form::nu_dual) {
     if (auto kept = start_if_still_optimal(task, problem)) return std::move(*kept);
   }
-  Run& run = task.run;
-  const Plan plan = make_plan(form, task);
   const ViolationUnit units(task, problem, yardstick);
-  Machine machine;
-  const Machine* start = task.start;
-  for (const Stage& stage : plan) {
-    // After an early stop only the last stage runs. It is SMO, which makes the answer feasible.
-    const bool last = &stage == &plan.back();
-    if (!run.next_solver_may_run() && !last) continue;
-    run.work = 0, run.work_limit = stage.work_limit;
-    if (stage.algorithm == Algorithm::row_generation) {
-      machine = run_row_generation(task, problem);
-      if (run.report.status == Status::converged) break;
-      if (run.next_solver_may_run()) continue;  // the answer for a small sample is a poor start
-    } else if (stage.algorithm == Algorithm::smo) {
-      machine = run_smo(task, problem, start, units);
-      if (last || !run.next_solver_may_run()) break;
-      if (run.report.status == Status::converged &&
-          coefficients_are_precise(task, machine, units, run.tol))
-        break;
-    } else if (stage.algorithm == Algorithm::coordinate_descent) {
-      machine = machine_of(task, problem, run_coordinate_descent(task, problem, start, Bias::free));
-    } else if (stage.algorithm == Algorithm::interior_point) {
-      machine = run_interior_point(task, problem, stage.algebra);
-      const double reached = std::clamp(run.report.violation, run.tol, std::max(1.0, run.tol));
-      const bool may_be_unbounded =
-          form == Form::hard_dual && run.report.status != Status::converged;
-      if (may_be_unbounded) continue;
-      // SMO works from the coefficients, and would lose the digits that only the weights hold.
-      if (machine.weights.size() > 0 && !coefficients_are_precise(task, machine, units, reached))
-        break;
-    } else {
-      throw std::logic_error("the plan has a stage that cannot solve a dual problem");
-    }
-    start = &machine;
-  }
-  return machine;
+  return follow_plan(make_plan(form, task), task.start, task.run,
+                     [&](const Stage& stage, const Machine* start, Run& run) {
+                       return run_stage(task, problem, units, stage, start, run);
+                     });
 }
 
 DualProblem margin_problem(const Vector& labels, const Vector& bounds) {

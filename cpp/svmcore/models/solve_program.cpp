@@ -44,7 +44,8 @@ HingeSolution solve(const Task& task, const HingeProgram& program, const Contest
 }
 
 HingeSolution solve(const Task& task, const HingeProgram& program) {
-  return solve_hinge_program(task, program, make_plan(Form::hinge_program, task).front().algebra);
+  return solve_hinge_program(task, program, make_plan(Form::hinge_program, task).front().algebra,
+                             task.run);
 }
 
 HingeSolution solve(const Task& task, const HingeProgram& program, const KernelFeatures& features,

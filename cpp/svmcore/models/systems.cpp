@@ -48,14 +48,14 @@ std::unique_ptr<KernelSystem> make_system(const Task& task, double constant, Alg
                                pool);
 }
 
-HingeSolution solve_hinge_program(const Task& task, const HingeProgram& program, Algebra algebra) {
+HingeSolution solve_hinge_program(const Task& task, const HingeProgram& program, Algebra algebra,
+                                  Run& run) {
   if (algebra == Algebra::factored_features) {
-    return solve_feature_program(program, task.data.X, task.rows, task.run);
+    return solve_feature_program(program, task.data.X, task.rows, run);
   }
   require_semidefinite(task);
-  HingeSolution solution =
-      solve_quadratic_program(program, *make_system(task, 0, algebra), task.run);
-  if (!is_factored(algebra)) task.run.mention(Method::cg);
+  HingeSolution solution = solve_quadratic_program(program, *make_system(task, 0, algebra), run);
+  if (!is_factored(algebra)) run.mention(Method::cg);
   return solution;
 }
 

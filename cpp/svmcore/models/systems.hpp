@@ -17,7 +17,8 @@ std::shared_ptr<const Matrix> kernel_matrix(const Task& task, double copies);
 std::unique_ptr<KernelSystem> make_system(const Task& task, double constant, Algebra algebra);
 
 // The interior-point method on a hinge programme over the task's rows.
-HingeSolution solve_hinge_program(const Task& task, const HingeProgram& program, Algebra algebra);
+HingeSolution solve_hinge_program(const Task& task, const HingeProgram& program, Algebra algebra,
+                                  Run& run);
 
 // Throws if the kernel is seen to be indefinite.
 void require_semidefinite(const Task& task);

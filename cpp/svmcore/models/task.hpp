@@ -48,6 +48,11 @@ struct Task {
 
   Index size() const { return std::ssize(rows); }
 
+  // The same rows without a start, under other settings or in another run.
+  Task afresh(const Settings& other_settings, Run& other_run) const {
+    return {data, other_settings, other_run, siblings, number, rows, targets, weights, held_out};
+  }
+
   // weights · C
   Vector costs() const { return settings.C * weights; }
   // The same, but with C_rest on the rest rows.

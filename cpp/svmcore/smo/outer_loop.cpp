@@ -231,7 +231,7 @@ void OuterLoop::finish() {
   Report& report = run_.report;
   if (report.status == Status::converged) {
     if (run_.polish) polish();
-  } else if (report.status == Status::stalled && run_.out_of_work()) {
+  } else if (report.status == Status::handed_over) {
     return;  // the next method needs only β
   } else {
     iterate_.unshrink();

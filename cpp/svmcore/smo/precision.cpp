@@ -137,6 +137,7 @@ double ResidualErrors::confirm(ActiveSet& active) {
     if (first && products->cost(support, std::ssize(variables)) > affordable) {
       variables = doubtful(active, certainty = Certainty::estimate);
     }
+    run_.report.estimated = certainty == Certainty::estimate;
     if (variables.empty()) return violation;
     const Vector before = state_.residual(variables);
     Vector expected(before.size()), skipped(before.size());

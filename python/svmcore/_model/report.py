@@ -67,6 +67,12 @@ class FitReport:
         Each machine's share of `n_iter`.
     calibration_status : str or None
         How the refits for `probability=True` ended, in the words of `status`.
+    path : str
+        Which way the fit went: each method that ran and why, how it got its kernel values and in
+        which precision, its rounds, and how many values it used. Print it when a fit is slow.
+    proven : bool
+        Whether `converged` rests on a true bound. If a fit has converged without one, its rounding
+        was estimated, and `certify` gives the proof.
     """
 
     status: str
@@ -82,6 +88,8 @@ class FitReport:
         default_factory=lambda: np.empty(0, np.intp), repr=False, compare=False
     )
     calibration_status: str | None = None
+    path: str = field(default="", repr=False, compare=False)
+    proven: bool = False
 
     @property
     def converged(self) -> bool:
@@ -119,7 +127,18 @@ def report_of(summary: core.Report, seconds: float, machine_iterations: np.ndarr
         seconds,
         summary.history,
         machine_iterations,
+        path="\n".join([_step_in_words(*step) for step in summary.path]),
+        proven=summary.status is core.Status.converged and not summary.estimated,
     )
+
+
+def _step_in_words(
+    method: core.Method, reason: str, modes: list[str], machines: int, rounds: int, values: float
+) -> str:
+    counts = f"{machines:,} machine{'s' * (machines != 1)}, {rounds:,} round{'s' * (rounds != 1)}"
+    if values:
+        counts += f", {values:.3g} kernel values"
+    return "\n  - ".join([f"{method.name}, since {reason} ({counts})", *modes])
 
 
 def combine_reports(reports: list[FitReport], seconds: float) -> FitReport:
@@ -137,6 +156,8 @@ def combine_reports(reports: list[FitReport], seconds: float) -> FitReport:
         seconds,
         max(reports, key=lambda report: report.machine_iterations.max()).history,
         np.concatenate([report.machine_iterations for report in reports]),
+        path="\n".join(report.path for report in reports),
+        proven=all(report.proven for report in reports),
     )
 
 

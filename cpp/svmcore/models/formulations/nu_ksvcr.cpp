@@ -43,9 +43,9 @@ Machine train_nu_ksvcr(const Task& task) {
   if (!(offsets[1] > (proven ? 0 : least_margin(task, total)))) {
     Settings automatic = task.settings;
     automatic.solver.reset();
-    const Task plain{task.data,   automatic, task.run, task.siblings,
-                     task.number, task.rows, y,        task.weights};
-    Machine machine = solve(plain, margin_and_tube_problem(y, costs, kStandInTube));
+
+    Machine machine =
+        solve(task.afresh(automatic, task.run), margin_and_tube_problem(y, costs, kStandInTube));
     machine.extras = Vector::Constant(1, kStandInTube);
     report_no_margin(task.run);
     return machine;

@@ -32,11 +32,13 @@ bool has_margin(const Task& task, const Machine& machine, double total) {
 }
 
 // Without a margin the optimum is w = 0. A large C gives the nearest useful model.
-Machine train_stand_in(Task task) {
+Machine train_stand_in(const Task& task) {
   const double cost = kStandInCost / typical_kernel_value(task) / task.weights.mean();
-  task.start = nullptr;
-  task.run.tol = std::max(task.run.tol, kStandInTol);
-  Machine machine = solve(task, margin_problem(task.targets, cost * task.weights));
+  const Goal goal{std::max(task.run.tol, kStandInTol)};
+  Machine machine = task.run.within(goal, [&](Run& run) {
+    return solve(task.afresh(task.settings, run),
+                 margin_problem(task.targets, cost * task.weights));
+  });
   report_no_margin(task.run);
   return machine;
 }
