@@ -14,6 +14,7 @@ from sklearn.datasets import dump_svmlight_file
 MEGABYTE = 10**6
 REPEATS = 2  # each in a process of its own; the best counts
 OURS = "from svmcore import read_data as read; import pandas"
+WITH_A_BAR = OURS + "; from functools import partial; read = partial(read, verbose=True)"
 PANDAS = "from pandas import read_csv as read"
 SCIKIT_LEARN = "from sklearn.datasets import load_svmlight_file as read"
 MEASURE = """
@@ -56,18 +57,19 @@ def measure(reader, path):
 
 
 FILES = {
-    "table": (write_table, False, PANDAS),
-    "table-with-ids": (write_table, True, PANDAS),
-    "svmlight-ones": (write_svmlight, True, SCIKIT_LEARN),
-    "svmlight-digits": (write_svmlight, False, SCIKIT_LEARN),
+    "table": (write_table, False, OURS, PANDAS),
+    "table-with-ids": (write_table, True, OURS, PANDAS),
+    "table-with-bar": (write_table, True, WITH_A_BAR, PANDAS),
+    "svmlight-ones": (write_svmlight, True, OURS, SCIKIT_LEARN),
+    "svmlight-digits": (write_svmlight, False, OURS, SCIKIT_LEARN),
 }
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or FILES:
-            write, option, peer = FILES[name]
+            write, option, reader, peer = FILES[name]
             write(path := Path(folder, "data"), option)
-            ours, theirs = measure(OURS, path), measure(peer, path)
+            ours, theirs = measure(reader, path), measure(peer, path)
             print(
                 "{:16} {:5.2f} s {:4.0f} MB; peer {:5.2f} s {:4.0f} MB".format(name, *ours, *theirs)
             )

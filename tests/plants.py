@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from svmcore._cli import main
+from svmcore._files.readers import delimited
 
 
 def plants(rows=120, seed=0):
@@ -49,3 +50,9 @@ def predictions(run, train, new, options=""):
     run(f"train {train} -o model.svm --cv 0 {options}")
     run(f"predict model.svm {new} -o out.csv")
     return written()
+
+
+@pytest.fixture(params=["row by row", "in bulk"])
+def either_parser(request, monkeypatch):
+    """Delimited text is parsed in the one way or the other, whatever its length."""
+    monkeypatch.setattr(delimited, "_BULK_BYTES", 0 if request.param == "in bulk" else 2**62)

@@ -1,10 +1,13 @@
 """A Dask frame's rows keep their labels, their weights and their column names."""
 
+import warnings
+
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
@@ -80,3 +83,27 @@ def test_a_large_offset_does_not_keep_the_fit_from_its_optimum():
         for frame in (dd.from_pandas(shifted, npartitions=2), shifted)
     )
     assert spread.report_.objective == pytest.approx(local.report_.objective, rel=1e-6)
+
+
+def arrays_of(*frames):
+    return [own.to_dask_array(lengths=True) for own in frames]
+
+
+def test_arrays_of_a_persisted_shuffle_train_on_a_cluster(tmp_path):
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with Client(n_workers=1, threads_per_worker=1, local_directory=str(tmp_path), **local):
+        kept = LAZY.shuffle("key").persist()
+        model = svmcore.LagrangianSVC(kernel="linear", tol=1e-9)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "These arrays")
+            model.fit(*arrays_of(kept[COLUMNS], kept["label"], kept["weight"]))
+    assert_allclose(model.coef_, fit(FRAME).coef_, atol=1e-7)
+
+
+def test_columns_that_were_persisted_apart_are_not_matched_silently():
+    model, backwards = svmcore.SmoothSVC(), LAZY.map_partitions(lambda part: part.iloc[::-1])
+    with pytest.raises(ValueError, match="not aligned"):
+        model.fit(*arrays_of(LAZY[COLUMNS].persist(), backwards["label"].persist()))
+    shuffled = LAZY.shuffle("key")
+    with pytest.warns(UserWarning, match="persisted apart"):
+        model.fit(*(own.persist() for own in arrays_of(shuffled[COLUMNS], shuffled["label"])))

@@ -1,8 +1,10 @@
 """Each format and layout of a table gives the same columns as a clean CSV."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import random
 import re
 import sys
@@ -17,8 +19,9 @@ import pytest
 
 import svmcore
 from fuzz.svmlight import check_one
-from plants import plants, save
-from svmcore._files.readers import body, text
+from plants import either_parser, plants, save
+
+__all__ = ["either_parser"]  # a fixture
 
 FRAME = plants(30)
 CSV = FRAME.to_csv(index=False)
@@ -95,13 +98,20 @@ FORMS = {
     "json columns": FRAME.to_json,
     "markdown": lambda: f"{HEADER}\n---,---,:--,--:\n{ROWS}".replace(",", " | "),
     "notes": lambda: f"Plants in pots\n{ROWS}\nSource: the greenhouse\n",
+    "xz streams": lambda: (
+        lzma.compress(CSV[:99].encode()) + bytes(8) + lzma.compress(CSV[99:].encode())
+    ),
+    "bzip2 streams": lambda: b"".join(
+        bz2.compress(own.encode()) for own in (CSV[:99], "", CSV[99:])
+    ),
+    "zip of gzip": lambda: zipped(**{"a.csv.gz": gzip.compress(CSV.encode()), "Index": ""}),
     "bare delimiters": lambda: CSV + ",,,\n" * 3,
 }
 
 
 @pytest.mark.filterwarnings("ignore:.* left out")
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_clean_table(form):
+def test_every_form_gives_the_clean_table(form, either_parser):
     assert_clean(*read(FORMS[form]()))
 
 
@@ -131,7 +141,7 @@ def test_a_sheet_can_be_named_and_a_second_table_is_mentioned():
 
 
 @pytest.mark.parametrize("marker", ["", "NA", "?"])
-def test_gaps_are_missing_values_and_the_frame_can_be_edited(marker):
+def test_gaps_are_missing_values_and_the_frame_can_be_edited(marker, either_parser):
     X, y = read(f"a,b,y\n{marker},red,1\n2,{marker},0\n3,blue,{marker}\n")
     assert X.isna().to_numpy().tolist() == [[True, False], [False, True], [False, False]]
     assert np.isnan(y).tolist() == [False, False, True]
@@ -166,7 +176,7 @@ def test_unnamed_columns_are_numbered_as_they_are_selected():
 
 
 @pytest.mark.parametrize("delimiter", [",", ";"])
-def test_one_decimal_comma_does_not_rescale_another_column(delimiter):
+def test_one_decimal_comma_does_not_rescale_another_column(delimiter, either_parser):
     frame = pd.DataFrame({"mass": np.arange(1001, 9000, 400) / 1000, "dose": "3", "y": 1})
     frame.loc[17, "dose"] = "2,5"
     X, _ = read(frame.to_csv(index=False, sep=delimiter))
@@ -174,10 +184,7 @@ def test_one_decimal_comma_does_not_rescale_another_column(delimiter):
 
 
 @pytest.mark.parametrize("verbose", [False, True])
-def test_a_long_file_is_read_alike_by_name_and_in_pieces(monkeypatch, verbose):
-    monkeypatch.setattr(body, "_PARALLEL_BYTES", 0)
-    monkeypatch.setattr(body, "_PIECE_BYTES", 20_000)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
+def test_a_long_file_is_read_and_its_faults_are_located(verbose, either_parser):
     frame = plants(3000).replace({"soil": {"clay": 'wet,\n"heavy" clay'}})
     content = frame.to_csv(index=False)
     assert_clean(*read(content, verbose=verbose), frame)
@@ -187,10 +194,33 @@ def test_a_long_file_is_read_alike_by_name_and_in_pieces(monkeypatch, verbose):
 
 
 @pytest.mark.parametrize("last", ["id, 7", "größe"])
-def test_a_long_column_of_distinct_text_is_cleaned_like_any_other(last):
+def test_a_long_column_of_distinct_text_is_cleaned_like_any_other(last, either_parser):
     ids = [f"id {k}" for k in range(1500)]
     X, _ = read(pd.DataFrame({"id": [*ids, " x ", "NA", last], "y": 1}).to_csv(index=False))
     assert X["id"].fillna("a gap").tolist() == [*ids, "x", "a gap", last]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("#,x,remark,y\n1,0.5,,a\n2,4.25,,b\n3,1.5,late,a\n", ["#", "x", "remark"]),
+        ("# made today\n#no,x,y\n1,0.5,a\n2,4.25,b\n3,1.5,a\n", ["#no", "x"]),
+        ("# made today\n# w x y\n1 0.5 a\n2 4.25 b\n3 1.5 a\n", ["w", "x"]),
+        ("# made by hand\nw x y\n1 0.5 a\n2 4.25 b\n3 1.5 a\n", ["w", "x"]),
+        ("# mass, in kg, today\nw,x,y\n1,0.5,a\n2,4.25,b\n3,1.5,a\n", ["w", "x"]),
+    ],
+)
+def test_a_header_may_start_with_a_number_sign(content, names, either_parser):
+    X, y = read(content)
+    assert list(X) == names and X["x"].tolist() == [0.5, 4.25, 1.5] and y.tolist() == list("aba")
+
+
+@pytest.mark.parametrize("cell", ["see\n```\ncode\n```", "word " * 300_000 + "end"], ids=len)
+def test_a_quoted_cell_may_hold_anything(cell, either_parser):
+    limit = csv.field_size_limit()
+    X, y = read(f'x,post,kind\n1,"{cell}",a\n2,plain,b\n')
+    assert X["post"].tolist() == [cell, "plain"] and y.tolist() == ["a", "b"]
+    assert csv.field_size_limit() == limit
 
 
 def far_corner():
@@ -224,6 +254,10 @@ def test_a_small_file_that_expands_enormously_is_refused_in_little_memory(make):
     ("content", "cause"),
     [
         (lambda: zipped(a=CSV, b=CSV), "one data file, and holds a, b"),
+        (lambda: zipped(**{"index_returns.csv": CSV, "codebook.csv": CSV}), "one data file"),
+        (lambda: bz2.compress(CSV.encode()) + b"BZh9" + bytes(range(99)), "corrupt"),
+        (lambda: (lzma.compress(CSV.encode()) * 2)[:-9], "truncated"),
+        (lambda: b"\xd0\xcf\x11\xe0" + bytes(999), "not a readable"),
         (lambda: zipped(a=CSV)[:-30], "truncated"),
         (lambda: FRAME.to_parquet()[:-30], "truncated"),
         (lambda: zipped(**{"[Content_Types].xml": "<"}), "not a readable"),

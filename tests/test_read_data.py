@@ -1,11 +1,16 @@
 import bz2
 import gzip
+import io
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.datasets import dump_svmlight_file
 
 import svmcore
+from plants import either_parser
+
+__all__ = ["either_parser"]  # a fixture
 
 CSV = "length,größe,colour,kind\n1.5,2,red,café\n-3.25,40,blue,tea\n0.001,6,red,tea\n"
 SVMLIGHT = "1 1:0.5 3:-2\n-1\n2 2:7\n"
@@ -14,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Line . is not UTF-8")
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(tmp_path, either_parser):
     def read(content, name="data.csv", **options):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return svmcore.read_data(tmp_path / name, **options)
@@ -138,6 +143,8 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
         (SVMLIGHT + "1 2:x\n", "data", "line 4: 'x' is not a finite number"),
         (SVMLIGHT + "1 2:nan\n", "data", "line 4: 'nan'"),
         (SVMLIGHT + "1 2:1 2:3\n", "data", "line 4: the index 2 is repeated"),
+        ("cat,dog 1:1 2:1 3:1\n", "data", "line 1: 'cat'.*labels"),
+        ("1,-2 1:1\n", "data", "labels in lists are whole numbers from 0, not -2"),
         (SVMLIGHT + "2:1\n", "data", "line 4: '2:1'"),
         (SVMLIGHT + "1 99999999999:1\n", "data", "line 4: '99999999999:1'.*outside"),
     ],
@@ -145,6 +152,23 @@ def test_the_target_the_header_and_the_width_can_be_named(read):
 def test_a_fault_is_located(read, content, name, where):
     with pytest.raises(ValueError, match=f"{name}: .*{where}"):
         read(content, name)
+
+
+def test_lists_of_labels_are_read_as_scikit_learn_writes_them(read):
+    random, text = np.random.default_rng(0), io.BytesIO()
+    X, Y = random.integers(0, 3, (40, 5)), (random.random((40, 4)) < 0.3).astype(int)
+    dump_svmlight_file(X, Y, text, multilabel=True)
+    for content in (text.getvalue(), text.getvalue().replace(b",", b", ")):
+        found, labels = read(content, "rows.txt")
+        assert_array_equal(found.toarray(), X)
+        assert_array_equal(labels, Y)
+    assert read("1 1:2\n 1:3\n", "data", n_labels=3)[1].tolist() == [[0, 1, 0], [0, 0, 0]]
+
+
+def test_costs_are_weights(read):
+    X, y, weights = read("1 cost:2.5 1:4\n-1 qid:1 2:3\n1 sid:2 cost:3\n", "a", return_weights=True)
+    assert X.toarray().tolist() == [[4, 0], [0, 3], [0, 0]]
+    assert (y.tolist(), weights.tolist()) == ([1, -1, 1], [2.5, 1, 3])
 
 
 def test_indices_beyond_the_stated_width_are_not_dropped(read):

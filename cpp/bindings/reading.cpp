@@ -30,16 +30,17 @@ py::tuple parse_svmlight_block(const py::bytes& block, std::int64_t n_labels,
     py::gil_scoped_release released;
     rows = io::parse_svmlight(text, {n_labels, lowest_index, highest_index}, first_line);
   }
-  return py::make_tuple(adopt_vector(std::move(rows.labels)), adopt_vector(std::move(rows.values)),
-                        adopt_vector(std::move(rows.indices)),
-                        adopt_vector(std::move(rows.row_ends)), rows.n_lines);
+  return py::make_tuple(
+      adopt_vector(std::move(rows.labels)), adopt_vector(std::move(rows.label_counts)),
+      adopt_vector(std::move(rows.costs)), adopt_vector(std::move(rows.values)),
+      adopt_vector(std::move(rows.indices)), adopt_vector(std::move(rows.row_ends)), rows.n_lines);
 }
 
 }  // namespace
 
 void bind_reading(py::module_& module) {
   module.def("parse_svmlight", &parse_svmlight_block,
-             "The labels, values, indices and row ends of whole lines, and the number of lines.");
+             "The arrays of SvmlightRows for whole lines, and the number of lines.");
 }
 
 }  // namespace svmcore::bindings

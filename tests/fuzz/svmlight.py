@@ -16,7 +16,19 @@ MAX_INDEX = 2**30 - 2
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 PIECES = [
     *(bytes([byte]) for byte in b" \t\n\r\v\0:#.+-eE_,;09\x1a\xff"),
-    *(b"", b"qid:", b"nan", b"inf", b"0x1p3", b"e308", b"e-324", b"e" + b"9" * 30, b"0" * 400),
+    *(
+        b"",
+        b"qid:",
+        b" cost:2 ",
+        b",3",
+        b"nan",
+        b"inf",
+        b"0x1p3",
+        b"e308",
+        b"e-324",
+        b"e" + b"9" * 30,
+        b"0" * 400,
+    ),
     *(b"9" * 20, b"1073741822", b"1073741823", b"4294967297", b"9007199254740993", b"\r\n"),
     *(text.encode() for text in ("−", "\xa0", "é", "\ufeff", "٣")),
 ]
@@ -49,36 +61,49 @@ def finite(word):
     return float(word)
 
 
+def reference_row(words):
+    """The labels, the weight and the sorted entries."""
+    labels = "" if ":" in words[0] else words.pop(0)
+    while labels.endswith(","):
+        labels += words.pop(0)
+    weight, entries = 1.0, {}
+    for key, value in (word.split(":") for word in words):
+        if key == "cost":
+            weight = finite(value)
+        elif key not in ("qid", "sid"):
+            if not key.isdigit() or int(key) > MAX_INDEX or int(key) in entries:
+                raise ValueError(key)
+            entries[int(key)] = finite(value)
+    return list(map(finite, labels.split(",") if labels else [])), weight, sorted(entries.items())
+
+
 def reference_rows(text):
-    """(label, sorted entries) for each row, or None if the text is not svmlight."""
-    rows = []
+    """None if the text is not svmlight."""
+    lines = (line.partition("#")[0].split() for line in re.split("[\r\n]", text))
     try:
-        for line in re.split("[\r\n]", text):
-            words = line.partition("#")[0].split()
-            if not words:
-                continue
-            has_query = len(words) > 1 and re.fullmatch("qid:[^:]*", words[1])
-            entries = {}
-            for word in words[2 if has_query else 1 :]:
-                index, value = word.split(":")
-                if not index.isdigit() or int(index) > MAX_INDEX or int(index) in entries:
-                    return None
-                entries[int(index)] = finite(value)
-            rows.append((finite(words[0]), sorted(entries.items())))
-    except ValueError:
+        rows = [reference_row(words) for words in lines if words]
+    except (ValueError, IndexError):
         return None
-    return rows or None
+    if all(len(labels) < 2 for labels, *_ in rows):
+        return rows if rows and all(labels for labels, *_ in rows) else None
+    labels = [label for own, *_ in rows for label in own]
+    if any(label < 0 or label % 1 or label * len(rows) > 2**27 for label in labels):
+        return None
+    return [(sorted(set(own)), *rest) for own, *rest in rows]
 
 
 def read_rows(path):
     try:
-        X, y = svmcore.read_data(path, zero_based=True)
+        X, y, weights = svmcore.read_data(path, zero_based=True, return_weights=True)
     except ValueError:
         return None
     if not sp.issparse(X):  # no pair was left whole, so it is a table of words
         return None
+    labels = [own.nonzero()[0].tolist() if y.ndim == 2 else [own] for own in y]
     entries = list(zip(X.indices.tolist(), X.data.tolist(), strict=True))
-    return [(label, entries[X.indptr[k] : X.indptr[k + 1]]) for k, label in enumerate(y.tolist())]
+    return [
+        (own, weights[k], entries[X.indptr[k] : X.indptr[k + 1]]) for k, own in enumerate(labels)
+    ]
 
 
 def check_one(generator, path):

@@ -34,9 +34,9 @@ std::string_view take_word(std::string_view& line) {
   return word;
 }
 
-double finite_number(std::string_view word) {
+double finite_number(std::string_view word, const char* cause = "is not a finite number") {
   const std::optional<double> value = parse_decimal(word);
-  if (!value) refuse_word(word, "is not a finite number");
+  if (!value) refuse_word(word, cause);
   return *value;
 }
 
@@ -50,8 +50,10 @@ void append_entry(std::string_view word, const SvmlightLayout& layout, SvmlightR
     refuse_word(word, "is not of the form index:value");
   }
   if (index < layout.lowest_index || index > layout.highest_index) {
+    const char* advice =
+        index == 0 ? "; if they start at 0, pass --zero-based, or zero_based=True" : "";
     refuse_word(word, "has an index outside " + std::to_string(layout.lowest_index) + " to " +
-                          std::to_string(layout.highest_index));
+                          std::to_string(layout.highest_index) + advice);
   }
   rows.values.push_back(finite_number(word.substr(colon + 1)));
   rows.indices.push_back(std::int32_t(index));
@@ -78,22 +80,45 @@ void sort_last_row(SvmlightRows& rows, std::size_t start) {
   }
 }
 
-bool is_query_id(std::string_view word) {
-  constexpr std::string_view prefix = "qid:";
-  return word.starts_with(prefix) && word.find(':', prefix.size()) == word.npos;
+// Ranking's query and slack ids, which mean nothing to our models.
+bool is_id(std::string_view word) {
+  return (word.starts_with("qid:") || word.starts_with("sid:")) && word.find(':', 4) == word.npos;
+}
+
+// Reads a list such as "2,5" or "2, 5" that starts with `word`, and returns the word after it.
+std::string_view append_label_list(std::string_view word, std::string_view& line,
+                                   SvmlightRows& rows) {
+  if (word.find(':') != word.npos) return word;
+  for (std::size_t comma; (comma = word.find(',')) != word.npos;) {
+    rows.labels.push_back(
+        finite_number(word.substr(0, comma), "is not a finite number, as labels must be"));
+    word.remove_prefix(comma + 1);
+    if (word.empty()) word = take_word(line);
+  }
+  rows.labels.push_back(finite_number(word));
+  return take_word(line);
 }
 
 void append_row(std::string_view line, const SvmlightLayout& layout, SvmlightRows& rows) {
+  constexpr std::string_view cost = "cost:";
   line = line.substr(0, line.find('#'));
   std::string_view word = take_word(line);
   if (word.empty()) return;
+  const std::size_t earlier_labels = rows.labels.size(), start = rows.indices.size();
+  if (layout.n_labels == kLabelList) word = append_label_list(word, line, rows);
   for (std::int64_t k = 0; k < layout.n_labels; ++k, word = take_word(line)) {
     if (word.empty()) throw std::invalid_argument("the line is truncated");
     rows.labels.push_back(finite_number(word));
   }
-  if (is_query_id(word)) word = take_word(line);
-  const std::size_t start = rows.indices.size();
-  for (; !word.empty(); word = take_word(line)) append_entry(word, layout, rows);
+  rows.label_counts.push_back(std::int32_t(rows.labels.size() - earlier_labels));
+  rows.costs.push_back(1);
+  for (; !word.empty(); word = take_word(line)) {
+    if (word.starts_with(cost)) {
+      rows.costs.back() = finite_number(word.substr(cost.size()));
+    } else if (!is_id(word)) {
+      append_entry(word, layout, rows);
+    }
+  }
   sort_last_row(rows, start);
   rows.row_ends.push_back(std::int64_t(rows.indices.size()));
 }

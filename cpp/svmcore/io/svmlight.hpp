@@ -1,8 +1,9 @@
 // The svmlight format. Each line is
 //
-//   label ... [qid:n] index:value index:value ... [# comment]
+//   label ... [qid:n] [cost:weight] index:value index:value ... [# comment]
 //
-// Data files have one label, and the support vectors of a LIBSVM model have several.
+// A data file has a list of labels with commas between, which usually holds one. The support
+// vectors of a LIBSVM model have a fixed number, with spaces between.
 #pragma once
 
 #include <cstdint>
@@ -11,14 +12,18 @@
 
 namespace svmcore::io {
 
+inline constexpr std::int64_t kLabelList = -1;
+
 struct SvmlightLayout {
-  std::int64_t n_labels;
+  std::int64_t n_labels;  // or kLabelList
   std::int32_t lowest_index, highest_index;
 };
 
 // Compressed sparse rows, whose columns are the file's own indices, ascending in each row.
 struct SvmlightRows {
   std::vector<double> labels;
+  std::vector<std::int32_t> label_counts;
+  std::vector<double> costs;
   std::vector<double> values;
   std::vector<std::int32_t> indices;
   std::vector<std::int64_t> row_ends;

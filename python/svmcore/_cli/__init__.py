@@ -13,8 +13,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 for success, 1 for an error and 130 for Ctrl-C. Wrong usage exits with 2."""
     options = build_parser().parse_args(argv)
     console = Console(options.json)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may be beyond the locale
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # labels and names may be beyond the locale
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", category=UserWarning, module="svmcore")

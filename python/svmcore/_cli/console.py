@@ -1,5 +1,6 @@
 """What a command prints: lines for people, or one JSON object for scripts."""
 
+import errno
 import json
 import math
 import os
@@ -43,12 +44,14 @@ def write(text: str, stream: TextIO) -> None:
     try:
         stream.write(text)
         stream.flush()
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno != errno.EPIPE and (sys.platform, error.errno) != ("win32", errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def complain(kind: str, message: object) -> None:
-    print(f"svmcore: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    write(f"svmcore: {kind}: {' '.join(str(message).split())}\n", sys.stderr)
 
 
 def listed(items: Sequence[Any], most: int = _MOST_LISTED) -> str:

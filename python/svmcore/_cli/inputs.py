@@ -39,6 +39,7 @@ class TrainingFile:
     n_rows: int  # those without a target included
     set_aside: dict[str, str] = field(default_factory=dict)  # the reason for each column
     zero_based: bool | None = None  # of an svmlight file
+    labels: tuple[str, ...] = ()  # of each column of y, if that file has lists of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,24 +88,46 @@ def read_for_training(options: Namespace) -> TrainingFile:
         if isinstance(file, SvmlightFile):
             if options.target or any(getattr(options, name) for name in _COLUMN_OPTIONS):
                 raise ValueError(_NO_NAMED_COLUMNS)
-            X, labels, zero_based = file.read(zero_based=options.zero_based)
-            return TrainingFile(
-                TrainingSet(X, labels, source="numbers"), len(labels), zero_based=zero_based
-            )
+            return _svmlight_training_file(file, options)
         chosen: dict[str, Any] = {
             name: _select(file, getattr(options, name)) for name in _COLUMN_OPTIONS
         }
         chosen["text"] += [name for name in file.hints.text if name not in chosen["numbers"]]
         file, hints = file.with_text(chosen["text"]), replace(_hints(file, options), **chosen)
-        targets = _select(file, [options.target]) if options.target else file.names[-1:]
-        if options.model == "one_class" and not options.target:
-            targets = []
+        targets = _select(file, [options.target]) if options.target else []
+        if not targets and options.model != "one_class":
+            targets = [file.default_target()]
         y = _stacked([file.target(name, hints) for name in targets])
         if y is not None and options.model == "auto" and not options.target:
             _check_default_target(targets[0], y)
         table, set_aside = infer_table(file.columns, hints, targets)
-        data = TrainingSet(table, y, source="raw table").with_targets_only()
+        data = TrainingSet(
+            table, y, _unless_equal(file.weights), source="raw table"
+        ).with_targets_only()
         return TrainingFile(data, len(table), set_aside)
+
+
+def _svmlight_training_file(file: SvmlightFile, options: Namespace) -> TrainingFile:
+    is_gram = dict(options.set).get("kernel", options.parameter_kernel) == "precomputed"
+    X, y, weights, zero_based = file.read(zero_based=None if is_gram else options.zero_based)
+    if is_gram and zero_based and X.shape[1] > len(y):  # as for LIBSVM, index 0 numbers the rows
+        serials = X[:, 0].toarray().ravel()
+        if X.shape[1] != len(y) + 1 or set(serials) != set(range(1, len(y) + 1)):
+            raise ValueError(
+                f"each row of a precomputed kernel needs 0:n, with an n of its own from 1 to "
+                f"{len(y)}, and then a value for each of those."
+            )
+        order = serials.argsort()
+        X, y, weights, zero_based = X[order, 1:], y[order], weights[order], False
+    labels: tuple[str, ...] = ()
+    if y.ndim == 2:  # only the labels that occur get a machine
+        y, labels = y[:, y.any(axis=0)], tuple(map(str, np.flatnonzero(y.any(axis=0))))
+    data = TrainingSet(X.toarray() if is_gram else X, y, _unless_equal(weights), source="numbers")
+    return TrainingFile(data, len(y), zero_based=zero_based, labels=labels)
+
+
+def _unless_equal(weights: np.ndarray | None) -> np.ndarray | None:
+    return None if weights is None or (weights == 1).all() else weights
 
 
 def _check_default_target(name: str, y: np.ndarray) -> None:
@@ -133,16 +156,22 @@ def _svmlight_rows(file: SvmlightFile, options: Namespace, model: Any) -> NewRow
     """The base of the indices and the width are those of the training file."""
     if options.target or options.ids:
         raise ValueError(_NO_NAMED_COLUMNS)
-    expected, zero_based = fitted_model(model).preparation, options.zero_based
-    if zero_based is None and expected.columns is not None:
+    fitted, zero_based = fitted_model(model), options.zero_based
+    expected, is_gram = fitted.preparation, fitted.kernel.is_precomputed
+    if (zero_based is None or is_gram) and expected.columns is not None:
         zero_based = expected.columns.zero_based
-    X, y, _ = file.read(zero_based=zero_based)
+    labels = list(map(int, expected.columns.targets)) if expected.columns else []
+    n_labels = max(labels, default=-1) + 1
+    X, labelled, _, has_zero = file.read(None, None if is_gram else zero_based, n_labels)
+    if is_gram and has_zero and (zero_based is False or X.shape[1] > model.n_features_in_):
+        X = X[:, 1:]  # LIBSVM's serial numbers
+    y = labelled[:, labels] if labels else labelled if labelled.ndim == 1 else None
     width = max(model.n_features_in_, X.shape[1] if expected.open_width else 0)
     if X.shape[1] > width:
         message = f"Features beyond the {width} of the training data are ignored."
         warnings.warn(message, stacklevel=1)
     X.resize(X.shape[0], width)
-    return NewRows(X, y)
+    return NewRows(X.toarray() if is_gram else X, y)
 
 
 def _numeric_rows(file: TableFile, options: Namespace, model: Any, names: list[str]) -> NewRows:
@@ -181,7 +210,8 @@ def _table_rows(
 def _known_targets(file: TableFile, name: str, model: Any, hints: Hints) -> np.ndarray:
     """Numbers for a model that predicts numbers, and otherwise its labels where they match."""
     classes = getattr(model, "classes_", np.zeros(1))
-    if isinstance(classes.tolist()[0], str | bool):
+    is_long = classes.dtype.kind in "iu" and np.abs(classes).max() >= 2**53  # no double holds it
+    if is_long or isinstance(classes.tolist()[0], str | bool):
         labels = CategoryColumn(name, tuple(map(str, classes.tolist())))
         words = labels.respell(Words.of(hints.blank_missing(file.with_text([name]).columns[name])))
         by_spelling = dict(zip(labels.categories, classes.tolist(), strict=True))

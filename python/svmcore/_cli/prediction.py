@@ -28,7 +28,7 @@ def predict(options: Namespace, console: Console) -> None:
     if _are_swapped(options.model, options.data):
         options.model, options.data = options.data, options.model
     check_outputs(options.output, options.plot, options.model, options.data)
-    model = load(options.model)
+    model = load(options.model, zero_based=options.zero_based)
     if options.probability and not hasattr(model, "predict_proba"):
         raise ValueError("the model has no probabilities; train it with --probability.")
     rows = read_for_prediction(options, model)
@@ -41,7 +41,8 @@ def predict(options: Namespace, console: Console) -> None:
         zip(_headers(model, predicted), np.atleast_2d(predicted.T).tolist(), strict=True)
     )
     if options.probability:
-        headers = [f"P({spell(label)})" for label in model.classes_.tolist()]
+        labels = _targets_of(model) if predicted.ndim == 2 else ()
+        headers = [f"P({spell(label)})" for label in labels or model.classes_.tolist()]
         results.update(zip(headers, model.predict_proba(rows.X).T.tolist(), strict=True))
     ids = {name: values.tolist() for name, values in rows.ids.items()}
     console.say(rows=len(predicted))
@@ -66,12 +67,15 @@ def _are_swapped(model: str, data: str) -> bool:
     return both_files and format_of(model) is None and format_of(data) is not None
 
 
+def _targets_of(model: Any) -> tuple[str, ...]:
+    return (fitted_model(model).preparation.columns or TablePreparation()).targets
+
+
 def _headers(model: Any, predicted: np.ndarray) -> list[str]:
-    """A model of several targets or quantiles gives a column for each."""
+    """A model of several targets, labels or quantiles gives a column for each."""
     if predicted.ndim == 1:
         return ["prediction"]
-    targets = (fitted_model(model).preparation.columns or TablePreparation()).targets
-    for names in (targets, np.ravel(getattr(model, "quantile", ()))):
+    for names in (_targets_of(model), np.ravel(getattr(model, "quantile", ()))):
         if len(set(names)) == predicted.shape[1]:
             return [f"prediction({name})" for name in names]
     return [f"prediction({place})" for place in range(predicted.shape[1])]
@@ -90,7 +94,7 @@ def _rows_to_score(rows: NewRows) -> np.ndarray:
 
 
 def _score(console: Console, model: Any, y: np.ndarray, predicted: np.ndarray, aside: bool) -> None:
-    if is_classifier(model):
+    if is_classifier(model) and y.ndim == 1:
         known = set(model.classes_.tolist())
         if unseen := [label for label in dict.fromkeys(y.tolist()) if label not in known]:
             message = (
@@ -102,7 +106,8 @@ def _score(console: Console, model: Any, y: np.ndarray, predicted: np.ndarray, a
     if is_regressor(model):
         text = ", ".join(f"{name}: {format_score(name, scores[name])}" for name in reversed(scores))
     else:
-        text = f"accuracy: {scores['accuracy']:.1%} ({(predicted == y).sum()} of {len(y)} rows)"
+        right = (predicted == y).reshape(len(y), -1).all(axis=1).sum()
+        text = f"accuracy: {scores['accuracy']:.1%} ({right} of {len(y)} rows)"
     console.say(text, aside=aside, scores=scores)
 
 

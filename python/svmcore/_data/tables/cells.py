@@ -1,8 +1,10 @@
 """The cells of one column: numbers, dates or times in a NumPy array, or else `Words`."""
 
+import itertools
+import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -13,8 +15,10 @@ TEXT_GAPS = frozenset(["", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan"
 # Among numbers and dates, so do these, in any letter case.
 NUMBER_GAPS = frozenset(marker.lower() for marker in TEXT_GAPS) | {
     *("-", "--", "–", "—", ".", "..", "none", "nat", "n.a.", "missing", "\\n"),
-    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!", "#calc!", "#field!"),
+    *("#blocked!", "#busy!", "#connect!", "#unknown!", "#getting_data", "#python!", "#error!"),
 }
+CODE = re.compile(r"0\d+|\d{16,}")  # a number would lose its leading zeros, or its last digits
 
 
 def clean(cell: str) -> str:
@@ -29,6 +33,13 @@ def is_number_gap(cell: str) -> bool:
     return cell.lower() in NUMBER_GAPS
 
 
+def is_null(value: Any) -> bool:
+    try:
+        return value is None or (value != value) in (True, np.True_)  # as NaN and NaT are
+    except (TypeError, ValueError):  # pandas.NA is neither equal nor unequal, and an array is both
+        return not hasattr(value, "__len__")
+
+
 def spell(value: Any) -> str:
     """A value as text. A whole number has no ".0", which only a gap in its column would give it."""
     if isinstance(value, str):
@@ -40,25 +51,19 @@ def spell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def spell_all(values: Sequence[Any]) -> list[str]:
-    """As `spell`, and ten times as fast for a long column of ASCII text."""
-    is_ascii = set(map(type, values)) == {str} and all(map(str.isascii, values))
-    return list(map(str.strip if is_ascii else spell, values))
-
-
 @dataclass(frozen=True, eq=False)
 class Words:
     """A column of text. Each distinct spelling is held, and therefore parsed, only once."""
 
     spellings: list[str]  # a gap is ""
     codes: np.ndarray  # of each row, the place of its spelling
+    typed: frozenset[str] = frozenset()  # spellings of what were numbers, such as 1.234, among text
 
     @classmethod
-    def from_codes(cls, spellings: Sequence[str], codes: np.ndarray) -> "Words":
+    def from_codes(cls, spellings: Sequence[str], codes: Any) -> "Words":
         """Merges equal spellings."""
-        places: dict[str, int] = {}
-        merged = [places.setdefault(word, len(places)) for word in spellings]
-        return cls(list(places), np.array(merged, np.int32)[codes])
+        places = dict(zip(dict.fromkeys(spellings), itertools.count()))
+        return cls(list(places), np.fromiter(map(places.__getitem__, spellings), np.int32)[codes])
 
     @classmethod
     def of(cls, values: "Cells | Sequence[Any]") -> "Words":
@@ -68,23 +73,27 @@ class Words:
         if isinstance(values, np.ndarray) and values.dtype != object:
             distinct, codes = np.unique(values, return_inverse=True)
             return cls.from_codes([spell(value) for value in distinct], codes)
-        return cls.from_codes(spell_all(list(values)), np.arange(len(values)))
+        is_ascii = set(map(type, values)) == {str} and all(map(str.isascii, values))
+        spellings = list(map(str.strip if is_ascii else spell, values))  # ten times as fast
+        return cls.from_codes(spellings, slice(None))
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, rows: Any) -> "Words":
-        return Words(self.spellings, self.codes[rows])
+        return replace(self, codes=self.codes[rows])
 
     @cached_property
     def counts(self) -> np.ndarray:
         """The rows that have each spelling."""
         return np.bincount(self.codes, minlength=len(self.spellings))
 
-    def containing(self, text: str) -> list[str]:
-        """The cells that have the text in them, one for each row."""
-        found = {word for word in self.spellings if text in word}
-        return self[self.among(found)].to_array().tolist() if found else []
+    @property
+    def are_codes(self) -> bool:
+        """Whether all cells are digits, some of which no number could stand for."""
+        words = [word for word in self.spellings if word not in TEXT_GAPS]
+        written = set(filter(CODE.fullmatch, words)) if all(map(str.isdecimal, words)) else set()
+        return bool(written - self.typed)
 
     def present(self) -> dict[str, int]:
         """The number of rows of each spelling that occurs, apart from gaps."""
@@ -100,7 +109,7 @@ class Words:
         if (set(markers) - {""}).isdisjoint(self.spellings):
             return self
         spellings = ["" if word in markers else word for word in self.spellings]
-        return Words.from_codes(spellings, self.codes)
+        return replace(Words.from_codes(spellings, self.codes), typed=self.typed)
 
     def to_array(self) -> np.ndarray:
         """The strings, with None for gaps."""

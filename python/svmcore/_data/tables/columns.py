@@ -10,12 +10,12 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from svmcore._data.tables.cells import TEXT_GAPS, Cells, Words, gaps_in
-from svmcore._data.tables.hints import Hints, Kind
+from svmcore._data.tables.hints import Hints, Kind, kind_of
 from svmcore._data.tables.names import mention
 from svmcore._data.tables.times import to_seconds
 
@@ -38,7 +38,9 @@ class QuantityColumn:
     kind: Kind = "number"
     fill: float | None = None  # the training median; models of version 0.1 have none
     unit: str = ""
-    decimal: str | None = None  # these two decide new cells that are ambiguous by themselves
+    decimal: Literal[".", ",", None] = (
+        None  # these two decide new cells that are ambiguous by themselves
+    )
     day_first: bool | None = None
 
     def feature_names(self) -> list[str]:
@@ -95,6 +97,10 @@ class CategoryColumn:
         return [f"{self.name}={word or '(missing)'}" for word in self.categories]
 
     def parse(self, cells: Cells, hints: Hints) -> Cells:
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "Mm":  # match these by value
+            known = Words.of(hints.parse(Words.of(self.categories), kind_of(cells)).values)
+            names = dict(zip(known.to_array(), self.categories, strict=True))
+            cells = Words.of([names.get(word, word) for word in Words.of(cells).to_array()])
         words = self.respell(Words.of(hints.blank_missing(cells)))
         if self.fill != GAP:
             _report_gaps(self.name, gaps_in(words))

@@ -28,6 +28,7 @@ class Hints:
     missing: Collection[str] = ()  # further spellings of a gap, such as "-999"
     decimal: str | None = None
     day_first: bool | None = None
+    typed: bool = False  # whether text was declared as such, so that 007 is not 7
     marks: Collection[str] = ()  # the decimal marks that the file uses by habit
     line_of: Callable[[int], int] | None = None  # finds a row in its file
     refuse_unreadable: bool = False  # or else such a cell becomes a gap, with a warning

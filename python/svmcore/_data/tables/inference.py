@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -61,10 +62,8 @@ def _infer_column(name: str, cells: Cells, hints: Hints) -> tuple[Column, Cells]
     if kind is None:
         return CategoryColumn(name), Words.of(cells).without(TEXT_GAPS)
     parsed = hints.parse(cells, kind)
-    decimal = parsed.decimal or hints.decimal or ("," if set(hints.marks) == {","} else None)
-    column = QuantityColumn(
-        name, kind, unit=parsed.unit, decimal=decimal, day_first=parsed.day_first
-    )
+    decimal: Any = parsed.decimal or hints.decimal or ("," if set(hints.marks) == {","} else None)
+    column = QuantityColumn(name, kind, None, parsed.unit, decimal, parsed.day_first)
     return column, hints.accept(name, cells, parsed, kind)
 
 
@@ -74,6 +73,8 @@ def infer_kind(name: str, cells: Cells, hints: Hints) -> Kind | None:
         return "number" if name in hints.numbers else "date"
     if isinstance(cells, np.ndarray):
         return kind_of(cells)
+    if hints.typed and cells.are_codes:
+        return None
     sample = _sample(cells)
     kinds: tuple[Kind, ...] = ("number", "date", "time")
     readings = {kind: hints.parse(sample, kind) for kind in kinds}
@@ -89,7 +90,7 @@ def _sample(words: Words) -> Words:
         if len(column) > _SAMPLE_ROWS:
             column = column[np.random.default_rng(0).choice(len(column), _SAMPLE_ROWS, False)]
         used, codes = np.unique(column.codes, return_inverse=True)
-        return Words([column.spellings[code] for code in used], codes)
+        return Words([column.spellings[code] for code in used], codes, column.typed)
 
     sample = drawn(words)
     filled = ~sample.among(TEXT_GAPS)

@@ -151,7 +151,9 @@ def parse_numbers(
     values = None if "," in (decimal or marks) else _parse_plainly(words)
     if values is not None:
         return parse_array(values[words.codes])
-    split = [split_quantity(word) for word in words.spellings]
+    # With an exponent, the point of a typed number can only be a decimal mark.
+    exact = {word: word + "e0" for word in words.typed if AMBIGUOUS.fullmatch(word.lstrip("-"))}
+    split = [split_quantity(exact.get(word, word)) for word in words.spellings]
     quantities: Counter[Quantity] = Counter()
     for quantity, count in zip(split, words.counts.tolist(), strict=True):
         if quantity and count:

@@ -1,16 +1,17 @@
 """A parsed table, and the preparation that is learnt from it and applied to new rows."""
 
+import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any, get_args
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
 from svmcore._data.tables.cells import Cells
 from svmcore._data.tables.columns import CategoryColumn, Column, QuantityColumn
 from svmcore._data.tables.frames import columns_of, is_frame, names_of
-from svmcore._data.tables.hints import Hints, Kind
+from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.names import match_names, require_names
 
 
@@ -60,8 +61,9 @@ class TablePreparation:
     def apply(self, X: Any) -> np.ndarray:
         """The features of a `Table`, or of a frame whose columns are found by name."""
         if not isinstance(X, Table):
-            found = require_names(self.names(), names_of(X))
-            cells = columns_of(X, set(found.values()))
+            found = match_names(self.names(), names_of(X))
+            cells = columns_of(X, set(found.values()) if len(found) == len(self.columns) else None)
+            found = require_names(self.names(), list(cells))
             X = self.parse({name: cells[own] for name, own in found.items()}, Hints())
         widths = self._widths()
         features = np.zeros((len(X), sum(widths)))
@@ -75,32 +77,20 @@ class TablePreparation:
 
     def to_document(self) -> dict[str, Any]:
         """Plain values that JSON can hold."""
-        return _listed(asdict(self))
+        return json.loads(json.dumps(asdict(self)))
 
     @classmethod
     def from_document(cls, document: Any) -> "TablePreparation":
         """The inverse of `to_document`. It also reads the "columns" of version 1 model files."""
         try:
-            fields = _tupled(_upgraded(document) if "all_names" in document else document)
-            fields["columns"] = tuple(
-                (CategoryColumn if "categories" in column else QuantityColumn)(**column)
-                for column in fields["columns"]
-            )
-            preparation = cls(**fields)
-            if preparation._is_sound():
-                return preparation
+            document = _upgraded(document) if "all_names" in document else document
+            own, names = _built(cls, document), [column["name"] for column in document["columns"]]
+            has_all = not own.layout or {*names, *own.targets} <= set(own.layout)
+            if has_all and len(set(names)) == len(names):
+                return own
         except (TypeError, KeyError, AttributeError, RecursionError, OverflowError):
             pass
         raise ValueError("the file is inconsistent in the preparation of its columns.")
-
-    def _is_sound(self) -> bool:
-        return (
-            all(map(_is_sound_column, self.columns))
-            and len(set(self.names())) == len(self.columns)
-            and all(map(_are_strings, (self.layout, self.targets, self.set_aside, self.missing)))
-            and isinstance(self.zero_based, bool)
-            and (not self.layout or {*self.names(), *self.targets} <= set(self.layout))
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,35 +139,18 @@ def _upgraded(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _listed(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _listed(item) for key, item in value.items()}
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
-
-
-def _tupled(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _tupled(item) for key, item in value.items()}
-    return tuple(_tupled(item) for item in value) if isinstance(value, list) else value
-
-
-def _are_strings(values: Any) -> bool:
-    return isinstance(values, tuple) and all(isinstance(value, str) for value in values)
-
-
-def _is_sound_column(column: Column) -> bool:
-    if isinstance(column, CategoryColumn):
-        return (
-            _are_strings(column.categories)
-            and _are_strings((column.name, column.fill))
-            and 0 < len(column.categories) == len(set(column.categories))
-            and isinstance(column.exact, bool)
-            and isinstance(column.complete, bool)
-        )
-    return (
-        _are_strings((column.name, column.unit))
-        and column.kind in get_args(Kind)
-        and (column.fill is None or math.isfinite(column.fill))
-        and column.decimal in (None, ".", ",")
-        and isinstance(column.day_first, bool | None)
-    )
+def _built(kind: Any, value: Any) -> Any:
+    """A value from JSON as one of the annotated kind. Raises TypeError if it is none."""
+    if kind in (TablePreparation, Column):
+        if kind is Column:
+            kind = CategoryColumn if "categories" in value else QuantityColumn
+            if kind is CategoryColumn and not 0 < len(set(own := value["categories"])) == len(own):
+                raise TypeError
+        types = {field.name: field.type for field in fields(kind)}
+        return kind(**{name: _built(types[name], item) for name, item in value.items()})
+    if get_origin(kind) is tuple and isinstance(value, list):
+        return tuple(_built(get_args(kind)[0], item) for item in value)
+    is_valid = value in get_args(kind) if get_origin(kind) is Literal else isinstance(value, kind)
+    if not is_valid or (isinstance(value, float) and not math.isfinite(value)):
+        raise TypeError
+    return value

@@ -1,17 +1,13 @@
 """A table's target column: its values, and whether they are classes or measurements."""
 
-import re
-from typing import Any
-
 import numpy as np
 
-from svmcore._data.tables.cells import TEXT_GAPS, Cells, Words
+from svmcore._data.tables.cells import CODE, TEXT_GAPS, Cells, Parsed, Words, is_null
 from svmcore._data.tables.columns import FEW_CATEGORIES, merge_spellings
 from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.inference import infer_kind
 from svmcore._data.tables.units import is_currency
 
-CODE = re.compile(r"0\d+|\d{16,}")  # a number would lose its leading zeros, or its last digits
 _MOST_CLASSES = 100  # whole numbers with more distinct values are classes only if they are 0 to k
 _RARE_VALUE_SHARE = 0.1  # the tails of a measurement hold values that occur only once or twice
 
@@ -23,17 +19,19 @@ def parse_target(name: str, cells: Cells, hints: Hints) -> np.ndarray:
         return Words.of(cells).to_array()
     if infer_kind(name, cells, hints) == "number":
         parsed = hints.parse(cells, "number")
-        if name in hints.numbers or not _are_labels(cells, parsed.unit):
+        if name in hints.numbers or not _are_labels(cells, parsed, hints):
             return as_whole(hints.accept(name, cells, parsed, "number"))
     return merge_spellings(name, Words.of(cells).without(TEXT_GAPS)).to_array()
 
 
-def _are_labels(cells: Cells, unit: str) -> bool:
+def _are_labels(cells: Cells, parsed: Parsed, hints: Hints) -> bool:
     """Whether numbers should come out as they were written, such as "007" or "10 mg"."""
     if not isinstance(cells, Words):
         return False
-    if unit and not is_currency(unit) and len(cells.spellings) <= FEW_CATEGORIES:
+    if parsed.unit and not is_currency(parsed.unit) and len(cells.spellings) <= FEW_CATEGORIES:
         return True
+    if hints.typed and not cells.typed:
+        return not are_measurements(parsed.values[has_target(parsed.values)])
     return any(map(CODE.fullmatch, cells.spellings))
 
 
@@ -47,17 +45,10 @@ def as_whole(values: np.ndarray) -> np.ndarray:
 def has_target(y: np.ndarray) -> np.ndarray:
     """Which rows have a value for every target."""
     if y.dtype == object:
-        present = np.array([not _is_null(value) for value in y.flat], bool).reshape(y.shape)
+        present = np.array([not is_null(value) for value in y.flat], bool).reshape(y.shape)
     else:
         present = y == y  # only NaN and NaT differ from themselves
     return np.asarray(present.all(axis=tuple(range(1, y.ndim))))
-
-
-def _is_null(value: Any) -> bool:
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA is neither equal nor unequal to anything
-        return True
 
 
 def could_be_classes(y: np.ndarray) -> bool:

@@ -21,6 +21,9 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_DAYS = re.compile(
+    r"(-?\d{1,7}) days?,? \+?(\d\d?:[\d:.]+)"
+)  # as Python and pandas print durations
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -48,6 +51,8 @@ DateFields = dict[str, str]
 
 def _clock_seconds(text: str) -> float:
     """The seconds since midnight in UTC, or the length of a duration. NaN if it is neither."""
+    if span := _DAYS.fullmatch(text):
+        return SECONDS_PER_DAY * int(span[1]) + _clock_seconds(span[2])
     parts = _CLOCK.fullmatch(text)
     if parts is None or not (parts["minutes"] or parts["half"]):
         return np.nan

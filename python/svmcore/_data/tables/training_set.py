@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from svmcore._data.tables import frames
 from svmcore._data.tables.cells import TEXT_GAPS, Words
-from svmcore._data.tables.frames import categorical_names, columns_of, holds_only_numbers, names_of
+from svmcore._data.tables.columns import FEW_CATEGORIES
 from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.identifiers import why_numbers_identify
 from svmcore._data.tables.inference import infer_kind, infer_table
@@ -52,20 +53,23 @@ class TrainingSet:
         )
 
 
-def from_frame(frame: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> TrainingSet:
-    """Parses a frame with text, dates, gaps or ids. `y` may name one of its columns."""
+def from_frame(
+    frame: Any, y: Any, sample_weight: Any = None, groups: Any = None, *, always: bool = False
+) -> TrainingSet:
+    """Parses a frame with text, dates, gaps or ids, or `always`. `y` may name a column."""
     if isinstance(y, str):
-        names = names_of(frame)
+        names = frames.names_of(frame)
         target = frame.columns[names.index(find_column(names, y))]
         frame, y = frame[[name for name in frame.columns if name != target]], frame[target]
-    X, is_raw = frame, not holds_only_numbers(frame)
-    if is_raw or _has_ids(frame):
-        X, set_aside = infer_table(columns_of(frame), Hints(text=categorical_names(frame)))
+    X, is_raw = frame, not frames.holds_only_numbers(frame)
+    if is_raw or always or _has_ids(frame):
+        hints = Hints(text=frames.categorical_names(frame), typed=True)
+        X, set_aside = infer_table(frames.columns_of(frame), hints)
         if set_aside:
             reasons = "; ".join(f"{mention(name)} ({why})" for name, why in set_aside.items())
             warnings.warn(f"These are not used as features: {reasons}.", stacklevel=3)
-    if is_raw and np.ndim(y) == 1:
-        y = _parsed_if_text(y)
+    if np.ndim(y) == 1:
+        y = _typed_target(y, parse_text=is_raw)
     data = TrainingSet(X, y, sample_weight, groups, "raw table" if is_raw else "numbers")
     data = data.with_targets_only()
     if left_out := len(frame) - len(data.X):
@@ -79,23 +83,34 @@ def _has_ids(frame: Any) -> bool:
         return False
     ids = [
         why_numbers_identify(name, cells, is_first=place == 0)
-        for place, (name, cells) in enumerate(columns_of(frame).items())
+        for place, (name, cells) in enumerate(frames.columns_of(frame).items())
         if isinstance(cells, np.ndarray)
     ]
     return 0 < len(list(filter(None, ids))) < frame.shape[1]
 
 
-def _parsed_if_text(y: Any) -> Any:
+def _typed_target(y: Any, parse_text: bool) -> Any:
     """Labels stay as they are, apart from gaps such as "?". Prices such as "$1,200" are parsed."""
-    labels = np.array(y, dtype=object)
-    present = has_target(labels)
-    if not all(isinstance(label, str) for label in labels[present]):
+    if isinstance(dtype := getattr(y, "dtype", None), np.dtype) and dtype.kind not in "OU":
         return y
-    words = Words.of(np.where(present, labels, ""))
-    if infer_kind("y", words, Hints()) == "number":
-        numbers = parse_target("y", words, Hints())
-        if are_measurements(numbers[has_target(numbers)]):
+    labels = np.array(y.to_list() if hasattr(y, "to_list") else y, dtype=object)
+    cells, is_declared = (
+        frames.cells_from(labels.tolist()),
+        str(dtype).startswith(frames.CATEGORICAL),
+    )
+    if isinstance(cells, np.ndarray):  # as measurements, declared classes would be regressed
+        is_mistakable = is_declared and are_measurements(cells[has_target(cells)])
+        return Words.of(cells).to_array() if is_mistakable else cells
+    # An array of few numerals is what `read_data` makes of declared classes.
+    recurs = len(cells.spellings) <= min(FEW_CATEGORIES, len(cells) / 2)
+    parse_text &= not is_declared
+    if (
+        parse_text
+        and not (isinstance(y, np.ndarray) and recurs)
+        and infer_kind("y", cells, Hints(typed=True)) == "number"
+    ):
+        numbers = parse_target("y", cells, Hints(typed=True))
+        if numbers.dtype != object:
             return numbers
-    gaps = words.among(TEXT_GAPS)
-    labels[gaps] = None
+    labels[gaps := cells.among(TEXT_GAPS if parse_text else [""])] = None
     return labels if gaps.any() else y

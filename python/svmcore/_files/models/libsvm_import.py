@@ -9,12 +9,10 @@ import scipy.sparse as sp
 
 from svmcore._data.preparation import Preparation
 from svmcore._data.tables import TablePreparation
-from svmcore._files.atomic import PathLike
 from svmcore._files.models.consistency import check_stored, refusing_faults
 from svmcore._files.models.libsvm_export import KERNEL_TYPES, SVM_TYPES, match_pairs
 from svmcore._files.models.stored import StoredModel
 from svmcore._files.readers.svmlight import parse_lines
-from svmcore._files.readers.text import read_text
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import OneAgainstOne
 from svmcore._model.codes import pairs_of
@@ -68,8 +66,7 @@ class _Header(dict[str, list[str]]):
         return values
 
 
-def read(path: PathLike, zero_based: bool | None) -> StoredModel:
-    text = read_text(path)
+def read(text: str, zero_based: bool | None) -> StoredModel:
     if not (text.endswith("\n") and _END_OF_HEADER.search(text)):
         raise ValueError("the file is truncated.")
     head, body = _END_OF_HEADER.split(text, maxsplit=1)

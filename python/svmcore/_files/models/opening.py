@@ -1,8 +1,12 @@
 """Reading a model file, in whichever format it has."""
 
+from contextlib import ExitStack
+
 from svmcore._files.atomic import PathLike
 from svmcore._files.models import libsvm_import, native
 from svmcore._files.models.stored import RuleTypes, StoredModel
+from svmcore._files.readers.text import as_utf8
+from svmcore._files.readers.unpacking import open_unpacked
 
 
 def format_of(path: PathLike) -> str | None:
@@ -21,5 +25,11 @@ def read_model(path: PathLike, rule_types: RuleTypes, zero_based: bool | None) -
             "the file is not an svmcore or LIBSVM model file, or it is truncated or corrupt."
         )
     if format == "libsvm":
-        return libsvm_import.read(path, zero_based)
+        return libsvm_import.read(_text_of(path), zero_based)
     return native.read(path, rule_types)
+
+
+def _text_of(path: PathLike) -> str:
+    with ExitStack() as stack:
+        stream, _ = open_unpacked(path, stack)
+        return as_utf8(stream, None, stack).read().decode().replace("\r\n", "\n")

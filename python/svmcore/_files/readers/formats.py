@@ -5,36 +5,32 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from svmcore._files.readers.arff import looks_like_arff, read_arff
+from svmcore._files.readers.arff import ARFF_START, read_arff
 from svmcore._files.readers.delimited import read_delimited
+from svmcore._files.readers.json_table import read_json
+from svmcore._files.readers.parquet import read_parquet
 from svmcore._files.readers.svmlight import SvmlightFile, looks_like_svmlight
 from svmcore._files.readers.table_file import ReadingOptions, TableFile
 from svmcore._files.readers.text import as_utf8
-from svmcore._files.readers.typed import looks_like_json, read_json, read_parquet
 from svmcore._files.readers.unpacking import STANDARD_INPUT, ZIP_MAGIC, head_of, open_unpacked
 from svmcore._files.readers.workbook import read_workbook
 
 _PARQUET_MAGIC = b"PAR1\x15"  # the last byte opens a Thrift structure, and no text has it
+_JSON_START = re.compile(rb'\s*(\{\s*"|\[\s*\{)')
 _OLD_OFFICE_MAGIC = b"\xd0\xcf\x11\xe0"
-
-
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Puts the file's name in front of every complaint about its contents."""
-    try:
-        yield
-    except ValueError as error:
-        name = "standard input" if path == STANDARD_INPUT else os.fspath(path)
-        raise ValueError(f"{name}: {error}") from None
 
 
 @contextmanager
 def open_data(
     path: str | os.PathLike[str], options: ReadingOptions
 ) -> Iterator[SvmlightFile | TableFile]:
-    """The file stays open within the block, so that faults found later can be located in it."""
-    with naming(path), ExitStack() as stack:
-        yield _read(path, options, stack)
+    """The file stays open within the block, whose complaints get the file's name in front."""
+    try:
+        with ExitStack() as stack:
+            yield _read(path, options, stack)
+    except ValueError as error:
+        name = "standard input" if path == STANDARD_INPUT else os.fspath(path)
+        raise ValueError(f"{name}: {error}") from None
 
 
 def _read(
@@ -42,23 +38,21 @@ def _read(
 ) -> SvmlightFile | TableFile:
     stream, name = open_unpacked(path, stack)
     head = head_of(stream)
-    if head.startswith(ZIP_MAGIC):
-        return read_workbook(stream, options, stack)
+    if head.startswith((*ZIP_MAGIC, _OLD_OFFICE_MAGIC)):
+        return read_workbook(stream, options)
     if head.startswith(_PARQUET_MAGIC):
         return read_parquet(stream, options)
-    if head.startswith(_OLD_OFFICE_MAGIC):
-        raise ValueError("this is an .xls workbook, or has a password; save it as .xlsx or CSV.")
     text = as_utf8(stream, options.encoding, stack)
     head = head_of(text)
-    if looks_like_arff(head):
-        return read_arff(text, options, stack)
-    if looks_like_json(head) or _has_suffix(name, "jsonl|ndjson|json"):
+    if ARFF_START.match(head):
+        return read_arff(text, options)
+    if _JSON_START.match(head) or _has_suffix(name, "jsonl|ndjson|json"):
         return read_json(text, options)
     if not (options.delimiter or _has_suffix(name, "csv|tsv")) and (
         looks_like_svmlight(head) or _has_suffix(name, "svm|svmlight|libsvm")
     ):
         return SvmlightFile(text, options.show_progress)
-    return read_delimited(text, options, stack)
+    return read_delimited(text, options)
 
 
 def _has_suffix(name: str, suffixes: str) -> bool:

@@ -1,17 +1,19 @@
-"""Finding the table among a file's first rows: below any title, header and row of units."""
+"""Finding the table in text or in a sheet: below a title, header and units, and above totals."""
 
 import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from svmcore._data.tables.cells import Words, is_number_gap
-from svmcore._data.tables.names import match_names
-from svmcore._data.tables.numbers import is_number, parse_numbers
+from svmcore._data.tables.cells import Cells, Words, gaps_in, is_number_gap
+from svmcore._data.tables.frames import require_distinct
+from svmcore._data.tables.hints import Hints
+from svmcore._data.tables.names import match_names, unnamed
+from svmcore._data.tables.numbers import is_number
 from svmcore._data.tables.times import parse_dates, parse_times
 from svmcore._files.readers.records import Record
 
@@ -19,6 +21,7 @@ _ROWS_BELOW_HEADER = 50  # are enough to tell a column of numbers from one of te
 _FEWEST_ROWS_FOR_RANGE = 5  # fewer say too little about the values that a column takes
 _LONGEST_UNIT = 12  # characters
 _RULE = re.compile(r":?[-=]{2,}[-=+:]*")  # under a header, as Markdown and databases print it
+_TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,14 +68,26 @@ def _without_title(rows: list[Record]) -> list[Record]:
 
     def is_title(row: Record) -> bool:
         count = len(row.filled)
-        if row.filled[0].startswith("#") and count != usual:
-            return True
+        if row.filled[0].startswith("#"):
+            return count != usual or row.filled[0].split()[0] == "#"
         if is_number(row.filled[0]) or (count == usual - 1 and not row.cells[0]):
             return False
         return 2 * count <= usual and (count == 1 or count < usual - 1)
 
     table = list(itertools.dropwhile(is_title, rows))
+    if above := rows[: len(rows) - len(table)]:
+        table = _commented_header(above[-1], table[:2], usual) + table
     return table[1:] if len(table) > 2 and _groups_names(*table[:3]) else table
+
+
+def _commented_header(last: Record, below: list[Record], usual: int) -> list[Record]:
+    """The last comment, if it has a name for each column and no header follows it."""
+    numbers = [sum(map(is_number, row.cells)) for row in below] or [0]
+    length = len(below[0].cells) if below else len(last.cells)
+    if last.cells[0] == "#" and len(last.cells) - 1 == length <= numbers[0] + 1:
+        last = last._replace(cells=last.cells[1:])  # as numpy.savetxt writes it
+    fits = len(last.cells) == length and len(last.filled) >= usual
+    return [last] if fits and (numbers[0] or not numbers[-1]) else []
 
 
 def _groups_names(first: Record, second: Record, third: Record) -> bool:
@@ -145,13 +160,13 @@ def _numbers_are_names(
     top: Record, columns: list[tuple[str, list[str]]], n_rows: int, beside_a_name: bool
 ) -> bool:
     """Years or wavelengths come in order, and are unlike the values below them."""
-    names = _values([cell for cell, _ in columns])
+    names = np.nan_to_num(_numbers(Words.of([cell for cell, _ in columns])))
     steps = np.diff(names)
     if len(names) < 3 - beside_a_name or not ((steps > 0).all() or (steps < 0).all()):
         return False
     unlike = 0
     for name, (_, cells) in zip(names, columns, strict=True):
-        values = _values(cells)
+        values = np.nan_to_num(_numbers(Words.of(cells)))
         margin = np.ptp(values)
         outside = not values.min() - margin <= name <= values.max() + margin
         unlike += outside or (name == round(name) and np.mean(values != values.round()) > 0.8)
@@ -167,10 +182,6 @@ def _numbers_are_names(
     return False
 
 
-def _values(cells: list[str]) -> np.ndarray:
-    return np.nan_to_num(parse_numbers(Words.of(cells)).values)
-
-
 def _holds_units(row: Record, body: list[Record]) -> bool:
     """Whether the row has short words, or dashes, above all numbers and nothing above text."""
     columns = [(cell, _holds_numbers(below)) for cell, below in _columns(row, body) if below]
@@ -181,3 +192,62 @@ def _holds_units(row: Record, body: list[Record]) -> bool:
         and not any(is_number(cell) or len(cell) > _LONGEST_UNIT for cell in units)
         and all(is_number_gap(cell) for cell, above_numbers in columns if not above_numbers)
     )
+
+
+def data_rows(rows: Iterable[Record], layout: Layout) -> Iterator[Record]:
+    """The rows of data. A short or long one is an error, as its cells may have shifted."""
+    notes: list[Record] = []  # which are allowed only below the last row
+    for row in rows:
+        fits = len(row.cells) >= layout.width >= row.width
+        if row.line < layout.body[0].line or (row.cells[0].startswith("#") and not fits):
+            continue
+        if row.is_note and not fits:
+            notes.append(row)
+            continue
+        if notes or not fits:
+            row = notes[0] if notes else row
+            cause = "shorter" if len(row.cells) < layout.width else "longer"
+            raise ValueError(f"line {row.line}: the row is {cause} than {layout.width} columns.")
+        if row.cells[: layout.width] == layout.header:
+            raise ValueError(f"line {row.line}: the header is repeated.")
+        yield row
+    if notes:
+        warnings.warn(f"The notes from line {notes[0].line} on are left out.", stacklevel=2)
+
+
+def ends_with_totals(columns: list[Cells]) -> bool:
+    labels = [own[-1:].to_array()[0] or "" for own in columns if isinstance(own, Words)]
+    if len(columns[0]) < 3 or not any(map(_TOTAL.fullmatch, labels)):
+        return False
+    numbers = (_numbers(cells) for cells in columns)
+    if not any(v[-1] and np.isclose(np.nansum(v[:-1]), v[-1], 1e-3, 0) for v in numbers):
+        return False
+    words = (own for own in columns if isinstance(own, Words) and own.counts[own.codes[-1]] > 1)
+    if any(_TOTAL.fullmatch(own.spellings[own.codes[-1]]) for own in words):  # then it is a class
+        return False
+    warnings.warn("The last row is left out, as it holds totals.", stacklevel=2)
+    return True
+
+
+def name_columns(columns: list[Cells], layout: Layout) -> dict[str, int]:
+    """The place in the file of each column, apart from row names and unnamed empty columns."""
+    header = layout.header or [""] * layout.width
+    counts = _numbers(columns[0]) if layout.header and not header[0] else np.full(1, np.nan)
+    numbered = counts[0] in (0, 1) and bool((np.diff(counts) == 1).all())
+    start = int(numbered or layout.has_row_names)
+    kept = [
+        k for k in range(start, layout.width) if header[k] or not _is_blank(columns[k], k, layout)
+    ]
+    names = [header[k] or unnamed(place) for place, k in enumerate(kept)]
+    require_distinct(names)
+    return dict(zip(names, kept, strict=True))
+
+
+def _is_blank(cells: Cells, place: int, layout: Layout) -> bool:
+    """A column of "?" is not blank: it holds its place among the others."""
+    written = any(any(row.cells[place : place + 1]) for row in layout.body)
+    return not written and bool(gaps_in(cells).all())
+
+
+def _numbers(cells: Cells) -> np.ndarray:
+    return Hints().parse(cells, "number").values

@@ -1,6 +1,7 @@
 """`svmcore.read_data`: features and targets from a data file."""
 
 import os
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,10 @@ from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.inference import infer_kind
 from svmcore._data.tables.names import find_column
 from svmcore._errors import import_extra
-from svmcore._files.readers.deferred import DeferredWords
+from svmcore._files.readers.bulk import SeriesWords
 from svmcore._files.readers.formats import open_data
 from svmcore._files.readers.svmlight import MAX_INDEX, SvmlightFile
-from svmcore._files.readers.table_file import ReadingOptions
+from svmcore._files.readers.table_file import ReadingOptions, TableFile
 from svmcore._parameters import FLAG, NONE, one_of, whole
 
 
@@ -30,10 +31,12 @@ def read_data(
     delimiter: str | None = None,
     sheet: str | int | None = None,
     verbose: bool = False,
-) -> tuple[Any, Any]:
+    n_labels: int | None = None,
+    return_weights: bool = False,
+) -> tuple[Any, ...]:
     """Reads features and targets from a table or an svmlight file.
 
-    A table may be delimited text, ARFF, JSON Lines, Parquet or an Excel workbook. Any file may be
+    A table may be delimited text, ARFF, JSON Lines, Parquet or a workbook. Any file may be
     compressed with gzip, bzip2, xz or ZIP. The format is recognised by the content.
 
     Parameters
@@ -58,6 +61,10 @@ def read_data(
         A workbook's sheet, by name or by position from 0. The default is the first with a table.
     verbose : bool, default=False
         Show a progress bar while a long file is read.
+    n_labels : int, optional
+        The least width of y, for svmlight with lists of labels. For a test file, give training's.
+    return_weights : bool, default=False
+        Also return each row's weight, which ARFF writes in braces and SVM-light as "cost:".
 
     Returns
     -------
@@ -65,7 +72,10 @@ def read_data(
         A table's other columns, or the features of an svmlight file. Numbers lose their units,
         text stays text, and a gap is a missing value. `svmcore.fit` takes such a frame as it is.
     y : numpy.ndarray
-        Numbers or strings, with NaN or None for a gap.
+        Numbers or strings, with NaN or None for a gap. Lists of labels give a matrix, whose column
+        k is 1 in the rows that have the label k.
+    sample_weight : numpy.ndarray
+        Only with `return_weights`. It is 1 where the file states none.
 
     Raises
     ------
@@ -82,7 +92,8 @@ def read_data(
     >>> X["height"].tolist(), y.tolist()
     ([2.5, 40.5], ['moss', 'fern'])
     """
-    (whole(1, MAX_INDEX) | NONE).check("n_features", n_features)
+    for name, count in (("n_features", n_features), ("n_labels", n_labels)):
+        (whole(1, MAX_INDEX) | NONE).check(name, count)
     (one_of(".", ",") | NONE).check("decimal", decimal)
     for name, flag in (("zero_based", zero_based), ("header", header)):
         (FLAG | NONE).check(name, flag)
@@ -99,32 +110,46 @@ def read_data(
         if isinstance(data, SvmlightFile):
             if target is not None:
                 raise ValueError("an svmlight file has no named columns; its target comes first.")
-            return data.read(n_features, zero_based)[:2]
-        wanted = -1 if target is None else target if isinstance(target, str) else int(target)
-        target = find_column(data.names, wanted)
-        features = {name: cells for name, cells in data.columns.items() if name != target}
-        if not features:
-            raise ValueError("the file has no feature columns beside the target.")
-        if n_features not in (None, len(features)):
-            raise ValueError(f"the file has {len(features)} feature columns, not {n_features}.")
-        hints = replace(data.hints, refuse_unreadable=True)
-        values = {name: _values(name, cells, hints) for name, cells in features.items()}
-        frame = import_extra("pandas", "csv").DataFrame(values, copy=False)
-        return frame, np.array(data.target(target, hints))
+            X, y, weights, _ = data.read(n_features, zero_based, n_labels or 0)
+        else:
+            X, y = _frame_and_target(data, target, n_features)
+            weights = np.ones(len(y)) if data.weights is None else data.weights
+    if (weights != 1).any() and not return_weights:
+        warnings.warn("The rows have weights; return_weights=True returns them.", stacklevel=2)
+    return (X, y, weights) if return_weights else (X, y)
 
 
-def _values(name: str, cells: Cells, hints: Hints) -> Any:
+def _frame_and_target(
+    file: TableFile, target: str | int | None, n_features: int | None
+) -> tuple[Any, np.ndarray]:
+    wanted = file.default_target() if target is None else target
+    target = find_column(file.names, wanted if isinstance(wanted, str) else int(wanted))
+    features = {name: cells for name, cells in file.columns.items() if name != target}
+    if not features:
+        raise ValueError("the file has no feature columns beside the target.")
+    if n_features not in (None, len(features)):
+        raise ValueError(f"the file has {len(features)} feature columns, not {n_features}.")
+    hints = replace(file.hints, refuse_unreadable=True)
+    as_written = file.keeps_strings and not hints.decimal
+    values = {name: _values(name, cells, hints, as_written) for name, cells in features.items()}
+    frame = import_extra("pandas", "csv").DataFrame(values, copy=False)
+    return frame, np.array(file.target(target, hints))
+
+
+def _values(name: str, cells: Cells, hints: Hints, as_written: bool) -> Any:
     pandas = import_extra("pandas", "csv")
     if name in hints.text:
         return pandas.Categorical(Words.of(cells).to_array())
-    if infer_kind(name, cells, hints) == "number":
+    is_declared = as_written and isinstance(cells, Words) and not cells.typed
+    if not is_declared and infer_kind(name, cells, hints) == "number":
         numbers = hints.accept(name, cells, hints.parse(cells, "number"), "number")
         return np.require(numbers, float, "W")
-    if isinstance(cells, DeferredWords) and (series := cells.to_series()) is not None:
-        return series.array
-    if isinstance(cells, Words):
-        words = cells.without(TEXT_GAPS)
-        distinct = np.array(words.spellings, object)
-        distinct[distinct == ""] = None
-        return pandas.Series(distinct).array.take(words.codes)
-    return cells.copy()
+    if isinstance(cells, np.ndarray):
+        return cells.copy()
+    text = cells.series.str if isinstance(cells, SeriesWords) else None
+    if text is not None and hasattr(text, "isascii") and text.isascii().all():  # since pandas 3
+        series = text.strip()
+    else:
+        series = pandas.Series(pandas.Series(cells.spellings).array.take(cells.codes))
+    gaps = series.isin([""] if is_declared else TEXT_GAPS)
+    return (series.mask(gaps) if gaps.any() else series).array

@@ -1,17 +1,16 @@
-"""Delimited text, row by row. This is slow, and serves to inspect a file and to locate faults."""
+"""Delimited text, row by row, and its delimiter."""
 
-import csv
-import io
+import importlib.util
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from typing import IO, NamedTuple
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
 
 from svmcore._data.tables.cells import clean
 from svmcore._data.tables.numbers import is_number
-from svmcore._files.readers.unpacking import head_of, scratch_file
+from svmcore._files.readers.text import lines_of
+from svmcore._files.readers.unpacking import head_of
 
 WHITESPACE = " "  # the delimiter that stands for any run of spaces and tabs
 _DELIMITERS = "\t;,|"
@@ -21,6 +20,12 @@ _CODE_FENCE = "```"
 _EXCEL_HINT = re.compile(r'"?sep=([^\n"])"?\r?\n')
 _NOTE = re.compile(r"[^\W\d]{2}[:,.]? [^\W\d]{2}")
 _ADJACENT_NUMBERS = re.compile(r"(^|\s)-?[\d.]+\s+-?[\d.]+(\s|$)")
+
+# The parser's limit on the length of a cell is global, so we lift it in a copy of our own.
+_spec: Any = importlib.util.find_spec("_csv")
+csv: Any = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(csv)
+csv.field_size_limit(2**31 - 1)
 
 
 class Record(NamedTuple):
@@ -43,20 +48,22 @@ class Record(NamedTuple):
         return len(self.cells) - next(k for k, cell in enumerate(reversed(self.cells)) if cell)
 
 
-def records(stream: IO[bytes], delimiter: str) -> Iterator[Record]:
+def records(stream: IO[bytes], delimiter: str, show_progress: bool = False) -> Iterator[Record]:
     """Every row that is not blank, from the start of the stream."""
-    stream.seek(0)
     taken: list[str] = []  # the lines of the current row
     number, offset, end = 1, 0, 0
 
     def lines() -> Iterator[str]:
         nonlocal end
-        for raw in stream:
+        for raw in lines_of(stream, show_progress):
             end += len(raw)
             line = raw.decode()
-            if line.startswith(_CODE_FENCE) or (end == len(raw) and _EXCEL_HINT.fullmatch(line)):
+            is_hint = end == len(raw) and _EXCEL_HINT.fullmatch(line)
+            if is_hint or (line.startswith(_CODE_FENCE) and not taken):
                 line = "\n"
-            taken.append(" ".join(line.split()) + "\n" if delimiter == WHITESPACE else line)
+            taken.append(
+                line.replace("\t", " ").strip() + "\n" if delimiter == WHITESPACE else line
+            )
             yield taken[-1]
         taken.append("")  # a row that reaches this has an open quotation
 
@@ -129,14 +136,3 @@ def find_delimiter(stream: IO[bytes]) -> str:
         return WHITESPACE
     unsplit = any(_ADJACENT_NUMBERS.search(cell) and not is_number(cell) for cell in marked.cells)
     return WHITESPACE if unsplit and spaced.number_share > marked.number_share else best
-
-
-def write_rows(rows: Iterable[Sequence[str]], stack: ExitStack, delimiter: str = ",") -> IO[bytes]:
-    """Delimited text that lasts as long as the stack."""
-    stream = scratch_file(stack)
-    text = io.TextIOWrapper(stream, "utf-8", errors="replace", newline="")
-    try:
-        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    finally:
-        text.detach()
-    return stream

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,21 +27,20 @@ class ReadingOptions:
     show_progress: bool = False
 
     def __post_init__(self) -> None:
-        delimiter = self.delimiter
-        if delimiter is not None and not (
-            isinstance(delimiter, str) and re.fullmatch(r"[\t !#-~]", delimiter)
-        ):
-            raise ValueError(f"The delimiter must be one ASCII character, not {delimiter!r}.")
+        if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(self.delimiter)):
+            raise ValueError(f"The delimiter must be one ASCII character, not {self.delimiter!r}.")
 
 
 @dataclass(frozen=True, eq=False)
 class TableFile:
-    """A file's columns. Those of plain numbers are arrays, and all others are still text."""
+    """A file's columns. Typed values and plain numbers are arrays, and all others are text."""
 
     columns: dict[str, Cells]
-    has_header: bool
     hints: Hints
-    reread: Callable[[list[str]], dict[str, Words]] | None = None  # the columns as they are written
+    has_header: bool = True
+    reread: Callable[[list[str]], dict[str, Cells]] | None = None  # the columns as they are written
+    keeps_strings: bool = True  # or else numbers may have been written as text
+    weights: np.ndarray | None = None
 
     @property
     def names(self) -> list[str]:
@@ -53,9 +53,17 @@ class TableFile:
             return self
         return replace(self, columns=self.columns | self.reread(converted))
 
+    def default_target(self) -> str:
+        stem, _, place = self.names[-1].rpartition(".")
+        if self.hints.typed and place.isdecimal() and f"{stem}.0" in self.names[:-1]:
+            raise ValueError(f"the last column, {stem!r}, is a vector; name the target.")
+        return self.names[-1]
+
     def target(self, name: str, hints: Hints) -> np.ndarray:
-        cells = self.columns[name]
-        may_be_codes = isinstance(cells, np.ndarray) and cells.dtype.kind in "iu"
-        if name in hints.text or (may_be_codes and len(cells) <= _ROWS_READ_AGAIN):
+        cells: Any = self.columns[name]
+        # Whole numbers may be codes, with leading zeros or with more digits than a double has.
+        are_whole = self.reread and isinstance(cells, np.ndarray) and not (cells % 1 > 0).any()
+        is_cheap = len(cells) <= _ROWS_READ_AGAIN
+        if name in hints.text or (are_whole and (is_cheap or (np.abs(cells) >= 2**53).any())):
             cells = self.with_text([name]).columns[name]
         return parse_target(name, cells, hints)

@@ -1,14 +1,15 @@
 """Text as people save it: in any usual encoding, and with any line ends."""
 
 import codecs
-import os
+import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
-from typing import IO
+from contextlib import ExitStack, nullcontext
+from typing import IO, Any
 
-from svmcore._files.readers.unpacking import BLOCK_BYTES, head_of, open_unpacked, scratch_file
+from svmcore._files.readers.unpacking import BLOCK_BYTES, head_of, scratch_file, size_of
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,13 +19,27 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
-_DOS_END_OF_FILE = "\x1a"
 
 
-def line_blocks(stream: IO[bytes]) -> Iterator[bytes]:
-    """The rest of a stream, in blocks of whole lines."""
-    while block := stream.read(BLOCK_BYTES):
-        yield block + stream.readline()
+def progress_bar(**style: Any) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(desc="reading", unit="B", unit_scale=True, leave=False, delay=0.5, **style)
+
+
+def line_blocks(stream: IO[bytes], start: int = 0, show_progress: bool = False) -> Iterator[bytes]:
+    """The stream from `start` on, in blocks of whole lines."""
+    with progress_bar(total=size_of(stream)) if show_progress else nullcontext() as bar:
+        stream.seek(start)
+        while block := stream.read(BLOCK_BYTES):
+            yield block + stream.readline()
+            if bar is not None:
+                bar.update(len(block))
+
+
+def lines_of(stream: IO[bytes], show_progress: bool = False) -> Iterator[bytes]:
+    for block in line_blocks(stream, 0, show_progress):
+        yield from io.BytesIO(block)
 
 
 def as_utf8(stream: IO[bytes], encoding: str | None, stack: ExitStack) -> IO[bytes]:
@@ -33,7 +48,6 @@ def as_utf8(stream: IO[bytes], encoding: str | None, stack: ExitStack) -> IO[byt
     Most files are like that already, and are not copied. Any other lasts as long as the stack.
     """
     encoding = encoding or _marked_encoding(head_of(stream))
-    stream.seek(0)
     if encoding is None and all(map(_is_clean, line_blocks(stream))):
         stream.seek(0)
         return stream
@@ -44,22 +58,10 @@ def as_utf8(stream: IO[bytes], encoding: str | None, stack: ExitStack) -> IO[byt
     return copy
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
-    """A whole file, which may be compressed, with LF line ends."""
-    with ExitStack() as stack:
-        stream, _ = open_unpacked(path, stack)
-        return as_utf8(stream, encoding, stack).read().decode().replace("\r\n", "\n")
-
-
 def _is_clean(block: bytes) -> bool:
-    if b"\0" in block or block.endswith(_DOS_END_OF_FILE.encode()):
+    if b"\0" in block or block.endswith(b"\x1a") or (b"\r" in block and _LONE_RETURN.search(block)):
         return False
-    if b"\r" in block and _LONE_RETURN.search(block):
-        return False
-    try:
-        return block.isascii() or "\ufeff" not in block.decode()
-    except UnicodeDecodeError:
-        return False
+    return block.isascii() or block.decode(errors="ignore").replace("\ufeff", "").encode() == block
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -75,50 +77,36 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _unmarked_encoding(stream: IO[bytes]) -> str:
     """Windows-1252 if the first text beyond ASCII has no likeness to UTF-8."""
-    stream.seek(0)
-    line = 1
-    for block in line_blocks(stream):
-        if b"\0" in block:
-            break
-        if not block.isascii():
-            if not block.decode(errors="ignore").isascii():
-                break  # if it is damaged, decoding will say where
-            first = next(k for k, byte in enumerate(block) if byte > 127)
-            line += block.count(b"\n", 0, first)
-            sample = block[first : first + 20].splitlines()[0].decode("cp1252", errors="replace")
-            warnings.warn(
-                f"Line {line} is not UTF-8, so the file is read as Windows-1252, which gives "
-                f"{sample!r}. If that is wrong, name the file's encoding.",
-                stacklevel=2,
-            )
-            return "cp1252"
-        line += block.count(b"\n")
-    return "utf-8"
+    block = next((own for own in line_blocks(stream) if b"\0" in own or not own.isascii()), b"\0")
+    if b"\0" in block or not block.decode(errors="ignore").isascii():
+        return "utf-8"  # if it is damaged, decoding will say where
+    number, line = next(own for own in enumerate(lines_of(stream), 1) if not own[1].isascii())
+    sample = line.lstrip(bytes(range(128)))[:20].splitlines()[0].decode("cp1252", errors="replace")
+    warnings.warn(
+        f"Line {number} is not UTF-8, so the file is read as Windows-1252, which gives "
+        f"{sample!r}. If that is wrong, name the file's encoding.",
+        stacklevel=2,
+    )
+    return "cp1252"
 
 
 def _decoded_blocks(stream: IO[bytes], encoding: str) -> Iterator[str]:
     try:
         "".encode(encoding)  # also refuses codecs that are not for text
-        decoder = codecs.getincrementaldecoder(encoding)()
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), False)
     except LookupError:
         raise ValueError(f"the encoding {encoding!r} is unknown.") from None
     stream.seek(0)
-    line, returns, ended = 1, "", False
-    while not ended:
-        block = stream.read(BLOCK_BYTES)
-        ended = not block
+    line = 1
+    for block in itertools.chain(iter(lambda: stream.read(BLOCK_BYTES), b""), [b""]):
         try:
-            text = returns + decoder.decode(block, final=ended)
+            text = decoder.decode(block, final=not block)
         except UnicodeError as error:
             line += block.count(b"\n", 0, getattr(error, "start", 0))
-            raise ValueError(
-                f"line {line} is not {encoding} text; name the file's encoding."
-            ) from None
-        if not ended:  # the next block may begin with the LF that belongs to a last CR
-            text, returns = text.removesuffix("\r"), "\r" * text.endswith("\r")
+            raise ValueError(f"line {line} is not {encoding} text; name its encoding.") from None
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))
             raise ValueError(f"line {line} holds binary data, not text.")
         line += text.count("\n")
-        yield text.replace("\ufeff", "").rstrip(_DOS_END_OF_FILE)
+        yield text.replace("\ufeff", "").rstrip("\x1a")  # with which DOS ends a file

@@ -1,5 +1,6 @@
 """Cutting X, y and the weights into partitions, so that every row keeps its own label."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ Part = tuple[Any, Any, Any]  # the delayed blocks of X, y and the weights; the l
 
 # Dask's names for the steps that deliver a frame's rows in another order each time they run.
 _UNORDERED_STEPS = {"diskshuffle", "p2pshuffle", "hashjoinp2p"}
+_ADVICE = "Pass X and y as columns of that frame, or persist it whole before selecting them."
 
 
 def split(X: Any, y: Any, weights: Any) -> list[Part]:
@@ -88,12 +90,49 @@ def _member(bundle: Any, place: int) -> Any:
 
 
 def _require_fixed_order(given: list[Any]) -> None:
+    """Each computation of a shuffle gives another order, so all must come from a stored one."""
+    stored = []
     for own in filter(is_dask, given):
-        if not _UNORDERED_STEPS.isdisjoint(map(key_split, own.__dask_graph__())):
+        graph = dict(own.__dask_graph__())
+        held = {key: value for key, value in graph.items() if _is_stored(value)}
+        steps = (
+            key for key, step in graph.items() if key not in held and type(step).__name__ != "Alias"
+        )
+        if not _UNORDERED_STEPS.isdisjoint(map(key_split, steps)):
             raise ValueError(
                 "These rows come from a shuffled frame, whose order changes whenever it is "
-                "computed. Pass X and y as columns of that frame, or persist it first."
+                f"computed. {_ADVICE}"
             )
+        if held and any(key_split(key).endswith("values") for key in graph):  # a frame's array
+            stored.append(held)
+    for other in stored[1:]:
+        if other.keys().isdisjoint(stored[0]):
+            _compare_stored(stored[0], other)
+
+
+def _is_stored(value: Any) -> bool:
+    return isinstance(value, np.ndarray) or hasattr(value, "iloc") or hasattr(value, "result")
+
+
+def _compare_stored(*stored: dict[Any, Any]) -> None:
+    """Partitions that were persisted apart. Only those of frames have an index to compare."""
+    pairs = zip(
+        *([own[key] for key in sorted(own, key=lambda key: key[1:])] for own in stored),
+        strict=False,
+    )
+    if not all(dask.compute(*(dask.delayed(_have_same_index)(*pair) for pair in pairs))):
+        warnings.warn(
+            "These arrays of a frame were persisted apart, and their rows are matched by position. "
+            f"If the frame was shuffled, merged or indexed, that is wrong. {_ADVICE}",
+            stacklevel=2,
+        )
+
+
+def _have_same_index(first: Any, second: Any) -> bool:
+    if not (hasattr(first, "iloc") and hasattr(second, "iloc")):
+        return False
+    _bundle(first, second)  # raises for the same rows in different orders
+    return bool(first.index.equals(second.index))
 
 
 def _split_by_position(given: list[Any]) -> list[list[Any]]:
