@@ -35,7 +35,7 @@ def _obstacle(stored: StoredModel) -> str | None:
     if kernel.kind not in KERNEL_TYPES:
         return f"it has no {kernel.kind} kernel"
     if preparation.scaler:
-        return "it holds no scaling, and this model has standardize=True"
+        return "it holds no scaling, and this model has standardize or feature_weights"
     if preparation.columns is not None and preparation.columns.indicators().any():
         return "it holds no encoding of text columns"
     if not isinstance(rule, ClassRule):

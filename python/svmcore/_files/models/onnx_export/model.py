@@ -9,6 +9,7 @@ from onnx import ModelProto, helper
 from svmcore._files.models.onnx_export import voting
 from svmcore._files.models.onnx_export.graph import Graph, Tensor, element_type, refusal
 from svmcore._files.models.onnx_export.kernels import kernel_diagonal, kernel_values
+from svmcore._files.models.onnx_export.scaling import scaled
 from svmcore._files.models.onnx_export.sparse import times
 from svmcore._files.models.stored import StoredModel
 from svmcore._model.class_rules import OneAgainstOne, Spheres
@@ -43,6 +44,7 @@ def to_proto(stored: StoredModel, dtype: Any) -> ModelProto:
     else:
         count = model.rule.n_outputs  # a list of quantiles has columns, even if it lists only one
         columns = (count,) if count > 1 or np.ndim(stored.parameters.get("quantile", 0)) else ()
+        values = voting.in_order_of(values, stored.parameters.get("quantile"))
         outputs = {"prediction": _Output(values if columns else values.take(0), columns=columns)}
 
     for name, output in outputs.items():
@@ -80,8 +82,7 @@ def _metadata(model: FittedModel) -> dict[str, str]:
 def _rule_input(model: FittedModel, x: Tensor) -> Tensor:
     """Each machine's value, or for spheres the squared distance to each centre."""
     kernel, basis, coefficients, rule = model.kernel, model.basis, model.coefficients, model.rule
-    if scaler := model.preparation.scaler:
-        x = (x - scaler.mean) / scaler.scale
+    x = scaled(x, model.preparation.scaler)
     if coefficients.weighted_features is not None:
         x = x.take(coefficients.weighted_features)
     if coefficients.weights is not None:
