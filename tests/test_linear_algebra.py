@@ -18,21 +18,23 @@ def jacobian(function, at, step=1e-6):
     )
 
 
-@pytest.mark.parametrize("shape", ["squared_hinge", "softplus", "quadratic", "quartic", "huber"])
-def test_loss_derivatives(shape):
+@pytest.mark.parametrize("kind", ["margin", "softplus", "quadratic", "quartic", "tube"])
+def test_loss_derivatives(kind):
     random = np.random.default_rng(0)
-    X, z = random.standard_normal((40, 3)), random.standard_normal(4)
-    targets = random.choice([-1.0, 0.0, 1.0] if shape == "squared_hinge" else [-1.0, 1.0], 40)
-    costs = random.uniform(1, 2, 40)
-    share = core.LossShare(np.arange(40), getattr(core.LossShape, shape), 0.6, targets, costs)
+    X, z = random.standard_normal((43, 3)), random.standard_normal(4)
+    targets = random.choice([-1.0, 0.0, 1.0] if kind == "margin" else [-1.0, 1.0], 43)
+    costs = random.uniform(1, 2, 43)
+    bound = 1 if kind == "tube" else np.inf  # which makes it Huber's loss
+    objective = core.Objective(getattr(core.LossKind, kind), 0.6, 1, bound, False, False)
 
     def sums(at):
-        """The loss, the number of curved rows, the gradient, and a triangle of the Hessian."""
-        return core.Partition(X, np.empty(0), 1).derivatives(share, at)
+        """The loss, two counts, minus the gradient, and a triangle of the Hessian."""
+        partition = core.Partition(X, objective, np.empty(0), 1, 1)
+        return partition.sums(np.arange(43), targets, costs, at)
 
-    assert_allclose(sums(z)[2:6], jacobian(lambda at: sums(at)[0], z), rtol=1e-6)
-    hessian = jacobian(lambda at: sums(at)[2:6], z)
-    assert_allclose(sums(z)[6:], hessian[np.triu_indices(4)], rtol=1e-5)
+    assert_allclose(-sums(z)[3:7], jacobian(lambda at: sums(at)[0], z), rtol=1e-6)
+    hessian = jacobian(lambda at: -sums(at)[3:7], z)
+    assert_allclose(sums(z)[7:], hessian[np.triu_indices(4)], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("kappa", "p"), [(0, 2), (0.5, 2), (1, 2.5), (1, 20), (3, 4)])

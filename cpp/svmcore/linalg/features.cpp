@@ -1,5 +1,7 @@
 #include "svmcore/linalg/features.hpp"
 
+#include <array>
+
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
@@ -82,14 +84,14 @@ void add_signed_gram(const Features& G, Indices chosen, const Vector& weights, d
 }  // namespace
 
 Vector Features::times(const Vector& z, ThreadPool& pool) const {
-  Vector values = row_dots(X, rows, z, pool);
-  values.array() += constant * z[X.cols()];
+  Vector values(size());
+  multiply(X, rows, constant, std::array{Product{z.data(), values.data()}}, pool);
   return values;
 }
 
 Vector Features::transpose_times(const Vector& v, ThreadPool& pool) const {
   Vector z(width());
-  z << combine_rows(X, rows, as_span(v), pool), constant * v.sum();
+  multiply_transposed(X, rows, constant, std::array{Product{v.data(), z.data()}}, pool);
   return z;
 }
 

@@ -14,6 +14,21 @@ constexpr Index kOffsetSample = 16;
 // Sparse rows are copied densely only if at least one entry in so many is stored.
 constexpr Index kDenseEnough = 8;
 
+// Householder's reflection of the offsets onto the axis of the largest, where nothing cancels.
+struct Mirror {
+  explicit Mirror(const Vector& offsets) : normal(offsets) {
+    offsets.cwiseAbs().maxCoeff(&axis);
+    image = -std::copysign(offsets.norm(), offsets[axis]);
+    normal[axis] -= image;
+    normal.normalize();
+  }
+  void reflect(Eigen::Map<Vector> x) const { x -= 2 * normal.dot(x) * normal; }
+
+  Vector normal;
+  Index axis = 0;
+  double image;  // of the offsets, on that axis
+};
+
 }  // namespace
 
 Vector large_offsets(const Vector& means, const Vector& variances) {
@@ -36,44 +51,30 @@ Vector large_offsets(const Rows& X, Indices rows) {
   return large_offsets(first, squares / double(2 * count));
 }
 
-RowMatrix centred_rows(const Rows& X, Indices rows, const Vector& offsets, ThreadPool& pool) {
-  RowMatrix centred(rows.size(), X.cols());
-  pool.for_blocks(centred.rows(), rows_per_task(X), [&](Index begin, Index end) {
+RowMatrix Recentring::rows(const Rows& X, Indices rows, ThreadPool& pool) const {
+  const Mirror mirror(offsets);
+  RowMatrix moved(rows.size(), X.cols());
+  pool.for_blocks(moved.rows(), rows_per_task(X), [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
-      X.copy_row(rows[i], centred.row(i).data());
-      centred.row(i) -= offsets.transpose();
-    }
-  });
-  return centred;
-}
-
-// Householder's reflection of (offsets, 1) onto the last axis. With the mirror's normal along their
-// sum, nothing cancels, and the image is −length on that axis.
-OffsetReflection::OffsetReflection(const Vector& offsets)
-    : offsets_(offsets),
-      normal_(offsets.size() + 1),
-      length_(std::sqrt(1 + offsets.squaredNorm())) {
-  normal_ << offsets, 1 + length_;
-  normal_.normalize();
-}
-
-Vector OffsetReflection::operator()(const Vector& z) const {
-  return z - 2 * normal_.dot(z) * normal_;
-}
-
-RowMatrix OffsetReflection::rows(const Rows& X, Indices rows, ThreadPool& pool) const {
-  const Index n = X.cols();
-  RowMatrix reflected(rows.size(), n + 1);
-  pool.for_blocks(reflected.rows(), rows_per_task(X), [&](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) {
-      auto row = Vector::Map(reflected.row(i).data(), n + 1);
+      auto row = Vector::Map(&moved(i, 0), X.cols());
       X.copy_row(rows[i], row.data());
-      row.head(n) -= offsets_, row[n] = 0;
-      row -= 2 * normal_.dot(row) * normal_;
-      row[n] -= length_;
+      row -= offsets;
+      if (!free_intercept) mirror.reflect(row), row[mirror.axis] += mirror.image;
     }
   });
-  return reflected;
+  return moved;
+}
+
+void Recentring::convert(Matrix& weights, double sign) const {
+  const Index n = offsets.size();
+  for (Index k = 0; n > 0 && k < weights.cols(); ++k) {
+    const auto w = Vector::Map(&weights(0, k), n);
+    if (free_intercept) {
+      weights(n, k) += sign * offsets.dot(w);
+    } else {
+      Mirror(offsets).reflect(w);
+    }
+  }
 }
 
 }  // namespace svmcore

@@ -12,24 +12,26 @@ Vector large_offsets(const Vector& means, const Vector& variances);
 // The same from a sample of the rows. Empty also where a dense copy would dwarf sparse rows.
 Vector large_offsets(const Rows& X, Indices rows);
 
-// X[rows] − offsets. A free bias absorbs the difference.
-RowMatrix centred_rows(const Rows& X, Indices rows, const Vector& offsets, ThreadPool& pool);
+// A free intercept absorbs the offsets. Otherwise a reflection, which preserves ‖w‖, gathers them
+// in one column, where Cholesky's method takes no harm from them.
+struct Recentring {
+  Vector offsets;  // empty for none
+  bool free_intercept;
 
-// A penalised bias absorbs nothing, but a reflection of (w, b) leaves the penalty as it is. This
-// one gathers all the offsets into the last coordinate, where Cholesky's method takes no harm from
-// them.
-class OffsetReflection {
- public:
-  explicit OffsetReflection(const Vector& offsets);
-
-  // The reflected rows (x, 1), which have one column more than X.
+  // X[rows] in the new coordinates.
   RowMatrix rows(const Rows& X, Indices rows, ThreadPool& pool) const;
-  // Maps (w, b) to the new coordinates, and those back again.
-  Vector operator()(const Vector& z) const;
+  // Maps each column (w, b) to the new coordinates, or back.
+  void enter(Matrix& weights) const { convert(weights, 1); }
+  void leave(Matrix& weights) const { convert(weights, -1); }
 
  private:
-  Vector offsets_, normal_;
-  double length_;  // of (offsets, 1)
+  void convert(Matrix& weights, double sign) const;
 };
+
+// X[rows] − offsets.
+inline RowMatrix centred_rows(const Rows& X, Indices rows, const Vector& offsets,
+                              ThreadPool& pool) {
+  return Recentring{offsets, true}.rows(X, rows, pool);
+}
 
 }  // namespace svmcore

@@ -1,85 +1,92 @@
 #include "svmcore/linalg/row_products.hpp"
 
+#include <array>
 #include <utility>
 
-#include "svmcore/core/simd.hpp"
+#include "svmcore/core/memory.hpp"
 
 namespace svmcore {
 namespace {
 
-// Dense rows go in groups, which share the loads and stores of w and hide each other's latency.
-constexpr int kRowGroup = 4, kMultipliedRows = 8;
+constexpr int kRowGroup = 4, kMultipliedRows = 8;  // dense rows that are read side by side
 constexpr int kDoubleLanes = simd::kLanes<double>;
+// With fewer vectors than this, interleaving them costs more than it saves.
+constexpr Index kLeastInterleaved = 3;
 
-template <class S>
-simd::Pack<double> load_as_doubles(const S* from) {
-  typename simd::PackOf<S, kDoubleLanes * sizeof(S)>::type stored;
-  std::memcpy(&stored, from, sizeof stored);
-  return __builtin_convertvector(stored, simd::Pack<double>);
+double offset_of(const Product& product, Index features, double constant) {
+  return constant == 0 ? 0 : constant * product.in[features];
 }
 
-template <class S>
-void dot_group(const DenseRows<S>& view, const Index* rows, const double* w, double* out) {
-  const S* x[kRowGroup];
-  for (int r = 0; r < kRowGroup; ++r) x[r] = view.data + rows[r] * view.row_stride;
-  simd::Pack<double> totals[kRowGroup] = {};
-  Index k = 0;
-  for (; k + kDoubleLanes <= view.cols; k += kDoubleLanes) {
-    for (int r = 0; r < kRowGroup; ++r) totals[r] += load_as_doubles(x[r] + k) * simd::load(w + k);
+// Sparse rows meet all the vectors' weights for a feature in adjacent memory. Features without a
+// weight share one slot of zeros, which keeps the table of an L1 fit in the cache.
+void multiply_interleaved(const Rows& X, Indices rows, double constant, Products products,
+                          ThreadPool& pool) {
+  constexpr Index kSlot = 2 * kDoubleLanes;
+  const Index n = X.cols(), count = std::ssize(products);
+  if (count > kSlot) {
+    multiply_interleaved(X, rows, constant, products.first(kSlot), pool);
+    return multiply(X, rows, constant, products.subspan(kSlot), pool);
   }
-  double sums[kRowGroup];
-  for (int r = 0; r < kRowGroup; ++r) sums[r] = simd::sum<double>(totals[r]);
-  for (int left = int(view.cols % kDoubleLanes); left > 0; --left, ++k) {
-    for (int r = 0; r < kRowGroup; ++r) sums[r] += x[r][k] * w[k];
+  std::vector<std::int32_t> slots(n, 0);
+  for (const auto [w, out] : products) {
+    for (Index j = 0; j < n; ++j) slots[j] |= w[j] != 0;
   }
-  std::copy_n(sums, kRowGroup, out);
-}
-
-template <class S>
-void add_group(const DenseRows<S>& view, const Index* rows, const double* weights, double* w) {
-  const S* x[kRowGroup];
-  for (int r = 0; r < kRowGroup; ++r) x[r] = view.data + rows[r] * view.row_stride;
-  Index k = 0;
-  for (; k + kDoubleLanes <= view.cols; k += kDoubleLanes) {
-    auto total = simd::load(w + k);
-    for (int r = 0; r < kRowGroup; ++r) total += weights[r] * load_as_doubles(x[r] + k);
-    simd::store(w + k, total);
+  std::int32_t used = 1;
+  for (std::int32_t& slot : slots) slot = slot ? used++ : 0;
+  const Buffer<double> table(used * kSlot);
+  std::fill_n(table.data(), kSlot, 0.0);
+  for (Index j = 0; j < n; ++j) {
+    for (Index k = 0; k < kSlot && slots[j] != 0; ++k)
+      table[slots[j] * kSlot + k] = k < count ? products[k].in[j] : 0;
   }
-  for (int left = int(view.cols % kDoubleLanes); left > 0; --left, ++k) {
-    double total = w[k];
-    for (int r = 0; r < kRowGroup; ++r) total += weights[r] * x[r][k];
-    w[k] = total;
-  }
-}
-
-template <class View>
-void dot_rows(const View& view, Indices rows, const double* w, double* out) {
-  Index i = 0;
-  if constexpr (!View::kSparse) {
-    for (; view.col_stride == 1 && i + kRowGroup <= std::ssize(rows); i += kRowGroup) {
-      dot_group(view, &rows[i], w, out + i);
-    }
-  }
-  for (; i < std::ssize(rows); ++i) out[i] = row_dot(view, rows[i], w);
-}
-
-template <class View>
-void add_rows(const View& view, Indices rows, const double* weights, double* w) {
-  Index waiting_rows[kRowGroup];
-  double waiting_weights[kRowGroup];
-  int waiting = 0;
-  for (Index i = 0; i < std::ssize(rows); ++i) {
-    if (weights[i] == 0) continue;
-    if constexpr (!View::kSparse) {
-      if (view.col_stride == 1) {
-        waiting_rows[waiting] = rows[i], waiting_weights[waiting] = weights[i];
-        if (++waiting == kRowGroup) add_group(view, waiting_rows, waiting_weights, w), waiting = 0;
-        continue;
+  pool.for_blocks(std::ssize(rows), rows_per_task(X), [&](Index begin, Index end) {
+    visit_sparse(X, [&](const auto& view) {
+      for (Index i = begin; i < end; ++i) {
+        simd::Pack<double> low{}, high{};
+        view.for_each(rows[i], [&](Index j, double x) {
+          const double* entry = &table[slots[j] * kSlot];
+          low += x * simd::load(entry), high += x * simd::load(entry + kDoubleLanes);
+        });
+        double totals[kSlot];
+        simd::store(totals, low), simd::store(totals + kDoubleLanes, high);
+        for (Index k = 0; k < count; ++k)
+          products[k].out[i] = totals[k] + offset_of(products[k], n, constant);
       }
+    });
+  });
+}
+
+// Adds the rows to each product's sum, which is followed by the sum of its weights. A few rows at a
+// time stay in the cache for all the products, and their zeros are dropped without a branch.
+template <class View>
+void add_products(const View& view, Indices rows, Index begin, Index end, Products products,
+                  double* sums) {
+  constexpr Index kCachedRows = 64;
+  Index chosen[kCachedRows];
+  double weights[kCachedRows];
+  for (; begin < end; begin += kCachedRows) {
+    double* sum = sums;
+    for (const Product& product : products) {
+      Index count = 0, k = 0;
+      double total = 0;
+      for (Index i = begin; i < std::min(end, begin + kCachedRows); ++i) {
+        chosen[count] = rows[i], total += weights[count] = product.in[i];
+        count += product.in[i] != 0;
+      }
+      for (; k + kRowGroup <= count; k += kRowGroup)
+        add_rows<kRowGroup>(view, chosen + k, weights + k, sum);
+      for (; k < count; ++k) add_row(view, chosen[k], weights[k], sum);
+      sum[view.cols] += total, sum += view.cols + 1;
     }
-    add_row(view, rows[i], weights[i], w);
   }
-  for (int r = 0; r < waiting; ++r) add_row(view, waiting_rows[r], waiting_weights[r], w);
+}
+
+// How many partial sums of X's width a pass over `count` rows can pay for.
+Index affordable_parts(const Rows& X, Index count, Index most) {
+  constexpr double kEntriesPerWeight = 4;  // keeps clearing and adding the parts below the pass
+  const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
+  return Index(std::bit_floor(std::size_t(
+      std::clamp(entries / (kEntriesPerWeight * double(X.cols() + 1)), 1.0, double(most)))));
 }
 
 // A group of rows times as many adjacent outputs as `Sums` has lanes, from `output` on.
@@ -141,30 +148,63 @@ void multiply_block(const View& view, Index begin, Index end,
 
 }  // namespace
 
-Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool) {
-  Vector out(rows.size());
-  pool.for_blocks(out.size(), rows_per_task(X), [&](Index begin, Index end) {
+void multiply(const Rows& X, Indices rows, double constant, Products products, ThreadPool& pool) {
+  if (products.empty()) return;
+  if (X.sparse() && std::ssize(products) >= kLeastInterleaved)
+    return multiply_interleaved(X, rows, constant, products, pool);
+  const Index n = X.cols();
+  pool.for_blocks(std::ssize(rows), round_up(rows_per_task(X), kRowGroup), [&](Index i, Index end) {
     X.visit([&](const auto& view) {
-      dot_rows(view, rows.subspan(begin, end - begin), w.data(), out.data() + begin);
+      for (; i + kRowGroup <= end; i += kRowGroup) {
+        for (Index r = i + 2 * kRowGroup; !view.kSparse && r < std::min(end, i + 3 * kRowGroup);
+             ++r)
+          prefetch_row(view, rows[r]);
+        for (const Product& p : products)
+          row_dots<kRowGroup>(view, &rows[i], p.in, offset_of(p, n, constant), p.out + i);
+      }
+      for (; i < end; ++i) {
+        for (const Product& p : products)
+          p.out[i] = row_dot(view, rows[i], p.in) + offset_of(p, n, constant);
+      }
     });
   });
+}
+
+void multiply_transposed(const Rows& X, Indices rows, double constant, Products products,
+                         ThreadPool& pool) {
+  const Index count = std::ssize(products), width = X.cols() + 1, size = std::ssize(rows);
+  if (count == 0) return;
+  if (X.sparse() && count > 1) {  // scattered sums stay in the cache only one at a time
+    return pool.for_each(count, [&](Index k) {
+      multiply_transposed(X, rows, constant, products.subspan(k, 1), pool);
+    });
+  }
+  const auto add = [&](Index begin, Index end, double* sums) {
+    X.visit([&](const auto& view) { add_products(view, rows, begin, end, products, sums); });
+  };
+  const Index parts = affordable_parts(X, size, std::max<Index>(2, kMostParts / count));
+  if (count == 1 && (parts == 1 || size <= rows_per_task(X))) {
+    std::fill_n(products[0].out, width, 0.0), add(0, size, products[0].out);
+  } else {
+    const Vector sums = sum_blocks<Vector>(
+        size, rows_per_task(X), parts, Vector::Zero(width * count), pool,
+        [&](Index begin, Index end, Vector& sum) { add(begin, end, sum.data()); });
+    for (Index k = 0; k < count; ++k) std::copy_n(&sums[k * width], width, products[k].out);
+  }
+  for (const Product& product : products) product.out[width - 1] *= constant;
+}
+
+Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool) {
+  Vector out(rows.size());
+  multiply(X, rows, 0, std::array{Product{w.data(), out.data()}}, pool);
   return out;
 }
 
 Vector combine_rows(const Rows& X, Indices rows, std::span<const double> weights,
                     ThreadPool& pool) {
-  const Index count = std::ssize(rows);
-  const auto add = [&](Index begin, Index end, Vector& w) {
-    X.visit([&](const auto& view) {
-      add_rows(view, rows.subspan(begin, end - begin), weights.data() + begin, w.data());
-    });
-  };
-  if (count > rows_per_task(X)) {
-    return sum_blocks<Vector>(count, rows_per_task(X), affordable_parts(X, count),
-                              Vector::Zero(X.cols()), pool, add);
-  }
-  Vector w = Vector::Zero(X.cols());
-  add(0, count, w);
+  Vector w(X.cols() + 1);
+  multiply_transposed(X, rows, 0, std::array{Product{weights.data(), w.data()}}, pool);
+  w.conservativeResize(X.cols());
   return w;
 }
 
@@ -173,15 +213,16 @@ Vector squared_norms(const Rows& X, Indices rows, ThreadPool& pool) {
   pool.for_blocks(norms.size(), rows_per_task(X), [&](Index begin, Index end) {
     X.visit([&]<class View>(const View& view) {
       for (Index i = begin; i < end; ++i) {
-        if constexpr (!View::kSparse) {
-          if (view.col_stride == 1) {
-            norms[i] = row_vector(view, rows[i]).squaredNorm();
-            continue;
-          }
+        using Stored = Eigen::Vector<typename View::Scalar, Eigen::Dynamic>;
+        if constexpr (View::kSparse) {
+          const auto first = view.offsets[rows[i]], size = view.offsets[rows[i] + 1] - first;
+          norms[i] = Stored::Map(view.values + first, size).template cast<double>().squaredNorm();
+        } else if (view.col_stride == 1) {
+          const auto* first = view.data + rows[i] * view.row_stride;
+          norms[i] = Stored::Map(first, view.cols).template cast<double>().squaredNorm();
+        } else {
+          view.for_each(rows[i], [&](Index, double value) { norms[i] += value * value; });
         }
-        double total = 0;
-        view.for_each(rows[i], [&](Index, double value) { total += value * value; });
-        norms[i] = total;
       }
     });
   });

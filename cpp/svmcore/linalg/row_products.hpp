@@ -4,39 +4,9 @@
 #include <bit>
 
 #include "svmcore/core/thread_pool.hpp"
-#include "svmcore/linalg/rows.hpp"
+#include "svmcore/linalg/row_kernels.hpp"
 
 namespace svmcore {
-
-template <class S>
-auto row_vector(const DenseRows<S>& view, Index row) {
-  return Eigen::Map<const Eigen::Vector<S, Eigen::Dynamic>>(view.data + row * view.row_stride,
-                                                            view.cols)
-      .template cast<double>();
-}
-
-// xᵢ · w
-template <class View>
-inline double row_dot(const View& view, Index row, const double* w) {
-  if constexpr (!View::kSparse) {
-    if (view.col_stride == 1) return row_vector(view, row).dot(Vector::Map(w, view.cols));
-  }
-  double total = 0;
-  view.for_each(row, [&](Index k, double value) { total += value * w[k]; });
-  return total;
-}
-
-// w += weight · xᵢ
-template <class View>
-inline void add_row(const View& view, Index row, double weight, double* w) {
-  if constexpr (!View::kSparse) {
-    if (view.col_stride == 1) {
-      Vector::Map(w, view.cols) += weight * row_vector(view, row);
-      return;
-    }
-  }
-  view.for_each(row, [&](Index k, double value) { w[k] += weight * value; });
-}
 
 // Partial sums enough to keep many threads busy.
 inline constexpr Index kMostParts = 32;
@@ -65,13 +35,18 @@ Total sum_blocks(Index count, Index block, Index parts, const Total& zero, Threa
   return std::move(totals[0]);
 }
 
-// How many partial sums of X's width a pass over `count` rows can pay for.
-inline Index affordable_parts(const Rows& X, Index count) {
-  constexpr double kEntriesPerWeight = 4;  // keeps clearing and adding the parts below the pass
-  const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
-  return Index(std::bit_floor(std::size_t(
-      std::clamp(entries / (kEntriesPerWeight * double(X.cols() + 1)), 1.0, double(kMostParts)))));
-}
+// One of several products that share a pass over the rows.
+struct Product {
+  const double* in;
+  double* out;
+};
+using Products = std::span<const Product>;
+
+// out = [X[rows], constant] · in. With a constant of zero, `in` needs no entry for it.
+void multiply(const Rows& X, Indices rows, double constant, Products products, ThreadPool& pool);
+// out = [X[rows], constant]ᵀ · in. Zero entries of `in` cost nothing.
+void multiply_transposed(const Rows& X, Indices rows, double constant, Products products,
+                         ThreadPool& pool);
 
 // X[rows] · w
 Vector row_dots(const Rows& X, Indices rows, const Vector& w, ThreadPool& pool);

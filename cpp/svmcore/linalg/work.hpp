@@ -18,11 +18,34 @@ inline constexpr double kDescentPasses = 60;
 // The vector operations of one step of conjugate gradients, for each unknown.
 inline constexpr double kConjugateStepWork = 12 * kStreamedWork;
 
-// A product of so many rows of X with a vector. Reaching a row costs as much as some entries.
-inline double pass_work(const Rows& X, Index rows) {
-  constexpr double kEntriesPerRowStart = 8;
-  const double entries = kEntriesPerRowStart + double(X.stored()) / double(X.rows());
-  return double(rows) * entries * (X.sparse() ? kIndexedWork : kStreamedWork);
-}
+// The work of linear algebra on some of the rows of X, each with a constant feature.
+struct Work {
+  explicit Work(const Rows& X)
+      : width(double(X.cols() + 1)),
+        entries(1 + double(X.stored()) / double(X.rows())),
+        sparse(X.sparse()) {}
+
+  // One product with a vector. Reaching a row costs as much as some entries.
+  double pass(double rows) const {
+    return rows * (4 * kIndexedWork + entries * (sparse ? kIndexedWork : kStreamedWork));
+  }
+  // XᵀX
+  double outer_products(double rows) const {
+    const double blocked = width * (kIndexedWork + kBlockedWork * width / 2);
+    return rows * (sparse ? std::min(blocked, kIndexedWork * entries * entries / 2) : blocked);
+  }
+  // XXᵀ
+  double inner_products(double rows) const {
+    return rows * rows * (sparse ? pass(1) : kBlockedWork * width) / 2 + pass(3 * rows);
+  }
+  static double cholesky(double size) {
+    return size * size * (2 * kIndexedWork + kBlockedWork * size / 6);
+  }
+
+  double width, entries;  // of a row: all of them, and those stored
+  bool sparse;
+};
+
+inline double pass_work(const Rows& X, Index rows) { return Work(X).pass(double(rows)); }
 
 }  // namespace svmcore

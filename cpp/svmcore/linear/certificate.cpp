@@ -1,52 +1,52 @@
 #include "svmcore/linear/certificate.hpp"
 
-#include "svmcore/linear/passes.hpp"
-
 namespace svmcore::linear {
 
-double penalty_of(const Problem& problem, const Matrix& weights) {
-  double total = 0;
-  for (Index k = 0; k < weights.cols(); ++k) {
-    const auto w = Vector::Map(&weights(0, k), problem.penalised_width());
-    total += problem.l1 ? w.lpNorm<1>() : 0.5 * w.squaredNorm();
-  }
-  return total;
+void Certificate::require_finite() const {
+  constexpr double kLargestObjective = 1e300;
+  if (objective < kLargestObjective && !std::isnan(gap)) return;
+  throw std::invalid_argument(
+      "the objective overflows; scale the features (standardize=True) and targets, or lower C");
 }
 
-Certificate certify(const Problem& problem, const Member& member, const Loss& loss,
+double penalty_of(const Space& space, const Matrix& weights) {
+  if (!space.objective.l1) return 0.5 * std::abs(space.inner(weights, weights));
+  return weights.col(0).head(weights.rows() - space.objective.free_intercept).lpNorm<1>();
+}
+
+Certificate certify(const Space& space, const Member& member, const Loss& loss,
                     const Matrix& residuals, const Matrix& combined) {
-  Certificate result;
+  const Objective& objective = space.objective;
+  Certificate result{objective.measure};
+  // What balancing leaves of the gap is of first order in Σβ, and a square root would magnify it.
+  const bool balances = objective.free_intercept && objective.measure == Measure::gap;
   Matrix balanced;
-  if (problem.free_intercept) {
-    result.duals = member.duals;
-    loss.balance(result.duals);
-    SharedPass pass;
-    pass.transpose_times(problem.G, result.duals, balanced);
-    pass.run(problem.G, member.run.pool);
+  if (balances) {
+    loss.balance(result.duals = member.duals);
+    space.transpose_times({{&result.duals, &balanced}});
   }
-  const Matrix& sums = problem.free_intercept ? balanced : combined;
-  const Index n = problem.penalised_width();
-  const double penalty = penalty_of(problem, member.weights);
+  const Matrix &w = member.weights, &sums = balances ? balanced : combined;
+  const Matrix& duals = balances ? result.duals : member.duals;
+  const Index last = w.rows() - 1;
+  const double penalty = penalty_of(space, w);
   double scale = 1;
-  for (Index k = 0; k < member.outputs(); ++k) {
-    const auto w = Vector::Map(&member.weights(0, k), n), v = Vector::Map(&sums(0, k), n);
-    if (problem.l1) {  // the dual demands ‖Gᵀβ‖∞ ≤ 1
-      scale = 1 / std::max(1.0, v.lpNorm<Eigen::Infinity>());
-      result.gap += penalty - scale * w.dot(v);
-    } else {
-      result.gap += 0.5 * (w - v).squaredNorm();
-    }
-    if (problem.free_intercept) result.gap += std::abs(member.weights(n, k) * sums(n, k));
+  if (objective.l1) {  // the dual demands ‖Gᵀβ‖∞ ≤ 1
+    const auto penalised = sums.col(0).head(w.rows() - objective.free_intercept);
+    scale = 1 / std::max(1.0, penalised.lpNorm<Eigen::Infinity>());
+    result.gap = penalty - scale * space.inner(w, sums);
+  } else {
+    result.gap = penalty_of(space, w - sums);
   }
-  const Loss::Totals rows =
-      loss.assess(residuals, problem.free_intercept ? result.duals : member.duals, scale);
-  result.objective = penalty + rows.loss;
+  if (balances) {
+    result.gap += w.row(last).cwiseProduct(sums.row(last)).lpNorm<1>();
+  } else if (const double total = sums(last, 0); objective.free_intercept && total != 0) {
+    result.gap += 0.5 * total * total, result.imbalance = std::abs(total) / duals.lpNorm<1>();
+  }
+  const Loss::Totals rows = loss.assess(residuals, duals, scale);
+  result.objective = penalty + rows.loss, result.rows_gap = std::max(rows.gap, 0.0);
   result.gap = std::max(result.gap + rows.gap, 0.0);
-  if (!std::isfinite(result.objective) || std::isnan(result.gap)) {
-    throw std::invalid_argument(
-        "the objective overflows; scale the features (standardize=True) and targets, or lower C");
-  }
-  if (scale < 1) result.duals = scale * (problem.free_intercept ? result.duals : member.duals);
+  result.require_finite();
+  if (scale < 1) result.duals = scale * duals;
   return result;
 }
 

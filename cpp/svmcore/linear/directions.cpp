@@ -1,7 +1,7 @@
 #include "svmcore/linear/directions.hpp"
 
 #include "svmcore/linalg/cholesky.hpp"
-#include "svmcore/linear/row_kernels.hpp"
+#include "svmcore/linalg/row_kernels.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -35,7 +35,7 @@ void add_inner_products(const Features& A, const Vector& light, Matrix& products
         for (Index i = task; i < count; i += kTasks) {
           pool.monitor().heartbeat();
           view.for_each(A.rows[i], [&](Index j, double x) { row[j] = light[j] * x; });
-          for (Index k = i; k < count; ++k) products(k, i) += dot(view, A.rows[k], row.data());
+          for (Index k = i; k < count; ++k) products(k, i) += row_dot(view, A.rows[k], row.data());
           view.for_each(A.rows[i], [&](Index j, double) { row[j] = 0; });
         }
       });

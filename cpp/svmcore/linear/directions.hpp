@@ -1,32 +1,17 @@
 // The minimisers of Newton's quadratic model, for each penalty and for coupled outputs.
 #pragma once
 
-#include <memory>
-
-#include "svmcore/linear/problem.hpp"
+#include "svmcore/linear/space.hpp"
 
 namespace svmcore::linear {
 
-// In the step d, the loss is modelled as  −combinedᵀd + ½ stiffness · Σᵢ curvedᵢ (gᵢ·d)².
-struct QuadraticModel {
-  const Matrix &weights, &combined, &curved;
-  double stiffness;
-  double accuracy;  // the factor by which an iterative method should reduce its residual
-};
-
-// It keeps what one machine's next step can reuse.
-class DirectionFinder {
- public:
-  virtual ~DirectionFinder() = default;
-  // The step that minimises the model plus the penalty.
-  virtual Matrix direction(const QuadraticModel& model) = 0;
-};
-
-// `memory_bytes` limits the matrices that it factors.
+// `memory_bytes` limits the matrices that they factor.
 std::unique_ptr<DirectionFinder> make_ridge_finder(const Problem& problem, double memory_bytes,
-                                                   ThreadPool& pool);
+                                                   Run& run);
 std::unique_ptr<DirectionFinder> make_lasso_finder(const Problem& problem, double memory_bytes,
-                                                   ThreadPool& pool);
+                                                   Run& run);
+// It has no use for the model's curvature.
+std::unique_ptr<DirectionFinder> make_bfgs_finder(const Space& space);
 
 // The rows at which the loss is curved, with their second derivatives.
 struct CurvedRows {

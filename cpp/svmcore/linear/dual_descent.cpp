@@ -2,25 +2,28 @@
 
 #include <utility>
 
+#include "svmcore/linalg/work.hpp"
 #include "svmcore/linear/certificate.hpp"
 #include "svmcore/linear/dual_sweeps.hpp"
-#include "svmcore/linear/passes.hpp"
 
 namespace svmcore::linear {
 namespace {
 
 // An iteration is as many visits as there are coefficients, which may take many short sweeps.
 constexpr Index kMostPasses = 500;  // and never more than half the budget, for the rival's sake
-constexpr double kVisitWork = 60;   // a step, and reaching its row in random order
+constexpr double kVisitWork = 60 * kIndexedWork;  // a step, and reaching its row in random order
 // Progress speeds up as coefficients fall asleep, so it is judged only after this much of the
 // rival's work. Those sweeps also give the rival a start.
 constexpr double kTrialShare = 0.1, kShortestTrial = 3, kLongestTrial = 10;  // the last in passes
 // A coefficient may have fallen asleep too soon, so all are woken after every so many passes.
 constexpr Index kPassesBetweenWakings = 10;
+// A slope that one step removes, against SMO's violation: twice for the two ends of a pair, and
+// twice more for the steps that follow it.
+constexpr double kSlopeToViolation = 4;
 
 // Decides for one machine when to check its gap, and when to give up.
 struct Course {
-  double goal;                      // for the estimated relative gap
+  double goal;                      // for the estimated violation
   std::vector<double> estimates{};  // the least so far, after each pass
   double least = kInfinity;
   Index sweeps_in_pass = 0;
@@ -45,26 +48,28 @@ void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps&
   const Features& G = problem.G;
   const Index count = std::ssize(machines), last = G.X.cols();
   std::vector<Matrix> sums(count), residuals(count);
-  SharedPass pass;
+  const WeightSpace space(problem, pool);
+  Pass pass;
   for (const Index k : machines) {
     sweeps.export_duals(k);
-    pass.transpose_times(G, panel[k]->duals, panel[k]->weights);
+    pass.emplace_back(&panel[k]->duals, &panel[k]->weights);
   }
-  pass.run(G, pool);
+  space.transpose_times(std::exchange(pass, {}));
   for (Index k = 0; k < count; ++k) {
     Member& member = *panel[machines[k]];
     sums[k] = member.weights.row(last);
     for (Index output = 0; output < member.outputs() && G.constant != 0; ++output)
       member.weights(last, output) = sweeps.intercept(machines[k], output) / G.constant;
-    pass.times(G, member.weights, residuals[k]);
+    pass.emplace_back(&member.weights, &residuals[k]);
   }
-  pass.run(G, pool);
+  if (problem.measure == Measure::slope) return;
+  space.times(pass);
   pool.for_each(count, [&](Index k) {
     Member& member = *panel[machines[k]];
     residuals[k] = member.targets - residuals[k];
     Matrix combined = member.weights;
     combined.row(last) = sums[k];
-    record(certify(problem, member, *Loss::of(problem, member), residuals[k], combined), member);
+    record(certify(space, member, *Loss::of(problem, member), residuals[k], combined), member);
   });
 }
 
@@ -72,7 +77,7 @@ void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps&
 
 double sweep_work(const Problem& problem) {
   const double rows = double(problem.G.size());
-  return Work(problem.G).pass(2 * rows) + kVisitWork * rows;
+  return Work(problem.G.X).pass(2 * rows) + kVisitWork * rows;
 }
 
 void solve_by_dual_descent(const Problem& problem, const Panel& panel, double rival_work,
@@ -80,12 +85,12 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
   const Index count = std::ssize(panel), outputs = panel[0]->outputs();
   const double visits_per_pass = double(problem.G.size() * outputs);
   const double rival_passes = rival_work / (sweep_work(problem) * double(outputs));
-  DualSweeps sweeps(problem, panel, pool);
   std::vector<Course> courses;
   for (Member* member : panel) {
     member->run.begin(Method::coordinate_descent, 2 * kMostPasses);
-    courses.push_back({member->run.tol});
+    courses.push_back({member->goal});
   }
+  DualSweeps sweeps(problem, panel, pool);
   Index next_waking = kPassesBetweenWakings;
   bool wakes = false;
   // Returns whether the machine needs another sweep before its gap is checked.
@@ -93,7 +98,10 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
     const DualSweeps::Progress& now = sweeps.progress[k];
     Course& course = courses[k];
     Run& run = panel[k]->run;
-    const double estimate = now.gap <= 0 ? 0 : now.gap / std::max(now.objective, 1e-300);
+    const double estimate =
+        problem.measure == Measure::slope
+            ? kSlopeToViolation * now.steepest
+            : Certificate{problem.measure, std::max(now.objective, 1e-300), now.gap}.violation();
     course.least = std::min(course.least, estimate);
     const bool checks = estimate <= course.goal;
     if (!checks && now.visits < double(course.passes() + 1) * visits_per_pass) return true;
@@ -119,10 +127,11 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
     std::erase_if(open, [&](Index k) {
       Run& run = panel[k]->run;
       Course& course = courses[k];
+      if (problem.measure == Measure::slope) return true;
       const double violation = run.report.violation;
       if (!run.proceed(course.passes(), run.report.objective, violation)) return true;
       if (course.ended || course.passes() >= run.budget() / 2) return true;
-      course.goal *= 0.5;
+      course.goal *= problem.measure == Measure::gap ? 0.5 : 0.7;
       sweeps.progress[k].running = true;
       return false;
     });

@@ -10,7 +10,7 @@ namespace svmcore::linear {
 void solve_by_dual_descent(const Problem& problem, const Panel& panel, double rival_work,
                            ThreadPool& pool);
 
-// What one sweep over all rows costs for one output, in the units of Work.
+// What one sweep over all rows costs for one output, in the units of Run::work.
 double sweep_work(const Problem& problem);
 
 }  // namespace svmcore::linear

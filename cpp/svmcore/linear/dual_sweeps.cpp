@@ -1,6 +1,6 @@
 #include "svmcore/linear/dual_sweeps.hpp"
 
-#include "svmcore/linear/row_kernels.hpp"
+#include "svmcore/linalg/row_kernels.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -17,6 +17,8 @@ constexpr double kSweepOverhead = 1e-3;
 // About what the gap grows by when coefficients are shrunk to sum to zero, for each unit.
 constexpr double kImbalanceCost = 0.2;
 constexpr Index kRowsPerHeartbeat = 256;
+
+Mode packed{"packed_machines", "one float32 instruction served all the machines on a sparse row"};
 
 }  // namespace
 
@@ -37,10 +39,11 @@ DualSweeps::DualSweeps(const Problem& problem, const Panel& panel, ThreadPool& p
   const Features& G = problem.G;
   const Vector norms = squared_norms(G.X, G.rows, pool);
   const double mean = norms.mean(), constant = G.constant * G.constant;
-  interleaved_ = G.X.sparse() && lanes_ >= kLeastPackedLanes && lanes_ <= kFloatLanes &&
-                 problem.loss != LossKind::tube && norms.maxCoeff() < kFloatSafeNorm &&
-                 mean * kFloatSafeNorm > 1;
+  interleaved_ = G.X.sparse() && packed.chosen(lanes_ >= kLeastPackedLanes) &&
+                 lanes_ <= kFloatLanes && problem.loss != LossKind::tube &&
+                 norms.maxCoeff() < kFloatSafeNorm && mean * kFloatSafeNorm > 1;
   if (interleaved_) {
+    for (Member* member : panel) member->run.explain(packed);
     packs_.reserve(stride_ * kFloatLanes), std::fill_n(packs_.data(), packs_.capacity(), 0.0f);
   } else {
     vectors_.reserve(stride_ * lanes_), std::fill_n(vectors_.data(), vectors_.capacity(), 0.0);
@@ -69,7 +72,8 @@ DualSweeps::DualSweeps(const Problem& problem, const Panel& panel, ThreadPool& p
   for (Index lane = 0; lane < lanes_; ++lane) {
     const Matrix& weights = panel[lane / outputs_]->weights;
     const auto w = Vector::Map(&weights(0, lane % outputs_), G.width());
-    progress[lane / outputs_].objective -= 0.5 * w.head(problem.penalised_width()).squaredNorm();
+    progress[lane / outputs_].objective -=
+        0.5 * w.head(G.width() - problem.free_intercept).squaredNorm();
     intercepts_[lane].anchor =
         G.constant * w[G.X.cols()] - intercept_step_ * intercepts_[lane].total;
   }
@@ -179,24 +183,24 @@ void DualSweeps::evaluate(const View& view, Index row) {
     }
   }
   for (int k = 0; k < waking_count_; ++k)
-    residuals_[k] = -dot(view, row, &vectors_[waking_[k] * stride_]);
+    residuals_[k] = -row_dot(view, row, &vectors_[waking_[k] * stride_]);
 }
 
 template <class View>
 void DualSweeps::apply_changes(const View& view, Index row) {
   Floats pack{};
-  bool packed = false;
+  bool any = false;
   for (int k = 0; k < waking_count_; ++k) {
     if (changes_[k] == 0) continue;
     intercepts_[waking_[k]].total += changes_[k];
     if (interleaved_) {
-      pack[waking_[k]] = float(changes_[k]), packed = true;
+      pack[waking_[k]] = float(changes_[k]), any = true;
     } else {
-      add(view, row, changes_[k], &vectors_[waking_[k] * stride_]);
+      add_row(view, row, changes_[k], &vectors_[waking_[k] * stride_]);
     }
   }
   if constexpr (View::kSparse) {
-    if (!packed) return;
+    if (!any) return;
     view.for_each(row, [packs = packs_.data(), pack](Index j, double x) {
       simd::store(packs + j * kFloatLanes, simd::load(packs + j * kFloatLanes) + float(x) * pack);
     });
@@ -219,14 +223,14 @@ bool DualSweeps::step_separately(Coefficient* row, double curvature) {
       continue;
     }
     const double stiffness = curvature * c.cost + formulas_.ridge;
-    const double u = RowFormulas::clamped(excess / stiffness, formulas_.bound);
+    const double u = formulas_.bounded(excess / stiffness);
     const double change = c.cost * u - c.beta;
     if (change == 0) {
-      stays |= c.awake = std::abs(excess) - machine.sleep_slope < formulas_.bound * stiffness;
+      stays |= c.awake = std::abs(excess) - machine.sleep_slope < std::abs(u) * stiffness;
       continue;
     }
     const double before = c.beta / c.cost, gain = formulas_.gain(before, r, c.target);
-    machine.gap += c.cost * (formulas_.loss(r, c.target) - gain);
+    machine.gap += c.cost * formulas_.loss_and_gap(before, r, c.target).second;
     machine.objective +=
         c.cost * (formulas_.gain(u, r, c.target) - gain) - 0.5 * curvature * change * change;
     machine.steepest = std::max(machine.steepest, std::abs(u - before) * stiffness);

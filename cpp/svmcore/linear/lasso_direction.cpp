@@ -3,9 +3,9 @@
 #include <random>
 
 #include "svmcore/linalg/cholesky.hpp"
+#include "svmcore/linalg/row_kernels.hpp"
+#include "svmcore/linalg/work.hpp"
 #include "svmcore/linear/directions.hpp"
-#include "svmcore/linear/passes.hpp"
-#include "svmcore/linear/row_kernels.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -15,6 +15,9 @@ constexpr Index kMostSweeps = 300;          // over sparse columns, for one step
 constexpr int kMostRounds = 30;             // of sweeps and a factorisation, for one step
 constexpr double kRelativeDamping = 1e-13;  // keeps dependent columns solvable
 constexpr Index kGatheredRows = 2048;
+
+Mode by_columns{"lasso_by_columns",
+                "swept the sparse columns of a working set of features, before factoring any"};
 
 // minimise  slopesᵀ(z − start) + ½ (z − start)ᵀ H (z − start) + Σ prices · |z|,  where H = AᵀDA.
 // The last variable is the intercept.
@@ -116,10 +119,10 @@ bool descend_on_columns(Lasso& lasso, const SparseRows<double>& columns, double 
     for (Index k = lasso.size() - 1; k > 0; --k) std::swap(order[k], order[random() % (k + 1)]);
     double worst = 0;
     for (const Index j : order) {
-      const double slope = lasso.slopes[j] + dot(columns, j, values.data());
+      const double slope = lasso.slopes[j] + row_dot(columns, j, values.data());
       worst = std::max(worst, lasso.violation(j, slope));
       const double change = lasso.update(j, slope, squares[j]);
-      if (change != 0) add(columns, j, change, values.data());
+      if (change != 0) add_row(columns, j, change, values.data());
     }
     if (worst <= goal) return true;
   }
@@ -137,7 +140,7 @@ class GramLasso {
 
   void solve(double goal) {
     const double size = double(lasso_.size());
-    const Index sweeps = 2 + Index(Work::cholesky(size) / (size * size));
+    const Index sweeps = 2 + Index(Work::cholesky(size) / (kIndexedWork * size * size));
     for (int round = 0; round < kMostRounds && !pool_.monitor().reason_to_stop(); ++round) {
       for (Index sweep = 0; sweep < sweeps; ++sweep) {
         pool_.monitor().heartbeat();
@@ -209,8 +212,8 @@ class GramLasso {
 
 class LassoFinder final : public DirectionFinder {
  public:
-  LassoFinder(const Problem& problem, double memory_bytes, ThreadPool& pool)
-      : problem_(problem), G_(problem.G), memory_bytes_(memory_bytes), pool_(pool) {}
+  LassoFinder(const Problem& problem, double memory_bytes, Run& run)
+      : problem_(problem), G_(problem.G), memory_bytes_(memory_bytes), run_(run), pool_(run.pool) {}
 
   Matrix direction(const QuadraticModel& model) override {
     const CurvedRows curved(G_, model);
@@ -219,7 +222,8 @@ class LassoFinder final : public DirectionFinder {
     const double goal = model.accuracy * lasso.worst_violation(lasso.slopes);
     const double damping = curved.size() > 0 ? kLeastCurvature : curved.intercept_damping;
     Matrix gram;
-    if (G_.X.sparse()) {
+    if (G_.X.sparse() && by_columns.chosen(true)) {
+      run_.explain(by_columns);
       const Compressed rows = sparse_rows(curved, lasso);
       const IndexList all = index_range(curved.size());
       const Features A{rows.view(size - 1), all, G_.constant};
@@ -253,7 +257,7 @@ class LassoFinder final : public DirectionFinder {
   // As many as cost what the Gram matrix and a few factorisations would.
   static Index affordable_sweeps(const Features& A) {
     if (A.size() == 0) return 1;
-    const Work work(A);
+    const Work work(A.X);
     const double rows = double(A.size());
     const double factoring = work.outer_products(rows) + 3 * Work::cholesky(work.width);
     return Index(std::min(double(kMostSweeps), factoring / work.pass(2 * rows)));
@@ -291,16 +295,13 @@ class LassoFinder final : public DirectionFinder {
       return gram;
     }
     RowMatrix gathered(std::min(kGatheredRows, curved.size()), n);
+    Vector row(G_.X.cols());
     for (Index first = 0; first < curved.size(); first += kGatheredRows) {
       const IndexList some = index_range(std::min(kGatheredRows, curved.size() - first));
-      G_.X.visit([&]<class View>(const View& view) {
-        if constexpr (!View::kSparse) {
-          for (const Index i : some) {
-            for (Index k = 0; k < n; ++k)
-              gathered(i, k) = view.at(curved.rows[first + i], lasso.features[k]);
-          }
-        }
-      });
+      for (const Index i : some) {
+        G_.X.copy_row(curved.rows[first + i], row.data());
+        for (Index k = 0; k < n; ++k) gathered(i, k) = row[lasso.features[k]];
+      }
       Features{Rows(gathered), some, G_.constant}.add_gram(
           curved.curvatures.segment(first, std::ssize(some)), gram, pool_);
     }
@@ -310,6 +311,7 @@ class LassoFinder final : public DirectionFinder {
   const Problem& problem_;
   const Features& G_;
   double memory_bytes_;
+  Run& run_;
   ThreadPool& pool_;
   std::vector<std::int32_t> slots_;  // each feature's place in the working set, or −1
 };
@@ -317,8 +319,8 @@ class LassoFinder final : public DirectionFinder {
 }  // namespace
 
 std::unique_ptr<DirectionFinder> make_lasso_finder(const Problem& problem, double memory_bytes,
-                                                   ThreadPool& pool) {
-  return std::make_unique<LassoFinder>(problem, memory_bytes, pool);
+                                                   Run& run) {
+  return std::make_unique<LassoFinder>(problem, memory_bytes, run);
 }
 
 }  // namespace svmcore::linear

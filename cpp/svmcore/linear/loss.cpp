@@ -30,20 +30,45 @@ struct RowPack {
   }
 };
 
+struct Taylor {
+  Doubles value, slope, curvature;
+};
+
+// Smoothings of u₊ at unit width.
+Taylor smooth_plus(LossKind kind, Doubles u) {
+  const Doubles zero{}, one = zero + 1;
+  if (kind == LossKind::softplus) {
+    constexpr double kRange = 40;  // past this, exp(−|u|) is lost beside 1
+    Eigen::Array<double, simd::kLanes<double>, 1> lanes;
+    simd::store(lanes.data(), -simd::min(simd::abs(u), kRange + zero)), lanes = lanes.exp();
+    const Doubles small = simd::abs(u) < kRange ? simd::load(lanes.data()) : zero, sum = 1 + small;
+    simd::store(lanes.data(), sum), lanes = lanes.log();
+    const Doubles large = 1 / sum, log1p = simd::load(lanes.data()) + (small - (sum - 1)) * large;
+    return {simd::max(u, zero) + log1p, u > 0 ? large : small * large, small * large * large};
+  }
+  const Doubles v = simd::min(simd::max(u, -one), one) + 1, beyond = simd::max(u - 1, zero);
+  if (kind == LossKind::quadratic)
+    return {v * v / 4 + beyond, v / 2, simd::abs(u) < 1 ? one / 2 : zero};
+  return {v * v * v * (4 - v) / 16 + beyond, v * v * (3 - v) / 4, 0.75 * v * (2 - v)};
+}
+
 class SeparableLoss final : public Loss {
  public:
-  SeparableLoss(const Problem& problem, const Member& member)
-      : Loss(problem, member), formulas_(problem) {}
+  SeparableLoss(const Objective& objective, const Member& member)
+      : Loss(objective, member), formulas_(objective) {}
 
   Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
     const Pair totals = sum_rows([&](RowPack at, Doubles& loss, Doubles& gap) {
       const Doubles r = at(residuals.data()), target = at(member_.targets.data());
       const Doubles cost = at(member_.costs.data());
       const Doubles u = cost > 0 ? scale * at(duals.data()) / cost : Doubles{};
-      const Doubles own = formulas_.loss(r, target);
-      loss += cost * own, gap += cost * (own - formulas_.gain(u, r, target));
+      const auto [own, slack] = objective_.smoothed()
+                                    ? std::pair(smoothed(r, target).value, Doubles{})
+                                    : formulas_.loss_and_gap(u, r, target);
+      loss += cost * own, gap += cost * slack;
     });
-    return {totals[0], totals[1]};
+    // The gain is concave, so coefficients of a scaled-down loss keep at least that share of it.
+    return {totals[0], objective_.smoothed() ? (1 - stiffness()) * totals[0] : totals[1]};
   }
 
   void balance(Matrix& duals) const override {
@@ -79,11 +104,21 @@ class SeparableLoss final : public Loss {
     Doubles beta, curved_cost;
   };
 
+  // Of ½p², by the residual.
+  Taylor smoothed(Doubles r, Doubles target) const {
+    const double width = objective_.width;
+    const auto [p, slope, curvature] = smooth_plus(objective_.loss, target * r * (1 / width));
+    return {0.5 * width * width * p * p, width * target * p * slope, slope * slope + p * curvature};
+  }
+
   Maximiser maximise(RowPack at, Doubles r, double scale) const {
+    const Doubles cost = at(member_.costs.data()), target = at(member_.targets.data());
+    if (objective_.smoothed()) {
+      const Taylor loss = smoothed(r, target);
+      return {cost * scale * loss.slope, cost * loss.curvature};
+    }
     if (shift_.size() > 0) r += at(shift_.data());
-    const Doubles cost = at(member_.costs.data());
-    const Doubles unbounded = scale * formulas_.excess(r, at(member_.targets.data()));
-    const Doubles u = RowFormulas::clamped(unbounded, simd::broadcast(formulas_.bound));
+    const Doubles unbounded = scale * formulas_.excess(r, target), u = formulas_.bounded(unbounded);
     const Doubles inside = u == unbounded ? cost : Doubles{};
     return {cost * u, u != 0 ? inside : Doubles{}};
   }
@@ -106,8 +141,8 @@ class SeparableLoss final : public Loss {
 
 class CrammerSingerLoss final : public Loss {
  public:
-  CrammerSingerLoss(const Problem& problem, const Member& member)
-      : Loss(problem, member), classes_(member.outputs()), own_(member.costs.size()) {
+  CrammerSingerLoss(const Objective& objective, const Member& member)
+      : Loss(objective, member), classes_(member.outputs()), own_(member.costs.size()) {
     for (Index j = 0; j < classes_; ++j) {
       for (Index i = 0; i < std::ssize(own_); ++i) {
         if (member.targets(i, j) > 0) own_[i] = j;
@@ -233,17 +268,17 @@ double project_on_simplex(std::span<double> z, Index own, double bound) {
   return theta;
 }
 
-Loss::Loss(const Problem& problem, const Member& member)
-    : member_(member),
-      ridge_(RowFormulas(problem).ridge),
-      overshoot_(problem.squared || problem.loss == LossKind::tube
+Loss::Loss(const Objective& objective, const Member& member)
+    : objective_(objective),
+      member_(member),
+      overshoot_(objective.ridge > 0 || objective.loss == LossKind::tube
                      ? 0
-                     : std::max(kOvershootShare * member.run.tol, kLeastOvershoot)) {}
+                     : std::max(kOvershootShare * member.goal, kLeastOvershoot)) {}
 
-std::unique_ptr<Loss> Loss::of(const Problem& problem, const Member& member) {
-  if (problem.loss == LossKind::crammer_singer)
-    return std::make_unique<CrammerSingerLoss>(problem, member);
-  return std::make_unique<SeparableLoss>(problem, member);
+std::unique_ptr<Loss> Loss::of(const Objective& objective, const Member& member) {
+  if (objective.loss == LossKind::crammer_singer)
+    return std::make_unique<CrammerSingerLoss>(objective, member);
+  return std::make_unique<SeparableLoss>(objective, member);
 }
 
 double Loss::movement(const Matrix& duals) const {
@@ -258,7 +293,7 @@ double Loss::movement(const Matrix& duals) const {
 
 void Loss::recentre(const Matrix& duals, double width) {
   width_ = width;
-  shift_.resize(width > 0 ? duals.rows() : 0, duals.cols());
+  shift_.resize(duals.rows(), width > 0 && !objective_.smoothed() ? duals.cols() : 0);
   for (Index j = 0; j < shift_.cols(); ++j) {
     for (Index i = 0; i < shift_.rows(); ++i) {
       shift_(i, j) = width * duals(i, j) / member_.costs[i] + overshoot_ * member_.targets(i, j);

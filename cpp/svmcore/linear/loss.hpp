@@ -4,7 +4,8 @@
 //
 // Subtracting ½ width · (u − centre)² from the gain makes the loss smooth. Minimising that, and
 // then moving the centre to the maximiser, is the augmented Lagrangian method. Its fixed point
-// solves the original problem at any width.
+// solves the original problem at any width. The gain of a loss that the model itself has smoothed
+// has no formula, so that loss is divided by 1 + width instead, and the width must go to zero.
 #pragma once
 
 #include <memory>
@@ -16,42 +17,48 @@ namespace svmcore::linear {
 
 // The formulas of the losses that have one output, for a number or a pack P.
 struct RowFormulas {
-  explicit RowFormulas(const Problem& problem)
-      : two_sided(problem.loss == LossKind::tube),
-        squared(problem.squared),
-        epsilon(problem.epsilon),
-        ridge(squared ? 0.5 : 0),
-        bound(squared ? kInfinity : 1) {}
+  explicit RowFormulas(const Objective& objective)
+      : two_sided(objective.loss == LossKind::tube),
+        epsilon(objective.width),
+        ridge(objective.ridge),
+        steepness(ridge > 0 ? 1 / ridge : std::numeric_limits<double>::max()),
+        lower(objective.lower),
+        upper(objective.upper) {}
 
   template <class P>
-  static P magnitude(P value) {
-    return simd::max(value, -value);
+  P bounded(P u) const {
+    return simd::min(simd::max(u, lower + P{}), upper + P{});
   }
+  // The nearest residual that has no loss, and how far r is from it.
   template <class P>
-  static P clamped(P value, P limit) {
-    return simd::min(simd::max(value, -limit), limit);
+  P forgiven(P r, P target) const {
+    const P inside = simd::min(simd::max(r, P{} - epsilon), epsilon + P{});
+    if (two_sided) return inside;
+    return target == 0 ? inside : target * simd::min(target * r, P{});
   }
-
-  // How far r lies outside the interval on which the loss is zero.
   template <class P>
   P excess(P r, P target) const {
-    const P outside = r - clamped(r, epsilon + P{});
-    if (two_sided) return outside;
-    return target == 0 ? outside : target * simd::max(target * r, P{});
-  }
-  template <class P>
-  P loss(P r, P target) const {
-    const P over = excess(r, target);
-    return squared ? over * over : magnitude(over);
+    return r - forgiven(r, target);
   }
   template <class P>
   P gain(P u, P r, P target) const {
-    const P tube = epsilon * magnitude(u);
-    return u * (r - 0.5 * ridge * u) - (two_sided ? tube : target == 0 ? tube : P{});
+    return u * (r - 0.5 * ridge * u) - tube(u, target);
+  }
+  // The loss, and the loss less the gain of u, in terms that do not cancel.
+  template <class P>
+  std::pair<P, P> loss_and_gap(P u, P r, P target) const {
+    const P inside = forgiven(r, target), over = r - inside, best = bounded(steepness * over);
+    return {best * (over - 0.5 * ridge * best),
+            (best - u) * (over - 0.5 * ridge * (best + u)) + (tube(u, target) - u * inside)};
+  }
+  template <class P>
+  P tube(P u, P target) const {
+    const P size = epsilon * simd::max(u, -u);
+    return two_sided ? size : target == 0 ? size : P{};
   }
 
-  bool two_sided, squared;
-  double epsilon, ridge, bound;
+  bool two_sided;
+  double epsilon, ridge, steepness, lower, upper;
 };
 
 // Replaces z by the nearest u that sums to zero, with u[own] ≤ bound and the others ≤ 0.
@@ -69,21 +76,22 @@ class Loss {
     double slope, curvature;
   };
 
-  static std::unique_ptr<Loss> of(const Problem& problem, const Member& member);
+  static std::unique_ptr<Loss> of(const Objective& objective, const Member& member);
   virtual ~Loss() = default;
 
-  // Of the original loss, at the dual point scale · duals.
+  // Of the original loss, at the dual point scale · duals. For a smoothed loss the gap holds only
+  // for the coefficients that `differentiate` gives.
   virtual Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const = 0;
   // Shrinks coefficients until each output's sum to zero, as a free intercept demands.
   virtual void balance(Matrix& duals) const = 0;
 
-  // Smooths the loss around the given coefficients. Until then, only a squared loss is smooth.
+  // Smooths the loss around the given coefficients. Without a ridge, it has kinks until then.
   void recentre(const Matrix& duals, double width);
   // ½ width · Σ cost · (u − centre)²: the least that a new centre would gain in the dual.
   double movement(const Matrix& duals) const;
   double width() const { return width_; }
   // The smoothed loss's second derivative by a row's value is cost · stiffness, where it is curved.
-  double stiffness() const { return 1 / (ridge_ + width_); }
+  double stiffness() const { return 1 / (objective_.ridge + width_); }
 
   // The maximisers β of the smoothed loss. `curved` gets the row's cost where β is off its bounds.
   virtual void differentiate(const Matrix& residuals, Matrix& duals, Matrix& curved) const = 0;
@@ -91,13 +99,14 @@ class Loss {
   virtual Derivatives along(const Matrix& residuals, const Matrix& change, double step) const = 0;
 
  protected:
-  Loss(const Problem& problem, const Member& member);
+  Loss(const Objective& objective, const Member& member);
 
+  const Objective& objective_;
   const Member& member_;
   Matrix shift_;  // width · centre, which adds to the residuals; empty for none
 
  private:
-  double ridge_, overshoot_, width_ = 0;
+  double overshoot_, width_ = 0;
 };
 
 }  // namespace svmcore::linear

@@ -1,23 +1,28 @@
 #include "svmcore/linear/newton.hpp"
 
-#include "svmcore/core/memory.hpp"
-#include "svmcore/linalg/row_products.hpp"
+#include <utility>
+
+#include "svmcore/linalg/work.hpp"
 #include "svmcore/linear/certificate.hpp"
 #include "svmcore/linear/directions.hpp"
-#include "svmcore/linear/passes.hpp"
 #include "svmcore/linear/step_length.hpp"
 #include "svmcore/solvers/line_search.hpp"
 
 namespace svmcore::linear {
 namespace {
 
-constexpr Index kMostNewtonSteps = 1000;
-constexpr int kPatience = 30;               // steps without progress, before it has stalled
-constexpr double kFactorMemoryShare = 0.1;  // of the machine's memory, for one panel
+constexpr Index kMostNewtonSteps = 1000, kMostBfgsSteps = 20'000;
+// Steps without progress before it has stalled: with a plain loss, with a smoothed one, for BFGS.
+constexpr int kPatience = 8, kSmoothedPatience = 30, kBfgsPatience = 200;
 // The gap is erratic. Below this it is worth going back to, if the last point is worse.
 constexpr double kKeptViolation = 1e-2;
 // Iterative directions are the more accurate the less the last step promised, within these limits.
 constexpr double kRoughestDirection = 0.1, kFinestDirection = 1e-3;
+
+// With a huge column the gradient is all rounding long before it is small. What a step promises is
+// the gap of the dual point that it gives. That may stand for the gap once it has been this share
+// of the tolerance twice running, which shows that no row is changing sides.
+constexpr double kNegligibleShare = 0.1;
 
 // The schedule of the smoothing width. Its numbers took the fewest steps over a sweep of shapes,
 // losses and column scales, and a factor of two in any of them changes little.
@@ -27,76 +32,87 @@ constexpr double kRoughestDirection = 0.1, kFinestDirection = 1e-3;
 constexpr double kFirstStiffness = 1000;
 // A good start may narrow the first width to this share.
 constexpr double kWarmestShare = 0.01;
-// A smoothed problem counts as solved once a step promises less than this share of its movement.
-constexpr double kSettledShare = 0.3;
-// A squared loss has a ridge of ½, beside which a narrower width changes nothing.
-constexpr double kNegligibleWidth = 0.25;
+// A smoothed problem counts as solved once a step promises less than this share of its movement,
+// or where no centre moves, of its penalty.
+constexpr double kSettledShare = 0.3, kSettledPenaltyShare = 1e-3;
+// Beside the loss's own ridge, a width below this share of it changes nothing.
+constexpr double kNegligibleWidth = 0.5;
+// With so many curved rows for each weight, a squared loss needs next to no smoothing.
+constexpr Index kCrowded = 100;
 constexpr double kLeastWidthShare = 1e-9;  // of a typical residual; rounding swamps a narrower one
 
-// The easier the last smoothed problem was, the more the width shrinks.
-double narrowing(Index steps_taken) {
-  return steps_taken == 1 ? 0.1 : steps_taken <= 4 ? 0.25 : 0.7;
-}
-
-double mean_squared_norm(const Features& G, ThreadPool& pool) {
-  constexpr Index kSampledRows = 256;
-  IndexList sample;
-  for (Index i = 0; i < G.size(); i += 1 + G.size() / kSampledRows) sample.push_back(G.rows[i]);
-  return squared_norms(G.X, sample, pool).mean() + G.constant * G.constant;
-}
+Mode softened{"softened_loss",
+              "began on a softer loss, as a large C or large columns make the true one very stiff"};
 
 // One machine's side of the iteration. The products with G between its stages are shared.
 class NewtonState {
  public:
-  NewtonState(const Problem& problem, Member& member, double memory_bytes)
+  NewtonState(const Space& space, Member& member, Method method, Index machines)
       : member(member),
-        problem_(problem),
+        space_(space),
+        objective_(space.objective),
         run_(member.run),
-        finder_(
-            (problem.l1 ? make_lasso_finder : make_ridge_finder)(problem, memory_bytes, run_.pool)),
-        loss_(Loss::of(problem, member)) {
-    run_.begin(problem.l1 ? Method::proximal_newton : Method::newton, kMostNewtonSteps);
-    if (run_.report.duality_gap) keep_if_best({run_.report.objective, *run_.report.duality_gap});
+        bfgs_(method == Method::bfgs),
+        finder_(bfgs_ ? make_bfgs_finder(space) : space.finder(run_, machines)),
+        loss_(Loss::of(objective_, member)) {
+    run_.begin(objective_.l1 ? Method::proximal_newton : method,
+               bfgs_ ? kMostBfgsSteps : kMostNewtonSteps);
   }
 
   // With `change` = G · weights, or empty at the origin, chooses the start and its smoothing.
   void start(double squared_norm) {
     residuals_ = member.targets;
     const double at_origin = loss_->assess(residuals_, member.duals, 0).loss;
-    if (change.size() > 0) residuals_ -= change;
-    Loss::Totals rows = loss_->assess(residuals_, member.duals, 1);
-    double objective = penalty_of(problem_, member.weights) + rows.loss;
+    Loss::Totals rows{at_origin, at_origin};
+    if (change.size() > 0) rows = loss_->assess(residuals_ -= change, member.duals, 1);
+    double objective = penalty_of(space_, member.weights) + rows.loss;
     if (!(objective <= at_origin)) {
       member.weights.setZero(), member.duals.setZero();
       residuals_ = member.targets, rows = {at_origin, at_origin}, objective = at_origin;
     }
     const double total_cost = member.costs.sum();
-    const double typical = problem_.loss == LossKind::tube ? rows.loss / total_cost : 1;
+    const double typical = objective_.loss == LossKind::tube ? rows.loss / total_cost : 1;
     double width = total_cost / double(member.costs.size()) * squared_norm / kFirstStiffness;
-    if (!problem_.squared) {
+    if (objective_.bounded()) {
       least_width_ = std::max(kLeastWidthShare * typical, 1e-200);
       width = std::max(width, typical);
     }
     const double unsolved = rows.gap > 0 ? std::sqrt(rows.gap / objective) : 0;
-    smooth(width * std::clamp(unsolved, kWarmestShare, 1.0));
-    if (loss_->width() > 0) run_.mention(Method::augmented_lagrangian);
+    const bool plain = bfgs_ || (objective_.smoothed() && unsolved == 0);
+    width *= std::clamp(unsolved, kWarmestShare, 1.0);
+    const bool softens = objective_.ridge > 0 && !plain &&
+                         softened.chosen(width >= kNegligibleWidth * objective_.ridge);
+    smooth(softens                ? std::max(width, kNegligibleWidth * objective_.ridge)
+           : objective_.ridge > 0 ? 0
+                                  : width);
+    if (softens) run_.explain(softened);
+    if (loss_->width() > 0 && !objective_.smoothed()) run_.mention(Method::augmented_lagrangian);
     loss_->differentiate(residuals_, member.duals, curved_);
   }
 
   // With `combined` up to date, judges the point, and finds a direction unless it is the last.
   void judge_and_aim() {
-    Certificate now = certify(problem_, member, *loss_, residuals_, combined);
+    Certificate now = certify(space_, member, *loss_, residuals_, combined);
+    if (negligible_steps_ >= 2) now.gap = std::min(now.gap, std::abs(promised_) + now.rows_gap);
     const double violation = now.violation();
-    if (now.objective < (1 - 1e-9) * least_objective_) watch_ = StallWatch(kPatience);
+    if (now.objective < (1 - 1e-9) * least_objective_) {
+      const bool erratic = loss_->width() > 0 || objective_.l1;
+      watch_ = StallWatch(bfgs_ ? kBfgsPatience : erratic ? kSmoothedPatience : kPatience);
+    }
     least_objective_ = std::min(least_objective_, now.objective);
-    // Under the L1 penalty, even a start within the tolerance may lack a weight that belongs.
-    const bool must_step = problem_.l1 && steps_ == 0 && violation > 0;
-    const double shown = must_step ? std::max(violation, 2 * run_.tol) : violation;
+    // With a tiny C, even the origin has nearly the optimal objective. And under the L1 penalty, a
+    // start within the tolerance may lack a weight that belongs.
+    const bool must_step =
+        steps_ == 0 && violation > 0 && (objective_.l1 || member.weights.isZero(0));
+    const bool polishes = violation > member.goal && steps_ < run_.budget();
+    const double shown = must_step || polishes ? std::max(violation, 2 * run_.tol) : violation;
     done = !run_.proceed(steps_, now.objective, shown) || watch_.stalled(violation);
     if (done) return finish(std::move(now));
     keep_if_best(std::move(now));
-    const double accuracy = std::clamp(std::sqrt(std::min(violation, promised_ / least_objective_)),
-                                       kFinestDirection, kRoughestDirection);
+    const double unsolved = objective_.measure == Measure::root_gap
+                                ? violation
+                                : std::min(violation, std::max(promised_, 0.0) / least_objective_);
+    const double accuracy = std::clamp(std::sqrt(unsolved), kFinestDirection, kRoughestDirection);
     direction =
         finder_->direction({member.weights, combined, curved_, loss_->stiffness(), accuracy});
   }
@@ -104,12 +120,16 @@ class NewtonState {
   // With `change` = G · direction, takes the step, and moves the centre if it is time to.
   void advance() {
     const StepLength step =
-        choose_step_length(problem_, member, *loss_, residuals_, direction, change);
+        choose_step_length(space_, member, *loss_, residuals_, direction, change);
     member.weights += step.length * direction, residuals_ -= step.length * change;
     ++steps_, ++steps_at_centre_, promised_ = step.promised;
+    const bool negligible =
+        objective_.measure == Measure::root_gap && finder_->exact &&
+        std::sqrt(std::abs(promised_) / least_objective_) < kNegligibleShare * member.goal;
+    negligible_steps_ = negligible ? negligible_steps_ + 1 : 0;
     loss_->differentiate(residuals_, member.duals, curved_);
     if (!needs_new_centre(step)) return;
-    smooth(loss_->width() * narrowing(steps_at_centre_));
+    smooth(loss_->width() * narrowing());
     // The new centre throws many curved rows onto a bound, which the next step would undo.
     const Matrix before = curved_;
     loss_->differentiate(residuals_, member.duals, curved_);
@@ -125,14 +145,25 @@ class NewtonState {
   bool needs_new_centre(const StepLength& step) const {
     if (loss_->width() == 0) return false;
     const Loss::Totals rows = loss_->assess(residuals_, member.duals, 1);
-    const double objective = penalty_of(problem_, member.weights) + rows.loss;
-    if (rows.gap <= 0.5 * run_.tol * objective) return false;
-    return (step.length == 1 && !problem_.l1) ||
-           step.promised <= kSettledShare * loss_->movement(member.duals);
+    const double penalty = penalty_of(space_, member.weights);
+    if (rows.gap <= 0.5 * objective_.relative_gap(member.goal) * (penalty + rows.loss))
+      return false;
+    return (step.length == 1 && !objective_.l1) ||
+           step.promised <= (objective_.smoothed() ? kSettledPenaltyShare * penalty
+                                                   : kSettledShare * loss_->movement(member.duals));
+  }
+
+  // The easier the last smoothed problem was, the more the width shrinks.
+  double narrowing() const {
+    if (!objective_.bounded() && (curved_.array() > 0).count() > kCrowded * member.weights.rows())
+      return 1e-3;
+    return steps_at_centre_ == 1                            ? 0.1
+           : steps_at_centre_ <= 4 || objective_.smoothed() ? 0.25
+                                                            : 0.7;
   }
 
   void smooth(double width) {
-    const bool needless = problem_.squared && width < kNegligibleWidth;
+    const bool needless = width < kNegligibleWidth * objective_.ridge;
     loss_->recentre(member.duals, needless ? 0 : std::max(width, least_width_));
     steps_at_centre_ = 0;
   }
@@ -148,10 +179,14 @@ class NewtonState {
       last = std::move(*best_), member.weights = std::move(best_weights_);
     }
     record(std::move(last), member);
+    if (run_.report.violation <= run_.tol && steps_ > 0) run_.report.status = Status::converged;
+    if (steps_ > 0 && !finder_->exact && !bfgs_ && !objective_.l1) run_.mention(Method::cg);
   }
 
-  const Problem& problem_;
+  const Space& space_;
+  const Objective& objective_;
   Run& run_;
+  const bool bfgs_;
   std::unique_ptr<DirectionFinder> finder_;
   std::unique_ptr<Loss> loss_;
   // Updated, never recomputed: near the margin they then keep digits that 1 − f would lose.
@@ -160,54 +195,51 @@ class NewtonState {
   std::optional<Certificate> best_;
   StallWatch watch_{kPatience};
   double least_objective_ = kInfinity, least_width_ = 0, promised_ = kInfinity;
-  Index steps_ = 0, steps_at_centre_ = 0;
+  Index steps_ = 0, steps_at_centre_ = 0, negligible_steps_ = 0;
 };
 
 }  // namespace
 
-void solve_by_newton(const Problem& problem, const Panel& panel, ThreadPool& pool) {
-  const Features& G = problem.G;
-  static const double panel_bytes = kFactorMemoryShare * machine_memory_bytes();
+void solve_in_primal(const Space& space, const Panel& panel, Method method) {
   std::vector<std::unique_ptr<NewtonState>> states;
   const auto for_states = [&](const std::function<void(NewtonState&)>& stage) {
-    pool.for_each(std::ssize(states), [&](Index k) { stage(*states[k]); });
+    panel[0]->run.pool.for_each(std::ssize(states), [&](Index k) { stage(*states[k]); });
   };
-  SharedPass pass;
+  Pass pass;
   for (Member* member : panel) {
-    states.push_back(
-        std::make_unique<NewtonState>(problem, *member, panel_bytes / double(panel.size())));
-    if (!member->weights.isZero(0)) pass.times(G, member->weights, states.back()->change);
+    states.push_back(std::make_unique<NewtonState>(space, *member, method, std::ssize(panel)));
+    if (!member->weights.isZero(0)) pass.emplace_back(&member->weights, &states.back()->change);
   }
-  pass.run(G, pool);
-  const double squared_norm = mean_squared_norm(G, pool);
+  space.times(std::exchange(pass, {}));
+  const double squared_norm = space.mean_squared_norm();
   for_states([&](NewtonState& state) { state.start(squared_norm); });
   while (!states.empty()) {
-    for (const auto& state : states) pass.transpose_times(G, state->member.duals, state->combined);
-    pass.run(G, pool);
+    for (const auto& state : states) pass.emplace_back(&state->member.duals, &state->combined);
+    space.transpose_times(std::exchange(pass, {}));
     for_states(&NewtonState::judge_and_aim);
     std::erase_if(states, [](const auto& state) { return state->done; });
-    for (const auto& state : states) pass.times(G, state->direction, state->change);
-    pass.run(G, pool);
+    for (const auto& state : states) pass.emplace_back(&state->direction, &state->change);
+    space.times(std::exchange(pass, {}));
     for_states(&NewtonState::advance);
   }
 }
 
-double expected_newton_work(const Problem& problem, const Member& member) {
+double expected_newton_work(const Problem& problem, double mean_cost, Index outputs,
+                            ThreadPool& pool) {
   // Typical of a fit: its steps, the share of rows that are curved, and the work on a row's loss.
-  const double steps = problem.squared ? 8 : 40;
-  constexpr double kCurvedShare = 0.3, kLossWork = 12;
+  const double steps = problem.bounded() ? 40 : 8;
+  constexpr double kCurvedShare = 0.3, kLossWork = 12 * kIndexedWork;
   // Conjugate gradients need some tens of passes for a step, and more where the rows are stiff.
-  const double stiffness = member.costs.mean() * mean_squared_norm(problem.G, member.run.pool);
+  const double stiffness = mean_cost * WeightSpace(problem, pool).mean_squared_norm();
   const double passes = 60 * std::clamp(std::cbrt(stiffness), 1.0, 20.0);
 
-  const Work work(problem.G);
-  const double rows = double(problem.G.size()), curved = kCurvedShare * rows;
-  const double outputs = double(member.outputs());
-  const double solving = std::min(
-      {work.outer_products(rows) + steps * Work::cholesky(outputs * work.width),
-       outputs > 1 ? kInfinity : steps * (work.inner_products(rows) + Work::cholesky(rows)),
-       steps * outputs * passes * (work.pass(curved) + work.width)});
-  return steps * outputs * (work.pass(rows + curved) + kLossWork * rows) + solving;
+  const Work work(problem.G.X);
+  const double rows = double(problem.G.size()), curved = kCurvedShare * rows, k = double(outputs);
+  const double solving =
+      std::min({work.outer_products(rows) + steps * Work::cholesky(k * work.width),
+                k > 1 ? kInfinity : steps * (work.inner_products(rows) + Work::cholesky(rows)),
+                steps * k * passes * (work.pass(curved) + kIndexedWork * work.width)});
+  return steps * k * (work.pass(rows + curved) + kLossWork * rows) + solving;
 }
 
 }  // namespace svmcore::linear

@@ -1,4 +1,4 @@
-// Linear machines whose weights are the answer:
+// Machines whose weights are the answer:
 //
 //   minimise  penalty(w) + Σᵢ costᵢ · loss(rᵢ),   with residuals  r = targets − G w.
 //
@@ -11,22 +11,45 @@
 
 namespace svmcore::linear {
 
+// The first two say how far a row falls short, as s. Its loss is s, or s² / (2 · ridge), or Huber's
+// mixture of them: see loss.hpp.
 enum class LossKind {
-  margin,         // (1 − yf)₊ for a target y = ±1, and (|f| − ε)₊ for a target of 0
-  tube,           // (|r| − ε)₊
-  crammer_singer  // maxⱼ (r_y − rⱼ), with an output for each class and targets 1 for y, else 0
+  margin,          // s = (1 − yf)₊ for a target y = ±1, and (|f| − width)₊ for a target of 0
+  tube,            // s = (|r| − width)₊
+  crammer_singer,  // maxⱼ (r_y − rⱼ), with an output for each class and targets 1 for y, else 0
+  softplus,        // ½ p(1 − yf)², where p smooths x₊ over about ±width; the ridge is 1
+  quadratic,
+  quartic
 };
 
-// What the machines of one fit have in common. Without an intercept, G's constant is zero.
-struct Problem {
-  Features G;
-  LossKind loss = LossKind::margin;
-  bool squared = false;  // the loss is squared; not for Crammer–Singer
-  double epsilon = 0;
-  bool l1 = false;              // not for Crammer–Singer
-  bool free_intercept = false;  // the penalty leaves out the last weight
+// What is held against the tolerance.
+enum class Measure {
+  gap,       // the duality gap over the objective
+  root_gap,  // its square root, and under a free intercept also |Σβ| / Σ|β|
+  slope      // SMO's violation, as far as coordinate descent can estimate it
+};
 
-  Index penalised_width() const { return G.width() - free_intercept; }
+// What the machines of one fit have in common, wherever their rows are.
+struct Objective {
+  LossKind loss = LossKind::margin;
+  double width = 0, ridge = 0;
+  double lower = -1, upper = 1;  // bounds on β / cost, which is the loss's slope
+  bool l1 = false;               // not for Crammer–Singer
+  bool free_intercept = false;   // the penalty leaves out the last weight
+  Measure measure = Measure::gap;
+
+  bool bounded() const { return upper < kInfinity; }
+  bool smoothed() const { return loss >= LossKind::softplus; }
+  // The gap over the objective that a violation stands for.
+  double relative_gap(double violation) const {
+    return measure == Measure::root_gap ? violation * violation : violation;
+  }
+};
+
+// Without an intercept, G's constant is zero. With a free one, it is 1.
+struct Problem : Objective {
+  Features G;
+  double matrix_bytes = kInfinity;  // for the matrices that a panel factors
 };
 
 // One machine. Its matrices have a column for each output.
@@ -36,6 +59,7 @@ struct Member {
   Vector costs;  // by row, positive and finite
   // The answer. On entry they are a start, and either may be empty.
   Matrix weights = {}, duals = {};
+  double goal = run.tol;  // a lower violation, where going on to it costs next to nothing
 
   Index outputs() const { return targets.cols(); }
 };

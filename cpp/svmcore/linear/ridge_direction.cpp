@@ -5,8 +5,8 @@
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/conjugate_gradients.hpp"
 #include "svmcore/linalg/reduced_matrix.hpp"
+#include "svmcore/linalg/work.hpp"
 #include "svmcore/linear/directions.hpp"
-#include "svmcore/linear/passes.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -16,11 +16,24 @@ namespace {
 constexpr double kLeastGradientSteps = 60;
 // The whole diagonal as a preconditioner would break up the cluster of eigenvalues at 1.
 constexpr double kDiagonalShare = 0.01;
+// A smoothed loss changes every row's curvature, and the Hessian ignores changes below this share.
+constexpr double kCurvatureSlack = 0.01;
+
+Mode by_gradients{"newton_by_gradients",
+                  "conjugate gradients found the steps, as factoring would have cost more"};
+Mode over_rows{
+    "newton_over_rows",
+    "factored a matrix over the rows near the margin, which are fewer than the features"};
+Mode over_features{"newton_over_features", "factored a matrix over the features"};
 
 class RidgeFinder final : public DirectionFinder {
  public:
-  RidgeFinder(const Problem& problem, double memory_bytes, ThreadPool& pool)
-      : problem_(problem), work_(problem.G), memory_bytes_(memory_bytes), pool_(pool) {}
+  RidgeFinder(const Problem& problem, double memory_bytes, Run& run)
+      : problem_(problem),
+        work_(problem.G.X),
+        memory_bytes_(memory_bytes),
+        run_(run),
+        pool_(run.pool) {}
 
   Matrix direction(const QuadraticModel& model) override {
     const CurvedRows curved(problem_.G, model);
@@ -37,16 +50,23 @@ class RidgeFinder final : public DirectionFinder {
         outputs > 1 ? kInfinity
                     : if_it_fits(rows, Work::cholesky(rows) + work_.inner_products(rows));
     // The matrix over features is updated from step to step, and the other is built anew.
-    const bool use_rows = by_rows < by_features && rows < size;
+    const bool use_rows =
+        outputs == 1 &&
+        over_rows.chosen(!over_features.chosen(by_features <= by_rows || size <= rows));
     const double factoring = use_rows ? by_rows : by_features;
-    const double step_work = double(outputs) * (work_.pass(2 * rows) + 4 * double(n));
-    if (factoring > kLeastGradientSteps * step_work && !hessian_ && spent_ < factoring) {
-      const double allowed = (factoring - spent_) / step_work;
+    const double step_work =
+        double(outputs) * (work_.pass(2 * rows) + kConjugateStepWork * double(n));
+    const bool pays =
+        factoring > kLeastGradientSteps * step_work && !hessian_ && spent_ < factoring;
+    if (by_gradients.chosen(pays)) {
+      const double allowed = pays ? (factoring - spent_) / step_work : kInfinity;
       double steps = 0;
       Matrix step = iterate(A, curved, model, descent, allowed, steps);
       spent_ += steps * step_work;
-      if (steps < allowed) return step;
+      run_.explain(by_gradients), exact = false;
+      if (steps < allowed || pool_.monitor().reason_to_stop()) return step;
     }
+    run_.explain(use_rows ? over_rows : over_features), exact = true;
     Vector b = descent.reshaped();
     if (outputs > 1) {
       b = solve_coupled(curved, model, std::move(b));
@@ -54,7 +74,8 @@ class RidgeFinder final : public DirectionFinder {
       b = solve_in_row_space(A, curved.curvatures, last_, b, pool_);
     } else {
       if (!hessian_) hessian_.emplace(problem_.G, pool_);
-      hessian_->set_weights(model.curved.col(0), 0);
+      hessian_->set_weights(model.curved.col(0),
+                            problem_.smoothed() ? std::min(kCurvatureSlack, model.accuracy) : 0);
       hessian_->factor(model.stiffness, last_);
       b = hessian_->solve(std::move(b));
     }
@@ -76,16 +97,17 @@ class RidgeFinder final : public DirectionFinder {
         weights(i, k) = model.stiffness * model.curved(curved.places[i], k);
       diagonal.col(k) = 1 + kDiagonalShare * column_squares(A, weights.col(k)).array();
     }
+    const Problem curved_part{problem_, A};
+    const WeightSpace space(curved_part, pool_);
     const auto multiply = [&](const Vector& z) -> Vector {
       ++steps;
       in = Matrix::Map(z.data(), n, outputs);
-      SharedPass pass;
-      pass.times(A, in, values), pass.run(A, pool_);
+      space.times({{&in, &values}});
       for (Index i = 0; outputs > 1 && i < A.size(); ++i) {
         values.row(i).array() -= values.row(i).dot(weights.row(i)) / weights.row(i).sum();
       }
       values.array() *= weights.array();
-      pass.transpose_times(A, values, out), pass.run(A, pool_);
+      space.transpose_times({{&values, &out}});
       in.row(n - 1) *= last_;
       out += in;
       return Vector::Map(out.data(), out.size());
@@ -137,6 +159,7 @@ class RidgeFinder final : public DirectionFinder {
   const Problem& problem_;
   Work work_;
   double memory_bytes_, spent_ = 0, last_ = 1;
+  Run& run_;
   ThreadPool& pool_;
   std::optional<ReducedMatrix> hessian_;
 };
@@ -144,8 +167,8 @@ class RidgeFinder final : public DirectionFinder {
 }  // namespace
 
 std::unique_ptr<DirectionFinder> make_ridge_finder(const Problem& problem, double memory_bytes,
-                                                   ThreadPool& pool) {
-  return std::make_unique<RidgeFinder>(problem, memory_bytes, pool);
+                                                   Run& run) {
+  return std::make_unique<RidgeFinder>(problem, memory_bytes, run);
 }
 
 }  // namespace svmcore::linear

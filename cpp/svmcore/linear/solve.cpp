@@ -4,10 +4,11 @@
 
 #include <random>
 
+#include "svmcore/core/memory.hpp"
+#include "svmcore/linalg/recentring.hpp"
 #include "svmcore/linear/dual_descent.hpp"
 #include "svmcore/linear/loss.hpp"
 #include "svmcore/linear/newton.hpp"
-#include "svmcore/linear/working_rows.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -17,21 +18,126 @@ constexpr double kLeastSweeps = 12;
 // Dense rows gain little from more lanes than this, so more machines go to other threads.
 constexpr Index kDenseLanes = 5;
 
-// On data this small, going on to this gap costs about a millisecond.
+// On data this small, going on to this gap, or to this root of it, costs about a millisecond.
 constexpr Index kPolishedEntries = 50'000;
-constexpr double kPolishedGap = 1e-10;
+constexpr double kPolishedGap = 1e-10, kPolishedRoot = 1e-12;
 
 // Tall data starts from the solution for every eighth row, if that leaves so many for each weight.
 constexpr Index kSampleStride = 8, kLeastRowsPerWeight = 25;
 constexpr Index kLeastSampledRows = 2000;
 constexpr double kSampleTol = 1e-2;  // below the sample's own error
 
-// Gives a member a feasible start of the right shape.
-void prepare_start(const Problem& problem, Member& member) {
-  const Index rows = problem.G.size(), outputs = member.outputs();
-  if (member.weights.size() == 0) member.weights.setZero(problem.G.width(), outputs);
-  if (member.duals.size() == 0) return void(member.duals.setZero(rows, outputs));
-  const RowFormulas formulas(problem);
+Mode descent_first{"descent_first",
+                   "went first, as Newton's steps would be expensive on this shape"};
+Mode from_sample{"sample_start", "started from the solution for a sample of the many rows"};
+Mode recentred{"recentred_columns", "copied the rows, to move columns that lie far from zero"};
+
+// The constant that a free intercept takes out of a regression's targets: their mean, or the
+// nearest value whose tube holds them all.
+double target_centre(const Objective& objective, const Member& member) {
+  if (objective.loss != LossKind::tube || !objective.free_intercept) return 0;
+  const auto targets = member.targets.col(0);
+  const double low = targets.maxCoeff() - objective.width;
+  const double high = targets.minCoeff() + objective.width;
+  return low <= high ? 0.5 * (low + high) : targets.dot(member.costs) / member.costs.sum();
+}
+
+// Returns whether it did.
+bool start_from_sample(const Problem& problem, const Panel& panel, ThreadPool& pool) {
+  const Features& G = problem.G;
+  const Index size = G.size() / kSampleStride;
+  const bool tall = size >= std::max(kLeastSampledRows, kLeastRowsPerWeight * G.width());
+  if (size < kSampleStride || !from_sample.chosen(tall)) return false;
+  // The offset varies, so that a period in the rows does not bias the sample.
+  IndexList places(size), rows(size);
+  std::minstd_rand random;
+  for (Index i = 0; i < size; ++i) {
+    places[i] = i * kSampleStride + Index(random() % kSampleStride);
+    rows[i] = G.rows[places[i]];
+  }
+  Problem smaller = problem;
+  smaller.G.rows = rows;
+  Run unseen(pool, kSampleTol, {});
+  unseen.publishes = false;
+  smaller.measure = Measure::gap;
+  std::vector<Run> runs(panel.size(), unseen);
+  std::vector<Member> members;
+  for (std::size_t k = 0; k < panel.size(); ++k) {
+    members.push_back({runs[k], panel[k]->targets(places, Eigen::all),
+                       double(kSampleStride) * panel[k]->costs(places), panel[k]->weights,
+                       Matrix::Zero(size, 1)});
+  }
+  Panel sampled;
+  for (Member& member : members) sampled.push_back(&member);
+  start_from_sample(smaller, sampled, pool);
+  solve_in_primal(WeightSpace(smaller, pool), sampled);
+  for (std::size_t k = 0; k < panel.size(); ++k) panel[k]->weights = std::move(members[k].weights);
+  return true;
+}
+
+double least_descent_work(const Problem& problem, Index outputs) {
+  if (problem.l1 || problem.smoothed()) return kInfinity;
+  return kLeastSweeps * sweep_work(problem) * double(outputs);
+}
+
+void choose_and_solve(const Problem& problem, Panel panel, std::optional<Method> method,
+                      ThreadPool& pool) {
+  const Index outputs = panel[0]->outputs(), count = std::ssize(panel);
+  if (method == Method::coordinate_descent)
+    return solve_by_dual_descent(problem, panel, panel[0]->run.work_left(), pool);
+  const double newton_work = expected_newton_work(problem, panel[0]->costs.mean(), outputs, pool);
+  const double descent_work = least_descent_work(problem, outputs);
+  const auto explain = [&](const Mode& mode) {
+    for (Member* member : panel) member->run.explain(mode);
+  };
+  if (!method && descent_work < kInfinity && descent_first.chosen(descent_work < newton_work)) {
+    const Index groups = problem.G.X.sparse() ? 1 : ceil_div(count, kDenseLanes);
+    pool.for_each(groups, [&](Index k) {
+      const Panel group(panel.begin() + count * k / groups,
+                        panel.begin() + count * (k + 1) / groups);
+      solve_by_dual_descent(problem, group, newton_work, pool);
+    });
+    explain(descent_first);
+    std::erase_if(panel, [](const Member* member) {
+      return !member->run.next_solver_may_run() || member->run.report.violation <= member->goal;
+    });
+  } else if (!problem.bounded() && method != Method::bfgs && panel[0]->weights.isZero(0) &&
+             start_from_sample(problem, panel, pool)) {
+    explain(from_sample);
+  }
+  if (!panel.empty())
+    solve_in_primal(WeightSpace(problem, pool), panel, method.value_or(Method::newton));
+}
+
+// The solvers read dense rows fastest where each is contiguous.
+template <class S>
+Rows contiguous_copy(const DenseRows<S>& view, Indices rows, std::shared_ptr<void>& storage,
+                     ThreadPool& pool) {
+  constexpr Index kCachedRows = 64;
+  const auto copy = std::make_shared<Buffer<S>>(std::ssize(rows) * view.cols);
+  pool.for_blocks(std::ssize(rows), kCachedRows, [&](Index begin, Index end) {
+    for (Index j = 0; j < view.cols; ++j) {
+      for (Index i = begin; i < end; ++i) (*copy)[i * view.cols + j] = S(view.at(rows[i], j));
+    }
+  });
+  storage = copy;
+  return DenseRows<S>{copy->data(), std::ssize(rows), view.cols, view.cols, 1};
+}
+
+}  // namespace
+
+double prepare(const Objective& objective, Index width, Member& member) {
+  const Index rows = member.targets.rows(), outputs = member.outputs();
+  if (member.run.polish && rows * width <= kPolishedEntries) {
+    member.goal =
+        std::min(member.goal, objective.measure == Measure::gap ? kPolishedGap : kPolishedRoot);
+  }
+  const double centre = target_centre(objective, member);
+  if (centre != 0) member.targets.array() -= centre;
+  if (member.weights.size() > 0) member.weights(width - 1, 0) -= centre;
+  if (member.weights.size() == 0) member.weights.setZero(width, outputs);
+  if (member.duals.size() == 0) return member.duals.setZero(rows, outputs), centre;
+  const RowFormulas formulas(objective);
   Vector row(outputs);
   for (Index i = 0; i < rows; ++i) {
     if (outputs > 1) {
@@ -44,99 +150,49 @@ void prepare_start(const Problem& problem, Member& member) {
     }
     double& beta = member.duals(i, 0);
     if (!formulas.two_sided && beta * member.targets(i, 0) < 0) beta = 0;
-    beta = RowFormulas::clamped(beta, formulas.bound * member.costs[i]);
+    beta = member.costs[i] * formulas.bounded(beta / member.costs[i]);
   }
+  return centre;
 }
 
-// The constant that a free intercept takes out of a regression's targets: their mean, or the
-// nearest value whose tube holds them all.
-double target_centre(const Problem& problem, const Member& member) {
-  if (problem.loss != LossKind::tube || !problem.free_intercept) return 0;
-  const auto targets = member.targets.col(0);
-  const double low = targets.maxCoeff() - problem.epsilon;
-  const double high = targets.minCoeff() + problem.epsilon;
-  return low <= high ? 0.5 * (low + high) : targets.dot(member.costs) / member.costs.sum();
+double expected_work(const Problem& problem, double mean_cost, ThreadPool& pool) {
+  return std::min(least_descent_work(problem, 1),
+                  expected_newton_work(problem, mean_cost, 1, pool));
 }
 
-void start_from_sample(const Problem& problem, const Panel& panel, ThreadPool& pool) {
-  const Features& G = problem.G;
-  const Index size = G.size() / kSampleStride;
-  if (size < std::max(kLeastSampledRows, kLeastRowsPerWeight * G.width())) return;
-  // The offset varies, so that a period in the rows does not bias the sample.
-  IndexList places(size), rows(size);
-  std::minstd_rand random;
-  for (Index i = 0; i < size; ++i) {
-    places[i] = i * kSampleStride + Index(random() % kSampleStride);
-    rows[i] = G.rows[places[i]];
-  }
-  Problem smaller = problem;
-  smaller.G.rows = rows;
-  std::vector<Member> members;
-  for (std::size_t k = 0; k < panel.size(); ++k) {
-    Member& sampled = members.emplace_back(
-        Member{panel[k]->run, Matrix(size, panel[k]->outputs()), Vector(size)});
-    for (Index i = 0; i < size; ++i) {
-      sampled.targets.row(i) = panel[k]->targets.row(places[i]);
-      sampled.costs[i] = double(kSampleStride) * panel[k]->costs[places[i]];
-    }
-    prepare_start(smaller, sampled);
-  }
-  Panel sampled;
-  for (Member& member : members) sampled.push_back(&member);
-  const double tol = panel[0]->run.tol;
-  for (Member& member : members) member.run.tol = std::max(tol, kSampleTol);
-  start_from_sample(smaller, sampled, pool);
-  solve_by_newton(smaller, sampled, pool);
-  for (std::size_t k = 0; k < panel.size(); ++k) {
-    panel[k]->weights = std::move(members[k].weights);
-    panel[k]->run.tol = tol, panel[k]->run.report.duality_gap.reset();
-  }
-}
-
-void choose_and_solve(const Problem& problem, Panel panel, ThreadPool& pool) {
-  const Index outputs = panel[0]->outputs();
-  const double newton_work = expected_newton_work(problem, *panel[0]);
-  if (!problem.l1 && newton_work > kLeastSweeps * sweep_work(problem) * double(outputs)) {
-    const Index count = std::ssize(panel);
-    const Index groups = problem.G.X.sparse() ? 1 : ceil_div(count, kDenseLanes);
-    pool.for_each(groups, [&](Index k) {
-      const Panel group(panel.begin() + count * k / groups,
-                        panel.begin() + count * (k + 1) / groups);
-      solve_by_dual_descent(problem, group, newton_work, pool);
+void solve(const Problem& given, const Panel& panel, std::optional<Method> method) {
+  ThreadPool& pool = panel[0]->run.pool;
+  Problem problem = given;
+  Features& G = problem.G;
+  // No change of coordinates preserves ‖w‖₁, so there only a free intercept can help.
+  const Recentring recentring{recentred.chosen(true) && (given.free_intercept || !given.l1)
+                                  ? large_offsets(G.X, G.rows)
+                                  : Vector(),
+                              given.free_intercept};
+  std::shared_ptr<void> copy;
+  if (recentring.offsets.size() > 0) {
+    const auto moved = std::make_shared<RowMatrix>(recentring.rows(G.X, G.rows, pool));
+    G.X = Rows(*moved), copy = moved;
+    for (Member* member : panel) member->run.explain(recentred);
+  } else {
+    given.G.X.visit([&]<class View>(const View& view) {
+      if constexpr (!View::kSparse) {
+        if (view.col_stride != 1) G.X = contiguous_copy(view, G.rows, copy, pool);
+      }
     });
-    std::erase_if(panel, [](const Member* done) {
-      return done->run.report.status == Status::converged || !done->run.next_solver_may_run();
-    });
-  } else if (problem.squared && panel[0]->weights.isZero(0)) {
-    start_from_sample(problem, panel, pool);
   }
-  if (!panel.empty()) solve_by_newton(problem, panel, pool);
-}
+  const IndexList copied_rows = index_range(copy ? G.size() : 0);
+  if (copy) G.rows = copied_rows;
 
-}  // namespace
-
-void solve(const Problem& given, const Panel& panel, ThreadPool& pool) {
-  const WorkingRows working(given, pool);
-  const Problem& problem = working.problem;
-  const Index last = problem.G.X.cols();
-  const double tol = panel[0]->run.tol;
-  const bool polish = panel[0]->run.polish && problem.G.X.stored() <= kPolishedEntries;
   std::vector<double> centres;
   for (Member* member : panel) {
-    const double centre = centres.emplace_back(target_centre(problem, *member));
-    if (centre != 0) member->targets.array() -= centre;
-    if (member->weights.size() > 0) member->weights(last, 0) -= centre;
-    working.enter(member->weights);
-    prepare_start(problem, *member);
-    if (polish) member->run.tol = std::min(tol, kPolishedGap);
+    recentring.enter(member->weights);
+    centres.push_back(prepare(problem, G.width(), *member));
   }
-  choose_and_solve(problem, panel, pool);
+  choose_and_solve(problem, panel, method, pool);
   for (std::size_t k = 0; k < panel.size(); ++k) {
-    working.leave(panel[k]->weights);
-    panel[k]->weights(last, 0) += centres[k];
-    Run& run = panel[k]->run;
-    run.tol = tol;
-    if (run.report.violation <= tol) run.report.status = Status::converged;
+    recentring.leave(panel[k]->weights);
+    panel[k]->weights(G.X.cols(), 0) += centres[k];
   }
 }
 

@@ -1,5 +1,7 @@
 // The slope along the line is piecewise linear and rises. Newton's method finds its zero, within a
-// bracket. Slopes stay accurate where differences of the objective are lost in rounding.
+// bracket. Slopes stay accurate where differences of the objective are lost in rounding. The
+// first trial is the full step, and the objective falls about as far as any Armijo step could take
+// it.
 #include "svmcore/linear/step_length.hpp"
 
 namespace svmcore::linear {
@@ -8,26 +10,16 @@ namespace {
 constexpr double kFlatSlope = 0.02;  // of the first slope; a flatter one gains nothing in steps
 constexpr int kMostTrials = 60;
 
-// Of the first `rows` rows of two matrices.
-double inner_product(const Matrix& a, const Matrix& b, Index rows) {
-  double total = 0;
-  for (Index k = 0; k < a.cols(); ++k)
-    total += Vector::Map(&a(0, k), rows).dot(Vector::Map(&b(0, k), rows));
-  return total;
-}
-
 // The penalty along a direction. For ‖w‖₁ it is an upper bound that is exact at the step 0, and at
 // the step 1, where the direction puts its zeros.
 struct PenaltyLine {
-  PenaltyLine(const Problem& problem, const Matrix& weights, const Matrix& direction) {
-    const Index n = problem.penalised_width();
-    if (!problem.l1) {
-      first = inner_product(weights, direction, n);
-      curvature = inner_product(direction, direction, n);
+  PenaltyLine(const Space& space, const Matrix& weights, const Matrix& direction) {
+    if (!space.objective.l1) {
+      first = space.inner(weights, direction), curvature = space.inner(direction, direction);
       return;
     }
     longest = 2;
-    for (Index j = 0; j < n; ++j) {
+    for (Index j = 0; j < weights.rows() - space.objective.free_intercept; ++j) {
       const double w = weights(j, 0), d = direction(j, 0), size = std::abs(d);
       if (d == 0) continue;
       const double same_sign = w * d < 0 ? -size : size;
@@ -46,13 +38,13 @@ struct PenaltyLine {
 
 }  // namespace
 
-StepLength choose_step_length(const Problem& problem, const Member& member, const Loss& loss,
+StepLength choose_step_length(const Space& space, const Member& member, const Loss& loss,
                               const Matrix& residuals, const Matrix& direction,
                               const Matrix& change) {
-  const PenaltyLine penalty(problem, member.weights, direction);
-  const double first = penalty.first - inner_product(member.duals, change, change.rows());
+  const PenaltyLine penalty(space, member.weights, direction);
+  const double first = penalty.first - member.duals.cwiseProduct(change).sum();
   // Close to an L1 optimum the two slopes cancel to rounding, and the full step is right.
-  if (!(first < 0)) return {first < 1e-10 * std::abs(penalty.first) ? 1.0 : 0.0, 0};
+  if (!(first < 0)) return {first < 1e-10 * std::abs(penalty.first) ? 1.0 : 0.0, -0.5 * first};
   double low = 0, high = kInfinity, step = 1;
   for (int trial = 0; trial < kMostTrials && step != low; ++trial) {
     const Loss::Derivatives rows = loss.along(residuals, change, step);

@@ -1,143 +1,111 @@
 #include "svmcore/models/linear_stages.hpp"
 
-#include "svmcore/linalg/recentring.hpp"
-#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/linear/solve.hpp"
 #include "svmcore/models/systems.hpp"
-#include "svmcore/solvers/coordinate_descent.hpp"
-#include "svmcore/solvers/primal_problem.hpp"
+#include "svmcore/models/tolerance.hpp"
 
 namespace svmcore {
 namespace {
 
-// A second attempt starts from exact values; if that fails too, they cannot be had.
-constexpr int kConvergenceChecks = 2;
-// Values that differ by this share of the largest have merely been summed in another order.
-constexpr double kHarmlessDrift = 1e-13;
-
-struct Minimum {
-  Vector z, slopes;  // z is (w, b) or (β, b)
-};
-
-// The solvers update the values step by step, and their rounding adds up. So convergence counts
-// only if values computed afresh pass the test too. Over features it is enough that they agree,
-// since beside a huge column only Newton's decrement can show convergence. `z` may be empty.
-Minimum minimise(const PrimalProblem& problem, const Stage& stage, Vector z, Run& run) {
-  Report& report = run.report;
-  for (int attempt = 1;; ++attempt) {
-    PrimalPoint point(problem, z, run.pool);
-    if (stage.algorithm == Algorithm::bfgs) {
-      minimise_by_bfgs(point, run);
-    } else {
-      minimise_by_newton(point, run);
-      if (!problem.space.is_factored()) run.mention(Method::cg);
-    }
-    z = point.z;
-    if (report.status != Status::converged) return {z, std::move(point.slopes)};
-    PrimalPoint afresh(problem, z, run.pool);
-    const double drift = (afresh.values - point.values).lpNorm<Eigen::Infinity>();
-    if ((is_over_features(stage.algebra) || z.isZero(0)) &&
-        drift <= kHarmlessDrift * point.values.lpNorm<Eigen::Infinity>())
-      return {z, std::move(point.slopes)};
-    afresh.differentiate();
-    report.violation = afresh.violation();
-    report.objective = afresh.objective(), report.duality_gap = afresh.gap;
-    if (report.violation > run.tol) report.status = Status::stalled;
-    if (report.violation <= run.tol || attempt == kConvergenceChecks)
-      return {z, std::move(afresh.slopes)};
+linear::Objective objective_of(const RowLoss& loss, Bias bias) {
+  using Kind = linear::LossKind;
+  using Shape = RowLoss::Shape;
+  linear::Objective objective{.width = loss.width,
+                              .ridge = 1,
+                              .lower = -kInfinity,
+                              .upper = kInfinity,
+                              .free_intercept = bias == Bias::free,
+                              .measure = linear::Measure::root_gap};
+  if (loss.shape == Shape::softplus) objective.loss = Kind::softplus;
+  if (loss.shape == Shape::quadratic) objective.loss = Kind::quadratic;
+  if (loss.shape == Shape::quartic) objective.loss = Kind::quartic;
+  if (loss.shape == Shape::huber) {
+    objective.loss = Kind::tube, objective.width = 0, objective.ridge = loss.width;
+    objective.lower = -1, objective.upper = 1;
   }
+  return objective;
 }
 
-Vector with_last(const Vector& head, double last) {
-  return (Vector(head.size() + 1) << head, last).finished();
+linear::Problem over_features(const Task& task, const linear::Objective& objective) {
+  return {objective, {task.data.X, task.rows}, matrix_room(task)};
 }
 
-// Where K is singular, many β give the optimal function, and only the loss's slopes are the dual's.
-// They replace β if weights can hold the function, or else if they give the same one.
-Machine machine_over_rows(const Task& task, const Minimum& minimum, const Run& run) {
-  constexpr double kVisibleShare = 1e-3;  // of the coefficients, and of tol
-  const Vector beta = minimum.z.head(task.size()), change = -minimum.slopes - beta;
-  const auto size = [](const Vector& v) { return v.lpNorm<Eigen::Infinity>(); };
-  Machine machine{task.rows, beta, minimum.z.tail(1)};
-  if (!task.data.linear() || run.report.status != Status::converged ||
-      size(change) <= kVisibleShare * size(beta)) {
-    return machine;
-  }
-  ThreadPool& pool = run.pool;
-  if (task.siblings.keep_weights) {
-    machine.weights = combine_rows(task.data.X, task.rows, as_span(beta), pool);
-  } else if (size(task.data.product(task.rows, task.rows, change, pool)) >
-             kVisibleShare * run.tol * std::min(1.0, size(task.targets))) {
-    return machine;
-  }
-  machine.coefficients = -minimum.slopes;
-  return machine;
+// `head` is the start's weights or coefficients.
+void start_from(const Machine& start, const Vector& head, double last, const Task& task,
+                linear::Member& member) {
+  member.weights.resize(head.size() + 1, 1), member.weights << head, last;
+  member.duals = coefficients_at(&start, task.rows);
 }
 
-Machine run_primal_on_rows(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
-                           const Machine* start, Run& run) {
-  require_semidefinite(task);
-  const bool factored = is_factored(stage.algebra);
-  const double m = double(task.size());
-  const Allowance::Lease lease(task.siblings.matrices,
-                               factored && !task.settings.solver ? 2 * sizeof(double) * m * m : 0,
-                               run.pool);
-  const auto space = make_row_space(make_system(task, 0, stage.algebra), factored);
-  Vector z;
-  if (start) z = with_last(coefficients_at(start, task.rows), start->intercepts[0]);
-  const Minimum minimum = minimise({*space, loss, double(bias == Bias::penalised)}, stage, z, run);
-  return machine_over_rows(task, minimum, run);
-}
-
-Machine run_primal_on_features(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
-                               const Machine* start, Run& run) {
-  const Rows& X = task.data.X;
-  ThreadPool& pool = run.pool;
-  const Index n = X.cols();
-  Vector z = Vector::Zero(n + 1), slopes;
-  if (start && start->weights.size() > 0) {
-    z << start->weights.col(0), start->intercepts[0];
-  } else if (start) {
-    z << combine_rows(X, task.rows, as_span(coefficients_at(start, task.rows)), pool),
-        start->intercepts[0];
+Machine solve_for_weights(const Task& task, const linear::Objective& objective,
+                          linear::Member member, const Machine* start,
+                          std::optional<Method> method) {
+  const Index n = task.data.X.cols();
+  if (start) {
+    start_from(*start, linear_weights(*start, task.data.X, member.run.pool).col(0),
+               start->intercepts[0], task, member);
   }
-  const auto minimise_over = [&](const Features& G, const Vector& from) {
-    const auto space = make_weight_space(G, is_factored(stage.algebra), run);
-    Minimum point = minimise({*space, loss, double(bias == Bias::penalised)}, stage,
-                             start ? from : Vector(), run);
-    slopes = std::move(point.slopes);
-    return point.z;
-  };
-  const Vector offsets = large_offsets(X, task.rows);
-  if (offsets.size() == 0) {
-    z = minimise_over({X, task.rows}, z);
-  } else if (bias == Bias::free) {
-    const RowMatrix centred = centred_rows(X, task.rows, offsets, pool);
-    z[n] += offsets.dot(z.head(n));
-    z = minimise_over({Rows(centred), index_range(task.size())}, z);
-    z[n] -= offsets.dot(z.head(n));
-  } else {
-    const OffsetReflection reflect(offsets);
-    const RowMatrix reflected = reflect.rows(X, task.rows, pool);
-    z = reflect(
-        minimise_over({Rows(reflected), index_range(task.size()), 0}, with_last(reflect(z), 0))
-            .head(n + 1));
-  }
-  return {task.rows, -slopes, z.tail(1), z.head(n)};
+  linear::solve(over_features(task, objective), {&member}, method);
+  return {task.rows, std::move(member.duals), member.weights.row(n), member.weights.topRows(n)};
 }
 
 }  // namespace
 
-Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
-                   const Machine* start, Run& run) {
-  return (is_over_features(stage.algebra) ? run_primal_on_features : run_primal_on_rows)(
-      task, loss, bias, stage, start, run);
+double matrix_room(const Task& task) {
+  const double entries = 1 + double(task.data.X.stored()) / double(task.data.X.rows());
+  return std::max(task.data.row_cache_bytes, sizeof(double) * double(task.size()) * entries);
 }
 
-DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,
-                                    Bias bias, Run& run) {
-  problem.rows = task.rows;
-  return solve_by_coordinates(problem, coefficients_at(start, task.rows), task.data.X,
-                              bias == Bias::penalised, run);
+double expected_primal_work(const Task& task) {
+  const linear::Objective squared{.ridge = 1, .lower = -kInfinity, .upper = kInfinity};
+  return linear::expected_work(over_features(task, squared), task.costs().mean(), task.run.pool);
+}
+
+Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
+                   const Machine* start, Run& run) {
+  const linear::Objective objective = objective_of(loss, bias);
+  const Method method = stage.algorithm == Algorithm::bfgs ? Method::bfgs : Method::newton;
+  linear::Member member{run, loss.targets, loss.costs};
+  if (is_over_features(stage.algebra)) {
+    return solve_for_weights(task, objective, std::move(member), start,
+                             task.settings.solver ? std::optional(method) : std::nullopt);
+  }
+  require_semidefinite(task);
+  const bool factored = is_factored(stage.algebra), free = bias == Bias::free;
+  const Index m = task.size();
+  const Allowance::Lease lease(task.siblings.matrices,
+                               factored && !task.settings.solver ? 2.0 * sizeof(double) * m * m : 0,
+                               run.pool);
+  if (start)
+    start_from(*start, coefficients_at(start, task.rows), free * start->intercepts[0], task,
+               member);
+  linear::solve_over_rows(objective, *make_system(task, !free, stage.algebra), factored, method,
+                          member);
+  const Vector beta = member.weights.topRows(m);
+  Machine machine{task.rows, beta, Vector::Constant(1, free ? member.weights(m, 0) : beta.sum())};
+  // Where K is singular, many β give the optimal function, and only the loss's slopes are the
+  // dual's. They can replace β if weights hold the function.
+  if (task.siblings.keep_weights && run.report.status == Status::converged &&
+      rounding_of_values(task, machine) <= run.tol) {
+    machine.weights = linear_weights(machine, task.data.X, run.pool);
+    machine.coefficients = member.duals;
+  }
+  return machine;
+}
+
+DualSolution run_coordinate_descent(const Task& task, const DualProblem& problem,
+                                    const Machine* start, Bias bias, Run& run) {
+  const Vector costs = problem.upper.cwiseMax(-problem.lower);
+  linear::Objective objective{.width = problem.epsilon.maxCoeff(),
+                              .free_intercept = bias == Bias::free,
+                              .measure = linear::Measure::slope};
+  if (task.settings.model->targets == Targets::real) {
+    objective.loss = linear::LossKind::tube;
+    objective.lower = problem.lower[0] / costs[0], objective.upper = problem.upper[0] / costs[0];
+  }
+  const Machine machine = solve_for_weights(task, objective, {run, problem.target, costs}, start,
+                                            Method::coordinate_descent);
+  return {machine.coefficients, {}, {machine.intercepts[0], 0}};
 }
 
 }  // namespace svmcore

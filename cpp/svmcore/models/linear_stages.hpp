@@ -6,12 +6,18 @@
 
 namespace svmcore {
 
-// Newton's method or BFGS.
+// For matrices, in bytes: the cache, or as much again as the rows take.
+double matrix_room(const Task& task);
+// What `run_primal` is expected to cost over the features of a linear kernel.
+double expected_primal_work(const Task& task);
+
+// Newton's method or BFGS. Over features, and unless a solver was named, coordinate descent may go
+// first.
 Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
                    const Machine* start, Run& run);
 
-// For one variable a row; see solve_by_coordinates.
-DualSolution run_coordinate_descent(const Task& task, DualProblem problem, const Machine* start,
-                                    Bias bias, Run& run);
+// A start for SMO, without values, for piecewise linear losses with one variable a row.
+DualSolution run_coordinate_descent(const Task& task, const DualProblem& problem,
+                                    const Machine* start, Bias bias, Run& run);
 
 }  // namespace svmcore

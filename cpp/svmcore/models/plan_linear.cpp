@@ -6,6 +6,7 @@
 #include "svmcore/models/plan_linear.hpp"
 
 #include "svmcore/linalg/work.hpp"
+#include "svmcore/models/linear_stages.hpp"
 
 namespace svmcore {
 namespace {
@@ -24,8 +25,6 @@ constexpr double kSmoColumns = 1000, kSmoWorkPerRow = 10'000;
 constexpr double kPromisingShare = 0.5;
 // Where C · k(x, x) is larger, the kernel matrix has rounded away what the smaller columns say.
 constexpr double kLargestKernelTerm = 1e11;
-// A factorisation that only a stalled fit needs may cost this much: about a thousand features.
-constexpr double kFallbackWork = 1e9;
 // Columns are generated where the rank is this far below the rows, and these are not few.
 constexpr double kRowsPerFeature = 4, kFewRows = 300;
 
@@ -42,14 +41,12 @@ class CostModel {
   explicit CostModel(const Task& task)
       : task_(task),
         m_(double(task.size())),
-        n_(double(task.data.X.cols() + 1)),
-        entries_(1 + double(task.data.X.stored()) / double(task.data.X.rows())),
-        sparse_(task.data.X.sparse()),
-        pass_(pass_work(task.data.X, task.size())),
-        room_(std::max(task.data.row_cache_bytes, sizeof(double) * m_ * entries_)) {}
+        work_(task.data.X),
+        n_(work_.width),
+        pass_(work_.pass(m_)) {}
 
   Option smo() const {
-    const double computed = sparse_ ? std::min(n_, kIndexedWork * entries_ / 4) : n_;
+    const double computed = work_.sparse ? std::min(n_, kIndexedWork * work_.entries / 4) : n_;
     const double entry = task_.data.stores_gram() ? kIndexedWork : computed;
     // With no more rows than features most are support vectors, and each one's column is computed.
     const double columns = m_ <= n_ && !task_.data.stores_gram() ? m_ : std::min(m_, kSmoColumns);
@@ -59,9 +56,7 @@ class CostModel {
   Option coordinate_descent() const {
     return {{Algorithm::coordinate_descent, Algebra::iterative_features}, kDescentPasses * pass_};
   }
-  Option iterative_newton() const {
-    return {{Algorithm::primal_newton, Algebra::iterative_features}, kConjugatePasses * pass_};
-  }
+  double iterative_newton() const { return kNewtonSteps * kConjugatePasses * pass_; }
   Option direct_newton() const {
     return direct(Algorithm::primal_newton, kNewtonSteps, kNewtonHessians, kNewtonPasses,
                   kNewtonWorkPerRow);
@@ -70,7 +65,6 @@ class CostModel {
     return direct(Algorithm::interior_point, kInteriorSteps, kInteriorSteps, kInteriorPasses,
                   kInteriorWorkPerRow);
   }
-  bool features_are_a_cheap_fallback() const { return cholesky(n_) < kFallbackWork; }
   bool stores_gram() const { return task_.data.stores_gram(); }
   bool has_low_rank() const { return m_ > std::max(kFewRows, kRowsPerFeature * n_); }
 
@@ -84,20 +78,14 @@ class CostModel {
     const double values = task_.data.stores_gram() * std::pow(double(task_.data.size()), 2);
     return values * (entry / 2 + kStoredValueWork) / double(task_.siblings.count);
   }
-  // Of XᵀX and XXᵀ.
-  double feature_gram() const {
-    return m_ * std::min(kBlockedWork * n_ * n_, kIndexedWork * entries_ * entries_) / 2;
-  }
   double row_gram() const {
     if (task_.data.stores_gram()) return m_ * m_ * kIndexedWork;
-    return m_ * m_ * std::min(kBlockedWork * n_, kStreamedWork * entries_) / 2;
+    return m_ * m_ * std::min(kBlockedWork * n_, kStreamedWork * work_.entries) / 2;
   }
 
   // Infinite if a matrix and its factor are too large.
   double cholesky(double size) const {
-    return 2 * sizeof(double) * size * size > room_
-               ? kInfinity
-               : size * size * (kBlockedWork * size / 6 + 2 * kStreamedWork);
+    return 2 * sizeof(double) * size * size > matrix_room(task_) ? kInfinity : Work::cholesky(size);
   }
 
   Option direct(Algorithm algorithm, double steps, double grams, double passes,
@@ -105,7 +93,7 @@ class CostModel {
     const double vectors = steps * m_ * work_per_row;
     const Option features{
         {algorithm, Algebra::factored_features},
-        vectors + grams * feature_gram() + steps * (cholesky(n_) + passes * pass_)};
+        vectors + grams * work_.outer_products(m_) + steps * (cholesky(n_) + passes * pass_)};
     const Option rows{
         {algorithm, Algebra::factored_rows},
         vectors + row_gram() + steps * (cholesky(m_) + passes * kStreamedWork * m_ * m_)};
@@ -114,10 +102,9 @@ class CostModel {
   }
 
   const Task& task_;
-  double m_, n_, entries_;  // rows; features and stored entries of a row, with the bias
-  bool sparse_;
-  double pass_;  // the work of one product with the rows
-  double room_;  // for matrices, in bytes: the cache, or as much again as the rows take
+  double m_;  // rows
+  Work work_;
+  double n_, pass_;  // features with the bias, and the work of one product with the rows
 };
 
 // The iterative stages, if they are promising, and then the direct one, if it fits.
@@ -126,10 +113,10 @@ Plan iterative_then_direct(Plan plan, double promised_work, const Option& direct
   for (Stage& stage : plan) stage.reason = "passes over the rows promise to be cheapest";
   if (direct.work == kInfinity) return plan;
   if (promised_work > kPromisingShare * direct.work) {
-    return {because(direct.stage, "the features or rows are few enough to factor")};
+    return {because(direct.stage, "it is expected to cost the least on rows of this shape")};
   }
   for (Stage& stage : plan) stage.work_limit = direct.work / double(plan.size());
-  plan.push_back(because(direct.stage, "the iterative method has cost as much as factoring"));
+  plan.push_back(because(direct.stage, "the first method has cost as much as this one should"));
   return plan;
 }
 
@@ -151,19 +138,15 @@ Plan plan_linear_dual(Form form, const Task& task) {
 
 Plan plan_linear_loss(Form form, const Task& task) {
   const CostModel cost(task);
-  const Option newton = cost.iterative_newton(), direct = cost.direct_newton();
-  Option first = newton;
-  if (form == Form::lagrangian_loss) first = cheaper(first, cost.coordinate_descent());
-  if (form != Form::smoothed_loss) first = cheaper(first, cost.smo());
-  Plan plan = iterative_then_direct({first.stage}, first.work, direct);
-  if (direct.work == kInfinity && first.stage.algorithm != Algorithm::primal_newton) {
-    plan.push_back(newton.stage);
-  }
+  const Option weights{{Algorithm::primal_newton, Algebra::factored_features},
+                       expected_primal_work(task)};
+  const Option newton = cost.direct_newton(), smo = cost.smo();
+  const Option direct =
+      newton.stage.algebra == Algebra::factored_rows ? cheaper(weights, newton) : weights;
+  Plan plan = iterative_then_direct({smo.stage}, form == Form::smoothed_loss ? kInfinity : smo.work,
+                                    direct);
   // At a huge cost, the rounding of Kβ can stall a method that weights would carry to the end.
-  if (direct.stage.algebra == Algebra::factored_rows && direct.work < kInfinity &&
-      cost.features_are_a_cheap_fallback()) {
-    plan.push_back({Algorithm::primal_newton, Algebra::factored_features});
-  }
+  if (direct.stage.algebra == Algebra::factored_rows) plan.push_back(weights.stage);
   return plan;
 }
 
@@ -171,7 +154,7 @@ Algebra algebra_for_systems(const Task& task) {
   if (!task.data.linear()) return Algebra::factored_rows;
   const CostModel cost(task);
   const Option direct = cost.direct_newton();
-  const bool iterate = kPromisingShare * direct.work > kNewtonSteps * cost.iterative_newton().work;
+  const bool iterate = kPromisingShare * direct.work > cost.iterative_newton();
   return iterate ? Algebra::iterative_features : direct.stage.algebra;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "svmcore/core/thread_pool.hpp"
+#include "svmcore/core/types.hpp"
 
 namespace svmcore {
 
@@ -18,13 +18,6 @@ struct RowLoss {
   double width;
   const Vector& targets;
   Vector costs;
-
-  // The total, and each row's first and second derivative.
-  double derivatives(const Vector& values, Vector& slopes, Vector& curvatures,
-                     ThreadPool& pool) const;
-  // The total at values + step · direction, and its derivative by the step.
-  Eigen::Vector2d along(const Vector& values, const Vector& direction, double step,
-                        ThreadPool& pool) const;
 };
 
 }  // namespace svmcore

@@ -28,8 +28,7 @@ from svmcore._model.class_rules import AllTogether, OneAgainstOne, OneAgainstRes
 from svmcore._model.rules import Classes, ClassRule
 from svmcore._native import core
 from svmcore._parameters import COST, FLAG, NOT_NEGATIVE, one_of, parameter
-from svmcore._training.memory import Examples
-from svmcore._training.problem import Problem, Rows, Solution, Trainer
+from svmcore._training.problem import Problem, Rows, Trainer
 
 _SQUARED = Squared(width=0.5)  # C s², without the ½ of the other models
 
@@ -242,20 +241,7 @@ class LinearSVC(LinearMachine, KernelClassifier):
             settings.model = "crammer_singer"
         elif isinstance(problem.rule, OneAgainstRest) and self.class_weight is not None:
             settings.class_weights = problem.classes.weights.tolist()
-        if not isinstance(
-            rows, Examples
-        ):  # Dask's Newton method halves the loss, and roots the gap
-            settings.C, settings.tol = 2 * self.C, self.tol**0.5
         return problem
-
-    def _accept(self, problem: Problem, solution: Solution) -> Solution:
-        if isinstance(problem.rows, Examples):
-            return solution
-        report = solution.report
-        history = report.history ** [1, 1, 1, 2]
-        return solution._replace(
-            report=replace(report, violation=report.violation**2, history=history)
-        )
 
     def _formulation(self, machine: Machine) -> Formulation:
         costs, constant = self.C * machine.weights, self._constant()

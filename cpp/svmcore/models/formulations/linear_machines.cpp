@@ -1,10 +1,13 @@
 // LIBLINEAR's problems: minimise penalty(w, b / intercept_scaling) + Σ Cᵢ lossᵢ, where a squared
 // loss has no factor ½. linear/problem.hpp states them in full.
+#include "svmcore/core/memory.hpp"
 #include "svmcore/linear/solve.hpp"
 #include "svmcore/models/task.hpp"
 
 namespace svmcore {
 namespace {
+
+constexpr double kMatrixMemoryShare = 0.1;  // of the computer's memory, for one panel
 
 linear::Problem linear_problem(const Task& task, linear::LossKind loss) {
   const Settings& settings = task.settings;
@@ -12,12 +15,18 @@ linear::Problem linear_problem(const Task& task, linear::LossKind loss) {
   const bool free = settings.fit_intercept && !settings.penalize_intercept;
   const double constant = free ? 1 : settings.fit_intercept ? settings.intercept_scaling : 0;
   const bool separable = loss != linear::LossKind::crammer_singer;
-  return {.G = {task.data.X, task.rows, constant},
-          .loss = loss,
-          .squared = separable && settings.loss == Loss::squared,
-          .epsilon = loss == linear::LossKind::tube ? settings.epsilon : 0,
-          .l1 = separable && settings.penalty == Penalty::l1,
-          .free_intercept = free};
+  const bool squared = separable && settings.loss == Loss::squared;
+  const double bound = squared ? kInfinity : 1;
+  static const double matrix_bytes = kMatrixMemoryShare * machine_memory_bytes();
+  return {{.loss = loss,
+           .width = loss == linear::LossKind::tube ? settings.epsilon : 0,
+           .ridge = squared ? 0.5 : 0,
+           .lower = -bound,
+           .upper = bound,
+           .l1 = separable && settings.penalty == Penalty::l1,
+           .free_intercept = free},
+          {task.data.X, task.rows, constant},
+          matrix_bytes};
 }
 
 // In LIBLINEAR's one-against-the-rest, a class's weight counts only in its own machine.
@@ -64,7 +73,7 @@ std::vector<Machine> train_linear(std::span<const Task> tasks, linear::LossKind 
   }
   linear::Panel panel;
   for (linear::Member& member : members) panel.push_back(&member);
-  linear::solve(problem, panel, tasks[0].run.pool);
+  linear::solve(problem, panel);
 
   const Index n = problem.G.X.cols();
   std::vector<Machine> machines;

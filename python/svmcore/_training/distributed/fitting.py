@@ -1,6 +1,5 @@
 """Rows in the partitions of a Dask array, and the trainer that leaves them where they are."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.report import report_of
 from svmcore._native import core
 from svmcore._training.distributed import partitions
-from svmcore._training.distributed.partitions import Objective
+from svmcore._training.distributed.partitions import Loss, Objective
 from svmcore._training.distributed.splitting import split
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 from svmcore._training.watching import once_per_iteration
@@ -68,12 +67,10 @@ class Partitions(Rows):
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
         return PartitionTrainer(self, options, n_threads)
 
-    def total(
-        self, method: Callable[..., np.ndarray], objective: Objective, *arguments: np.ndarray
-    ) -> np.ndarray:
-        """Sums a method of the objective over the partitions, in a fixed tree on the workers."""
+    def total(self, objective: Objective, *arguments: np.ndarray) -> np.ndarray:
+        """Adds up the objective's sums over the partitions, in a fixed tree on the workers."""
         own, *shared = (dask.delayed(item, traverse=False) for item in (objective, *arguments))
-        terms = [dask.delayed(method)(own, *part, *shared) for part in self.parts]
+        terms = [dask.delayed(Objective.sums)(own, *part, *shared) for part in self.parts]
         while len(terms) > 1:
             groups = (terms[k : k + _FAN_IN] for k in range(0, len(terms), _FAN_IN))
             terms = [dask.delayed(sum)(group) for group in groups]
@@ -118,11 +115,10 @@ class PartitionTrainer(Trainer):
         if ranks is None:
             no_rows = np.zeros(len(rows.classes), np.intp)
             basis = Basis(np.empty(0, np.intp), None, rows.shape[0], no_rows)
-            if constant == 1 and not free_bias:
-                moments = rows.moments(control.n_threads)
-                offsets = core.large_offsets(
-                    *(self.scaler.moments_after(moments) if self.scaler else moments)
-                )
+            moments = rows.moments(control.n_threads)
+            offsets = core.large_offsets(
+                *(self.scaler.moments_after(moments) if self.scaler else moments)
+            )
         else:
             basis = rows.gather(ranks)
             scaled_basis = self.scaler.transform(basis.vectors) if self.scaler else basis.vectors
@@ -144,14 +140,14 @@ class PartitionTrainer(Trainer):
             rows.classes,
             codes,
             costs,
-            *_loss_of(settings),
+            _loss_of(settings, free_bias),
             offsets,
             constant,
             rows.worker_threads,
         )
         points, iterations, summary = core.minimise_on_partitions(
-            partial(rows.total, Objective.derivatives, objective),
-            partial(rows.total, Objective.along, objective),
+            partial(rows.total, objective),
+            objective.loss.native(),
             len(codes),
             width,
             offsets,
@@ -159,10 +155,9 @@ class PartitionTrainer(Trainer):
             settings.max_iter,
             control.observer and once_per_iteration(control.observer),
             control.seconds_left(),
-            free_bias,
         )
 
-        weights, intercepts = points[:, :-1].T.copy(), constant * points[:, -1]
+        weights, intercepts = np.ascontiguousarray(points[:-1]), constant * points[-1]
         if ranks is None:
             coefficients = Coefficients.from_matrix(sp.csr_matrix(weights[:0]), intercepts, weights)
         else:
@@ -171,7 +166,7 @@ class PartitionTrainer(Trainer):
         return Solution(
             basis,
             coefficients,
-            np.full(len(codes), objective.width),  # a three-way rule's tube
+            np.full(len(codes), objective.loss.width),  # a three-way rule's tube
             report_of(summary, control.seconds(), iterations),
         )
 
@@ -184,8 +179,10 @@ def _check_size(machines: int, width: int) -> None:
         )
 
 
-def _loss_of(settings: core.Settings) -> tuple[str, float]:
-    """The loss's shape, and the width of its smoothing or of its tube."""
-    if np.isfinite(settings.alpha):
-        return settings.smoothing.name, 1 / settings.alpha
-    return core.LossShape.squared_hinge.name, settings.epsilon
+def _loss_of(settings: core.Settings, free_bias: bool) -> Loss:
+    if settings.model == "linear_svc":
+        return Loss("margin", 0, ridge=0.5, free_intercept=free_bias, roots_gap=False)
+    smoothed = np.isfinite(settings.alpha)
+    kind = settings.smoothing.name if smoothed else "margin"
+    width = 1 / settings.alpha if smoothed else settings.epsilon
+    return Loss(kind, width, ridge=1, free_intercept=free_bias, roots_gap=True)

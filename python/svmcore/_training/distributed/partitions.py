@@ -1,8 +1,7 @@
 """What runs on the workers: summaries of one partition, and its share of each machine's loss."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -67,6 +66,22 @@ def pick_rows(
     return rows, X[rows]
 
 
+class Loss(NamedTuple):
+    """A `core.Objective` in plain values, because a worker may load another core."""
+
+    kind: str
+    width: float  # of the tube, or of the smoothing
+    ridge: float  # a shortfall s costs s² / (2 · ridge)
+    free_intercept: bool
+    roots_gap: bool  # whether `tol` bounds the square root of the relative gap
+
+    def native(self) -> core.Objective:
+        kind = getattr(core.LossKind, self.kind)
+        return core.Objective(
+            kind, self.width, self.ridge, np.inf, self.free_intercept, self.roots_gap
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """All that a worker needs to turn a partition into losses."""
@@ -78,34 +93,24 @@ class Objective:
     classes: np.ndarray
     codes: np.ndarray  # machines × classes
     costs: np.ndarray  # machines × classes
-    shape: str  # a member of `core.LossShape`, by name because a worker may load another core
-    width: float
+    loss: Loss
     offsets: np.ndarray  # taken off the features, so that their sums do not cancel
     constant: float  # the feature whose weight gives the intercept
     n_threads: int
 
-    def derivatives(
-        self, X: Any, y: Any, weights: Any, machines: np.ndarray, points: np.ndarray
+    def sums(
+        self, X: Any, y: Any, weight_block: Any, machines: np.ndarray, points: np.ndarray
     ) -> np.ndarray:
-        """For each machine: the loss, the gradient and the Hessian's lower triangle, end to end."""
+        """For each machine: the loss and its derivatives at its point, end to end."""
         features = self._features(X)
-        shares = zip(self._shares(y, weights, machines), points, strict=True)
-        return np.array([features.derivatives(share, point) for share, point in shares])
-
-    def along(
-        self,
-        X: Any,
-        y: Any,
-        weights: Any,
-        machines: np.ndarray,
-        points: np.ndarray,
-        directions: np.ndarray,
-        steps: np.ndarray,
-    ) -> np.ndarray:
-        """For each machine, the loss at each step along its direction."""
-        features = self._features(X)
-        lines = zip(self._shares(y, weights, machines), points, directions, strict=True)
-        return np.array([features.along(*line, steps) for line in lines])
+        labels, weights = self.classes.searchsorted(y), _weights(weight_block, len(y))
+        sums = []
+        for machine, point in zip(machines, points, strict=True):
+            targets = self.codes[machine, labels]
+            costs = weights * self.costs[machine, labels]
+            rows = np.flatnonzero((targets != ABSENT) & (costs > 0))
+            sums.append(features.sums(rows, targets[rows], costs[rows], point))
+        return np.array(sums)
 
     def _features(self, X: Any) -> core.Partition:
         X = check_matrix(X, n_threads=1)
@@ -114,13 +119,6 @@ class Objective:
             X = self.kernel.matrix(X, self.basis, self.n_threads)
         if self.whitening is not None:
             X = X @ self.whitening
-        return core.Partition(to_native(X), self.offsets, self.n_threads, self.constant)
-
-    def _shares(self, y: Any, weight_block: Any, machines: np.ndarray) -> Iterator[core.LossShare]:
-        labels, weights = self.classes.searchsorted(y), _weights(weight_block, len(y))
-        shape = getattr(core.LossShape, self.shape)
-        for machine in machines:
-            targets = self.codes[machine, labels]
-            rows = np.flatnonzero((targets != ABSENT) & (weights > 0))
-            costs = weights[rows] * self.costs[machine, labels[rows]]
-            yield core.LossShare(rows, shape, self.width, targets[rows], costs)
+        return core.Partition(
+            to_native(X), self.loss.native(), self.offsets, self.constant, self.n_threads
+        )

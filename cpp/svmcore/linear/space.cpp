@@ -1,0 +1,51 @@
+#include "svmcore/linear/space.hpp"
+
+#include "svmcore/linalg/row_products.hpp"
+#include "svmcore/linear/directions.hpp"
+
+namespace svmcore::linear {
+namespace {
+
+std::vector<Product> columns_of(const Pass& pass, Index length) {
+  std::vector<Product> products;
+  for (const auto& [in, out] : pass) {
+    out->resize(length, in->cols());
+    for (Index k = 0; k < in->cols(); ++k)
+      products.push_back({in->col(k).data(), out->col(k).data()});
+  }
+  return products;
+}
+
+}  // namespace
+
+void WeightSpace::times(const Pass& pass) const {
+  const Features& G = problem_.G;
+  multiply(G.X, G.rows, G.constant, columns_of(pass, G.size()), pool_);
+}
+
+void WeightSpace::transpose_times(const Pass& pass) const {
+  const Features& G = problem_.G;
+  multiply_transposed(G.X, G.rows, G.constant, columns_of(pass, G.width()), pool_);
+}
+
+double WeightSpace::inner(const Matrix& a, const Matrix& b) const {
+  const Index n = a.rows() - objective.free_intercept;
+  double total = 0;
+  for (Index k = 0; k < a.cols(); ++k) total += a.col(k).head(n).dot(b.col(k).head(n));
+  return total;
+}
+
+double WeightSpace::mean_squared_norm() const {
+  constexpr Index kSampledRows = 256;
+  const Features& G = problem_.G;
+  IndexList sample;
+  for (Index i = 0; i < G.size(); i += 1 + G.size() / kSampledRows) sample.push_back(G.rows[i]);
+  return squared_norms(G.X, sample, pool_).mean() + G.constant * G.constant;
+}
+
+std::unique_ptr<DirectionFinder> WeightSpace::finder(Run& run, Index machines) const {
+  const double bytes = problem_.matrix_bytes / double(machines);
+  return (objective.l1 ? make_lasso_finder : make_ridge_finder)(problem_, bytes, run);
+}
+
+}  // namespace svmcore::linear
