@@ -142,7 +142,14 @@ def test_linear_values_are_those_of_the_weights(classes, layout):
 
 
 @pytest.mark.parametrize(
-    ("Model", "first"), [(svmcore.SVC, "coordinate_descent"), (svmcore.L2SVC, "newton+cg")]
+    ("Model", "first"),
+    [
+        (svmcore.SVC, "coordinate_descent"),
+        (svmcore.QuantileSVR, "coordinate_descent"),
+        (svmcore.L2SVC, "coordinate_descent"),
+        (svmcore.HuberSVR, "coordinate_descent"),
+        (svmcore.SmoothSVC, "newton+cg"),
+    ],
 )
 def test_many_short_rows_of_text_are_solved_by_passes_over_them(Model, first):
     X, y = text(5000, 8000)

@@ -63,7 +63,7 @@ class Run {
   bool out_of_work() const { return work_left() < 0; }
 
   ThreadPool& pool;
-  double tol;  // in the solver's own units
+  const double tol;  // in the solver's own units
   const double unit = 1;
   // Solvers count their work in multiply-adds of a float32 matrix product, and slower operations as
   // several. Unlike time, the count is the same on every run.

@@ -115,7 +115,7 @@ inline void add_row(const View& view, Index row, double weight, double* w) {
 
 // Requests the start of a row. The processor follows a longer one by itself.
 template <class View>
-inline void prefetch_row(const View& view, Index row) {
+inline void request_row(const View& view, Index row) {
   constexpr Index kLineBytes = 64, kMostBytes = 1024;
   const auto request = [](const auto* from, Index count) {
     const Index bytes = std::min<Index>(count * sizeof *from, +kMostBytes);

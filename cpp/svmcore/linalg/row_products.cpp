@@ -81,14 +81,6 @@ void add_products(const View& view, Indices rows, Index begin, Index end, Produc
   }
 }
 
-// How many partial sums of X's width a pass over `count` rows can pay for.
-Index affordable_parts(const Rows& X, Index count, Index most) {
-  constexpr double kEntriesPerWeight = 4;  // keeps clearing and adding the parts below the pass
-  const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
-  return Index(std::bit_floor(std::size_t(
-      std::clamp(entries / (kEntriesPerWeight * double(X.cols() + 1)), 1.0, double(most)))));
-}
-
 // A group of rows times as many adjacent outputs as `Sums` has lanes, from `output` on.
 template <class Sums, class S>
 void multiply_group(const DenseRows<S>& view, Index first,
@@ -158,7 +150,7 @@ void multiply(const Rows& X, Indices rows, double constant, Products products, T
       for (; i + kRowGroup <= end; i += kRowGroup) {
         for (Index r = i + 2 * kRowGroup; !view.kSparse && r < std::min(end, i + 3 * kRowGroup);
              ++r)
-          prefetch_row(view, rows[r]);
+          request_row(view, rows[r]);
         for (const Product& p : products)
           row_dots<kRowGroup>(view, &rows[i], p.in, offset_of(p, n, constant), p.out + i);
       }

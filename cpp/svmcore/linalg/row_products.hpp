@@ -35,6 +35,14 @@ Total sum_blocks(Index count, Index block, Index parts, const Total& zero, Threa
   return std::move(totals[0]);
 }
 
+// How many partial sums of X's width a pass over `count` rows can pay for.
+inline Index affordable_parts(const Rows& X, Index count, Index most = kMostParts) {
+  constexpr double kEntriesPerWeight = 4;  // keeps clearing and adding the parts below the pass
+  const double entries = double(count) * double(X.stored()) / double(std::max<Index>(1, X.rows()));
+  return Index(std::bit_floor(std::size_t(
+      std::clamp(entries / (kEntriesPerWeight * double(X.cols() + 1)), 1.0, double(most)))));
+}
+
 // One of several products that share a pass over the rows.
 struct Product {
   const double* in;

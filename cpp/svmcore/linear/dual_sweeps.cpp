@@ -1,6 +1,6 @@
 #include "svmcore/linear/dual_sweeps.hpp"
 
-#include "svmcore/linalg/row_kernels.hpp"
+#include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore::linear {
 namespace {
@@ -160,7 +160,7 @@ void DualSweeps::prefetch(const View& view, Index turn) const {
   for (Index lane = 0; lane < lanes_; lane += 2)
     simd::prefetch(&coefficients_[far.place * lanes_ + lane]);
   if constexpr (View::kSparse) simd::prefetch(view.offsets + far.row);
-  prefetch_row(view, order_[turn + kNear].row);
+  request_row(view, order_[turn + kNear].row);
 }
 
 // Sets residuals_ to −x · w.

@@ -272,7 +272,7 @@ class LassoFinder final : public DirectionFinder {
       std::size_t stored = 0;
       for (Index i = 0; i < curved.size(); ++i) {
         const Index row = curved.rows[i];
-        if (i + 2 < curved.size()) prefetch_row(view, curved.rows[i + 2]);
+        if (i + 2 < curved.size()) request_row(view, curved.rows[i + 2]);
         const std::size_t room = stored + view.offsets[row + 1] - view.offsets[row];
         if (room > out.values.size()) out.values.resize(2 * room), out.indices.resize(2 * room);
         view.for_each(row, [&](Index j, double x) {

@@ -9,13 +9,13 @@ namespace svmcore::linear {
 namespace {
 
 constexpr Index kMostSteps = 1000;
-constexpr int kMostTrials = 30, kIdleSteps = 8;
+constexpr int kMostRetreats = 30, kIdleSteps = 8;
 // Sums over partitions agree to about this share, so a smaller rise of the objective is no rise.
 constexpr double kSumRounding = 1e-11;
 // A nearly hard margin takes thousands of steps from the origin, and the rows keep no multipliers.
 // So past this stiffness the loss is scaled down, and grows whenever a step promises less than the
 // share kSettled, or much faster while there are so many curved rows for each weight.
-constexpr double kStiff = 100, kSettled = 1e-3, kCrowded = 100;
+constexpr double kStiff = 100, kSettled = 1e-3, kManyRows = 100;
 
 // One machine. The full step usually succeeds, and then its sums also serve the next step.
 class Walker {
@@ -50,9 +50,9 @@ class Walker {
           scale_ * direction_.dot(hessian.selfadjointView<Eigen::Lower>() * direction_);
       const double back = length_ - direction_.dot(pull - scale_ * combined) / curvature;
       length_ = back > 0 ? std::min(back, 0.7 * length_) : 0.1 * length_;
-      return ++trials_ < kMostTrials;
+      return ++trials_ < kMostRetreats;
     }
-    const bool crowded = curved_rows > kCrowded * double(width);
+    const bool crowded = curved_rows > kManyRows * double(width);
     if (steps_ > 0 && (-slope_ < kSettled * value_ || (crowded && length_ == 1)))
       scale_ = std::min(1.0, scale_ * (crowded ? 1000 : 4));
     weights = at, value_ = penalty + scale_ * loss;
