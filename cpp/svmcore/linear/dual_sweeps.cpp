@@ -17,8 +17,10 @@ constexpr double kSweepOverhead = 1e-3;
 // About what the gap grows by when coefficients are shrunk to sum to zero, for each unit.
 constexpr double kImbalanceCost = 0.2;
 constexpr Index kRowsPerHeartbeat = 256;
+// Weights too many for the nearer caches are requested ahead, from a buffer that has huge pages.
+constexpr Index kManyWeights = 100'000, kHugeWeights = 1 << 19;
 
-Mode packed{"packed_machines", "one float32 instruction served all the machines on a sparse row"};
+const Mode packed{"packed_machines", "one float32 instruction served all the machines on a sparse row"};
 
 }  // namespace
 
@@ -46,7 +48,9 @@ DualSweeps::DualSweeps(const Problem& problem, const Panel& panel, ThreadPool& p
     for (Member* member : panel) member->run.explain(packed);
     packs_.reserve(stride_ * kFloatLanes), std::fill_n(packs_.data(), packs_.capacity(), 0.0f);
   } else {
-    vectors_.reserve(stride_ * lanes_), std::fill_n(vectors_.data(), vectors_.capacity(), 0.0);
+    const Index size = stride_ * lanes_;
+    vectors_.reserve(size > kManyWeights ? std::max(size, kHugeWeights) : size);
+    std::fill_n(vectors_.data(), size, 0.0);
   }
   intercept_step_ = mean > 0 ? kInterceptShare * mean : 1;
   if (!problem.free_intercept) {
@@ -161,6 +165,10 @@ void DualSweeps::prefetch(const View& view, Index turn) const {
     simd::prefetch(&coefficients_[far.place * lanes_ + lane]);
   if constexpr (View::kSparse) simd::prefetch(view.offsets + far.row);
   request_row(view, order_[turn + kNear].row);
+  if constexpr (View::kSparse) {
+    if (lanes_ > 1 || stride_ <= kManyWeights) return;
+    view.for_each(order_[turn + 1].row, [&](Index j, double) { simd::prefetch<2>(&vectors_[j]); });
+  }
 }
 
 // Sets residuals_ to −x · w.

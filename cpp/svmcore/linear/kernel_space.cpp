@@ -59,6 +59,7 @@ class KernelSpace final : public Space {
     return a.col(0).head(m_).dot(b.col(0).segment(m_, m_));
   }
   double mean_squared_norm() const override { return K_.diagonal().mean(); }
+  void refresh(Matrix& z) const override { z = coordinates(K_, z.topRows(m_), z(z.rows() - 1, 0)); }
   std::unique_ptr<DirectionFinder> finder(Run&, Index) const override {
     return std::make_unique<KernelFinder>(K_, factored_, objective.free_intercept);
   }
@@ -76,12 +77,8 @@ void solve_over_rows(const Objective& objective, KernelSystem& K, bool factored,
   const KernelSpace space(objective, K, factored);
   const Index m = K.size();
   const double centre = prepare(objective, m + 1, member);
-  // Kβ is updated step by step, and its rounding adds up. So a second start computes it afresh.
-  for (int start = 0; start < 2 && member.run.next_solver_may_run(); ++start) {
-    const Matrix& z = member.weights;
-    member.weights = coordinates(K, z.topRows(m), z(z.rows() - 1, 0));
-    solve_in_primal(space, {&member}, method);
-  }
+  space.refresh(member.weights);
+  solve_in_primal(space, {&member}, method);
   member.weights(m, 0) = member.weights(2 * m, 0) + centre;
   member.weights.conservativeResize(m + 1, 1);
 }

@@ -16,7 +16,7 @@ constexpr int kMostRounds = 30;             // of sweeps and a factorisation, fo
 constexpr double kRelativeDamping = 1e-13;  // keeps dependent columns solvable
 constexpr Index kGatheredRows = 2048;
 
-Mode by_columns{"lasso_by_columns",
+const Mode by_columns{"lasso_by_columns",
                 "swept the sparse columns of a working set of features, before factoring any"};
 
 // minimise  slopesᵀ(z − start) + ½ (z − start)ᵀ H (z − start) + Σ prices · |z|,  where H = AᵀDA.

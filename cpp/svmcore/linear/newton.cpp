@@ -23,6 +23,7 @@ constexpr double kRoughestDirection = 0.1, kFinestDirection = 1e-3;
 // the gap of the dual point that it gives. That may stand for the gap once it has been this share
 // of the tolerance twice running, which shows that no row is changing sides.
 constexpr double kNegligibleShare = 0.1;
+constexpr double kRounding = 2 * std::numeric_limits<double>::epsilon();
 
 // The schedule of the smoothing width. Its numbers took the fewest steps over a sweep of shapes,
 // losses and column scales, and a factor of two in any of them changes little.
@@ -35,13 +36,13 @@ constexpr double kWarmestShare = 0.01;
 // A smoothed problem counts as solved once a step promises less than this share of its movement,
 // or where no centre moves, of its penalty.
 constexpr double kSettledShare = 0.3, kSettledPenaltyShare = 1e-3;
-// Beside the loss's own ridge, a width below this share of it changes nothing.
-constexpr double kNegligibleWidth = 0.5;
+// Beside the ridge of a squared loss, or of Huber's, a width below this share of it gains nothing.
+constexpr double kNegligibleWidth = 0.5, kNegligibleHuberWidth = 10;
 // With so many curved rows for each weight, a squared loss needs next to no smoothing.
 constexpr Index kCrowded = 100;
 constexpr double kLeastWidthShare = 1e-9;  // of a typical residual; rounding swamps a narrower one
 
-Mode softened{"softened_loss",
+const Mode softened{"softened_loss",
               "began on a softer loss, as a large C or large columns make the true one very stiff"};
 
 // One machine's side of the iteration. The products with G between its stages are shared.
@@ -61,7 +62,7 @@ class NewtonState {
 
   // With `change` = G · weights, or empty at the origin, chooses the start and its smoothing.
   void start(double squared_norm) {
-    residuals_ = member.targets;
+    residuals_ = member.targets, squared_norm_ = squared_norm;
     const double at_origin = loss_->assess(residuals_, member.duals, 0).loss;
     Loss::Totals rows{at_origin, at_origin};
     if (change.size() > 0) rows = loss_->assess(residuals_ -= change, member.duals, 1);
@@ -73,16 +74,14 @@ class NewtonState {
     const double total_cost = member.costs.sum();
     const double typical = objective_.loss == LossKind::tube ? rows.loss / total_cost : 1;
     double width = total_cost / double(member.costs.size()) * squared_norm / kFirstStiffness;
-    if (objective_.bounded()) {
-      least_width_ = std::max(kLeastWidthShare * typical, 1e-200);
-      width = std::max(width, typical);
-    }
+    if (objective_.bounded()) width = std::max(width, typical);
+    if (objective_.ridge == 0) least_width_ = std::max(kLeastWidthShare * typical, 1e-200);
     const double unsolved = rows.gap > 0 ? std::sqrt(rows.gap / objective) : 0;
     const bool plain = bfgs_ || (objective_.smoothed() && unsolved == 0);
     width *= std::clamp(unsolved, kWarmestShare, 1.0);
     const bool softens = objective_.ridge > 0 && !plain &&
-                         softened.chosen(width >= kNegligibleWidth * objective_.ridge);
-    smooth(softens                ? std::max(width, kNegligibleWidth * objective_.ridge)
+                         softened.chosen(width >= negligible_width());
+    smooth(softens                ? std::max(width, negligible_width())
            : objective_.ridge > 0 ? 0
                                   : width);
     if (softens) run_.explain(softened);
@@ -92,18 +91,18 @@ class NewtonState {
 
   // With `combined` up to date, judges the point, and finds a direction unless it is the last.
   void judge_and_aim() {
-    Certificate now = certify(space_, member, *loss_, residuals_, combined);
-    if (negligible_steps_ >= 2) now.gap = std::min(now.gap, std::abs(promised_) + now.rows_gap);
+    Certificate now = judge();
+    if (now.violation() <= run_.tol && may_have_drifted(now)) refresh(), now = judge();
     const double violation = now.violation();
     if (now.objective < (1 - 1e-9) * least_objective_) {
       const bool erratic = loss_->width() > 0 || objective_.l1;
       watch_ = StallWatch(bfgs_ ? kBfgsPatience : erratic ? kSmoothedPatience : kPatience);
     }
     least_objective_ = std::min(least_objective_, now.objective);
-    // With a tiny C, even the origin has nearly the optimal objective. And under the L1 penalty, a
-    // start within the tolerance may lack a weight that belongs.
-    const bool must_step =
-        steps_ == 0 && violation > 0 && (objective_.l1 || member.weights.isZero(0));
+    // With a tiny C, even the origin has nearly the optimal objective. Under the L1 penalty, a start
+    // within the tolerance may lack a weight that belongs. And a model that keeps no dual point
+    // needs the one that the true loss's slopes give.
+    const bool must_step = violation > 0 && ((steps_ == 0 && (objective_.l1 || member.weights.isZero(0))) || must_harden());
     const bool polishes = violation > member.goal && steps_ < run_.budget();
     const double shown = must_step || polishes ? std::max(violation, 2 * run_.tol) : violation;
     done = !run_.proceed(steps_, now.objective, shown) || watch_.stalled(violation);
@@ -122,6 +121,7 @@ class NewtonState {
     const StepLength step =
         choose_step_length(space_, member, *loss_, residuals_, direction, change);
     member.weights += step.length * direction, residuals_ -= step.length * change;
+    travelled_ += member.weights.lpNorm<1>() + step.length * direction.lpNorm<1>();
     ++steps_, ++steps_at_centre_, promised_ = step.promised;
     const bool negligible =
         objective_.measure == Measure::root_gap && finder_->exact &&
@@ -141,12 +141,43 @@ class NewtonState {
   bool done = false;
 
  private:
+  Certificate judge() const {
+    Certificate now = certify(space_, member, *loss_, residuals_, combined);
+    if (negligible_steps_ >= 2) now.gap = std::min(now.gap, std::abs(promised_) + now.rows_gap);
+    return now;
+  }
+
+  bool must_harden() const { return objective_.measure == Measure::root_gap && loss_->width() > 0; }
+
+  // Whether the rounding that the residuals have gathered could hide a part of the allowed gap.
+  bool may_have_drifted(const Certificate& now) const {
+    const double drift = kRounding * (1 + squared_norm_) * travelled_;
+    // It moves the loss, or else the slopes, which G then adds up.
+    const double cost = member.costs.sum(), ridge = objective_.ridge;
+    const double hidden = ridge > 0 ? drift * drift / ridge * (1 + cost * squared_norm_ / ridge) : drift;
+    return cost * hidden > objective_.relative_gap(kNegligibleShare * run_.tol) * now.objective;
+  }
+
+  // Near the margin the updated residuals keep digits that 1 − f would lose, so under a ridge they
+  // move no further than into the rounding of the values.
+  void refresh() {
+    space_.refresh(member.weights);
+    space_.times({{&member.weights, &change}});
+    const Matrix fresh = member.targets - change;
+    const double rounding = (objective_.ridge > 0) * kRounding * change.lpNorm<Eigen::Infinity>();
+    residuals_ = residuals_.array().max(fresh.array() - rounding).min(fresh.array() + rounding);
+    travelled_ = 0;
+    if (objective_.measure == Measure::gap || negligible_steps_ >= 2) return;
+    loss_->differentiate(residuals_, member.duals, curved_);
+    space_.transpose_times({{&member.duals, &combined}});
+  }
+
   // The rows' share of the gap comes from the smoothing, and only a new centre reduces it.
   bool needs_new_centre(const StepLength& step) const {
     if (loss_->width() == 0) return false;
     const Loss::Totals rows = loss_->assess(residuals_, member.duals, 1);
     const double penalty = penalty_of(space_, member.weights);
-    if (rows.gap <= 0.5 * objective_.relative_gap(member.goal) * (penalty + rows.loss))
+    if (!must_harden() && rows.gap <= 0.5 * objective_.relative_gap(member.goal) * (penalty + rows.loss))
       return false;
     return (step.length == 1 && !objective_.l1) ||
            step.promised <= (objective_.smoothed() ? kSettledPenaltyShare * penalty
@@ -162,8 +193,12 @@ class NewtonState {
                                                             : 0.7;
   }
 
+  double negligible_width() const {
+    return objective_.ridge * (objective_.bounded() ? kNegligibleHuberWidth : kNegligibleWidth);
+  }
+
   void smooth(double width) {
-    const bool needless = width < kNegligibleWidth * objective_.ridge;
+    const bool needless = width < negligible_width();
     loss_->recentre(member.duals, needless ? 0 : std::max(width, least_width_));
     steps_at_centre_ = 0;
   }
@@ -189,12 +224,11 @@ class NewtonState {
   const bool bfgs_;
   std::unique_ptr<DirectionFinder> finder_;
   std::unique_ptr<Loss> loss_;
-  // Updated, never recomputed: near the margin they then keep digits that 1 − f would lose.
-  Matrix residuals_;
-  Matrix curved_, best_weights_;
+  Matrix residuals_, curved_, best_weights_;
   std::optional<Certificate> best_;
   StallWatch watch_{kPatience};
   double least_objective_ = kInfinity, least_width_ = 0, promised_ = kInfinity;
+  double squared_norm_ = 0, travelled_ = 0;  // of a typical row; by the weights, since a refresh
   Index steps_ = 0, steps_at_centre_ = 0, negligible_steps_ = 0;
 };
 

@@ -19,12 +19,12 @@ constexpr double kDiagonalShare = 0.01;
 // A smoothed loss changes every row's curvature, and the Hessian ignores changes below this share.
 constexpr double kCurvatureSlack = 0.01;
 
-Mode by_gradients{"newton_by_gradients",
+const Mode by_gradients{"newton_by_gradients",
                   "conjugate gradients found the steps, as factoring would have cost more"};
-Mode over_rows{
+const Mode over_rows{
     "newton_over_rows",
     "factored a matrix over the rows near the margin, which are fewer than the features"};
-Mode over_features{"newton_over_features", "factored a matrix over the features"};
+const Mode over_features{"newton_over_features", "factored a matrix over the features"};
 
 class RidgeFinder final : public DirectionFinder {
  public:

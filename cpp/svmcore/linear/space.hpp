@@ -41,6 +41,8 @@ class Space {
   // The inner product behind the penalty ½‖w‖², which leaves out a free intercept.
   virtual double inner(const Matrix& a, const Matrix& b) const = 0;
   virtual double mean_squared_norm() const = 0;  // of the rows gᵢ
+  // Computes again whatever the coordinates carry along, since its rounding adds up.
+  virtual void refresh(Matrix&) const {}
   // Newton's directions for one of so many machines.
   virtual std::unique_ptr<DirectionFinder> finder(Run& run, Index machines) const = 0;
 
