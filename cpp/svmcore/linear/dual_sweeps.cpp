@@ -20,7 +20,8 @@ constexpr Index kRowsPerHeartbeat = 256;
 // Weights too many for the nearer caches are requested ahead, from a buffer that has huge pages.
 constexpr Index kManyWeights = 100'000, kHugeWeights = 1 << 19;
 
-const Mode packed{"packed_machines", "one float32 instruction served all the machines on a sparse row"};
+const Mode packed{"packed_machines",
+                  "one float32 instruction served all the machines on a sparse row"};
 
 }  // namespace
 

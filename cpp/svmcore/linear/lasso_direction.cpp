@@ -16,8 +16,9 @@ constexpr int kMostRounds = 30;             // of sweeps and a factorisation, fo
 constexpr double kRelativeDamping = 1e-13;  // keeps dependent columns solvable
 constexpr Index kGatheredRows = 2048;
 
-const Mode by_columns{"lasso_by_columns",
-                "swept the sparse columns of a working set of features, before factoring any"};
+const Mode by_columns{
+    "lasso_by_columns",
+    "swept the sparse columns of a working set of features, before factoring any"};
 
 // minimise  slopesᵀ(z − start) + ½ (z − start)ᵀ H (z − start) + Σ prices · |z|,  where H = AᵀDA.
 // The last variable is the intercept.

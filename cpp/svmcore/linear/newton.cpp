@@ -42,8 +42,9 @@ constexpr double kNegligibleWidth = 0.5, kNegligibleHuberWidth = 10;
 constexpr Index kCrowded = 100;
 constexpr double kLeastWidthShare = 1e-9;  // of a typical residual; rounding swamps a narrower one
 
-const Mode softened{"softened_loss",
-              "began on a softer loss, as a large C or large columns make the true one very stiff"};
+const Mode softened{
+    "softened_loss",
+    "began on a softer loss, as a large C or large columns make the true one very stiff"};
 
 // One machine's side of the iteration. The products with G between its stages are shared.
 class NewtonState {
@@ -79,11 +80,9 @@ class NewtonState {
     const double unsolved = rows.gap > 0 ? std::sqrt(rows.gap / objective) : 0;
     const bool plain = bfgs_ || (objective_.smoothed() && unsolved == 0);
     width *= std::clamp(unsolved, kWarmestShare, 1.0);
-    const bool softens = objective_.ridge > 0 && !plain &&
-                         softened.chosen(width >= negligible_width());
-    smooth(softens                ? std::max(width, negligible_width())
-           : objective_.ridge > 0 ? 0
-                                  : width);
+    const bool softens =
+        objective_.ridge > 0 && !plain && softened.chosen(width >= negligible_width());
+    smooth(softens ? std::max(width, negligible_width()) : objective_.ridge > 0 ? 0 : width);
     if (softens) run_.explain(softened);
     if (loss_->width() > 0 && !objective_.smoothed()) run_.mention(Method::augmented_lagrangian);
     loss_->differentiate(residuals_, member.duals, curved_);
@@ -99,12 +98,8 @@ class NewtonState {
       watch_ = StallWatch(bfgs_ ? kBfgsPatience : erratic ? kSmoothedPatience : kPatience);
     }
     least_objective_ = std::min(least_objective_, now.objective);
-    // With a tiny C, even the origin has nearly the optimal objective. Under the L1 penalty, a start
-    // within the tolerance may lack a weight that belongs. And a model that keeps no dual point
-    // needs the one that the true loss's slopes give.
-    const bool must_step = violation > 0 && ((steps_ == 0 && (objective_.l1 || member.weights.isZero(0))) || must_harden());
-    const bool polishes = violation > member.goal && steps_ < run_.budget();
-    const double shown = must_step || polishes ? std::max(violation, 2 * run_.tol) : violation;
+    const bool goes_on = violation > member.goal ? steps_ < run_.budget() : must_step(now);
+    const double shown = goes_on ? std::max(violation, 2 * run_.tol) : violation;
     done = !run_.proceed(steps_, now.objective, shown) || watch_.stalled(violation);
     if (done) return finish(std::move(now));
     keep_if_best(std::move(now));
@@ -147,6 +142,18 @@ class NewtonState {
     return now;
   }
 
+  // Whether a point within the tolerance is not yet the answer.
+  bool must_step(const Certificate& now) const {
+    if (now.violation() == 0) return false;
+    // Under the L1 penalty, a start may lack a weight that belongs.
+    if (steps_ == 0 && (objective_.l1 || member.weights.isZero(0))) return true;
+    // With a tiny C any weights have nearly the optimal objective, so the penalty is the yardstick.
+    const double allowed = objective_.relative_gap(run_.tol) * penalty_of(space_, member.weights);
+    return must_harden() ||
+           (member.costs.sum() * squared_norm_ < 1 && now.gap - now.rows_gap > allowed);
+  }
+
+  // A model that keeps no dual point needs the one that the true loss's slopes give.
   bool must_harden() const { return objective_.measure == Measure::root_gap && loss_->width() > 0; }
 
   // Whether the rounding that the residuals have gathered could hide a part of the allowed gap.
@@ -154,7 +161,8 @@ class NewtonState {
     const double drift = kRounding * (1 + squared_norm_) * travelled_;
     // It moves the loss, or else the slopes, which G then adds up.
     const double cost = member.costs.sum(), ridge = objective_.ridge;
-    const double hidden = ridge > 0 ? drift * drift / ridge * (1 + cost * squared_norm_ / ridge) : drift;
+    const double hidden =
+        ridge > 0 ? drift * drift / ridge * (1 + cost * squared_norm_ / ridge) : drift;
     return cost * hidden > objective_.relative_gap(kNegligibleShare * run_.tol) * now.objective;
   }
 
@@ -177,7 +185,8 @@ class NewtonState {
     if (loss_->width() == 0) return false;
     const Loss::Totals rows = loss_->assess(residuals_, member.duals, 1);
     const double penalty = penalty_of(space_, member.weights);
-    if (!must_harden() && rows.gap <= 0.5 * objective_.relative_gap(member.goal) * (penalty + rows.loss))
+    if (!must_harden() &&
+        rows.gap <= 0.5 * objective_.relative_gap(member.goal) * (penalty + rows.loss))
       return false;
     return (step.length == 1 && !objective_.l1) ||
            step.promised <= (objective_.smoothed() ? kSettledPenaltyShare * penalty

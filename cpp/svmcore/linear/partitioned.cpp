@@ -53,7 +53,8 @@ class Walker {
       return ++trials_ < kMostRetreats;
     }
     const bool crowded = curved_rows > kManyRows * double(width);
-    if (steps_ > 0 && (-slope_ < kSettled * value_ || (crowded && length_ == 1)))
+    const bool flat = penalty + scale_ * loss > (1 - kSumRounding) * value_;
+    if (steps_ > 0 && (flat || -slope_ < kSettled * value_ || (crowded && length_ == 1)))
       scale_ = std::min(1.0, scale_ * (crowded ? 1000 : 4));
     weights = at, value_ = penalty + scale_ * loss;
 
@@ -76,7 +77,7 @@ class Walker {
         std::max(now.violation(), steps_ == 0 && slope_ < 0 ? 2 * run_.tol : 0);
     length_ = 1, trials_ = 0;
     return run_.proceed(steps_++, now.objective, violation) &&
-           !(-slope_ < kSumRounding * value_ && scale_ == 1 && watch_.stalled(violation));
+           !(flat && scale_ == 1 && watch_.stalled(violation));
   }
 
   Vector weights;

@@ -20,7 +20,7 @@ constexpr double kDiagonalShare = 0.01;
 constexpr double kCurvatureSlack = 0.01;
 
 const Mode by_gradients{"newton_by_gradients",
-                  "conjugate gradients found the steps, as factoring would have cost more"};
+                        "conjugate gradients found the steps, as factoring would have cost more"};
 const Mode over_rows{
     "newton_over_rows",
     "factored a matrix over the rows near the margin, which are fewer than the features"};

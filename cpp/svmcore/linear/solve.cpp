@@ -28,9 +28,10 @@ constexpr Index kLeastSampledRows = 2000;
 constexpr double kSampleTol = 1e-2;  // below the sample's own error
 
 const Mode descent_first{"descent_first",
-                   "went first, as Newton's steps would be expensive on this shape"};
+                         "went first, as Newton's steps would be expensive on this shape"};
 const Mode from_sample{"sample_start", "started from the solution for a sample of the many rows"};
-const Mode recentred{"recentred_columns", "copied the rows, to move columns that lie far from zero"};
+const Mode recentred{"recentred_columns",
+                     "copied the rows, to move columns that lie far from zero"};
 
 // The constant that a free intercept takes out of a regression's targets: their mean, or the
 // nearest value whose tube holds them all.
