@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from svmcore._estimators.certifying import certify
     from svmcore._estimators.loading import load, to_onnx
     from svmcore._files.readers.read_data import read_data
+    from svmcore._search.auto import AutoSearch
     from svmcore._search.genetic import GeneticSearch
     from svmcore._search.grid import GridSearch
     from svmcore._search.tune import tune
@@ -37,6 +38,7 @@ __all__ = [
     "SVC",
     "SVR",
     "AllTogetherSVC",
+    "AutoSearch",
     "Certificate",
     "FitReport",
     "GeneticSearch",
@@ -82,6 +84,7 @@ _LAZY = {
     "load": "_estimators.loading",
     "to_onnx": "_estimators.loading",
     "read_data": "_files.readers.read_data",
+    "AutoSearch": "_search.auto",
     "GeneticSearch": "_search.genetic",
     "GridSearch": "_search.grid",
     "tune": "_search.tune",

@@ -1,19 +1,25 @@
 """`svmcore.fit`: from data and a model's name to a fitted estimator."""
 
+import warnings
+from numbers import Number
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_regressor
 
-from svmcore._data.arrays import is_dask
+from svmcore._data.arrays import check_matrix, check_weights, is_dask
+from svmcore._data.outliers import resistant_moments
+from svmcore._data.tables import Table
 from svmcore._data.tables.frames import is_frame
 from svmcore._data.tables.targets import are_measurements, could_be_classes
 from svmcore._data.tables.training_set import TrainingSet, from_frame
+from svmcore._data.units import dominant_column, squashed_columns
 from svmcore._errors import unknown
+from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import MODELS, Estimator
-from svmcore._model.kernel import is_python_kernel
+from svmcore._model.kernel import HISTOGRAM_KINDS, takes_rows_as_given
 
-_UNSCALED_KERNELS = ("precomputed", "chi2", "intersection")  # the last two take nothing negative
+_UNSCALED_KERNELS = ("precomputed", *HISTOGRAM_KINDS)
 _IN_TARGET_UNITS = ("C", "epsilon", "mu")
 # Their defaults, C = 1 and ε = 0.1, suit a target whose standard deviation is in this range. Below
 # it the tube holds most rows, and above it C keeps the fit near a constant.
@@ -21,7 +27,13 @@ _SUITED_SPREAD = (0.25, 4.0)
 
 
 def fit(
-    X: Any, y: Any = None, model: str = "auto", *, sample_weight: Any = None, **params: Any
+    X: Any,
+    y: Any = None,
+    model: str = "auto",
+    *,
+    sample_weight: Any = None,
+    groups: Any = None,
+    **params: Any,
 ) -> Any:
     """Builds the estimator that `model` names, fits it and returns it.
 
@@ -30,6 +42,7 @@ def fit(
     without a target are left out, and numbers and a regression's target are standardised. The model
     keeps that preparation, and predicts from frames with the same columns. A frame of complete
     numbers only loses its ids, and has its target standardised if it is far from the scale of 1.
+    A warning says when such a frame needs scaling, or when outliers spoil the scaling.
 
     Parameters
     ----------
@@ -44,6 +57,8 @@ def fit(
         and "sphere".
     sample_weight : array-like of shape (n_samples,), optional
         A factor on each row's loss.
+    groups : array-like of shape (n_samples,), optional
+        With `probability=True`, the calibration holds out the rows of a group together.
     **params : dict
         The estimator's parameters. A `C`, `epsilon` or `mu` is in the target's own units, unless
         `standardize_target=True` is given too.
@@ -60,35 +75,65 @@ def fit(
     >>> svmcore.fit(plants, ["moss", "moss", "fern", "fern"]).predict(plants).tolist()
     ['moss', 'moss', 'fern', 'fern']
     """
-    return fit_to(training_set(X, y, params, sample_weight), model, params)
+    return fit_to(training_set(X, y, params, sample_weight, groups), model, params)
 
 
 def training_set(
     X: Any, y: Any, params: dict[str, Any], sample_weight: Any, groups: Any = None
 ) -> TrainingSet:
     """A frame is prepared, unless the kernel is to get its rows as they are."""
-    kernel = params.get("kernel", "rbf")
-    if not is_frame(X) or is_python_kernel(kernel) or kernel == "precomputed":
+    if not is_frame(X) or takes_rows_as_given(params.get("kernel")):
         return TrainingSet(X, y, sample_weight, groups)
-    return from_frame(X, y, sample_weight, groups)
+    return from_frame(X, y, sample_weight, groups, always=bool(params.get("prepare")))
 
 
 def fit_to(data: TrainingSet, model: str, params: dict[str, Any]) -> Estimator:
     estimator = make_estimator(model, data, params, standardize=data.source == "raw table")
     if data.source != "matrix" and is_regressor(estimator):
         _suit_target_units(estimator, data, params)
-    return estimator.fit(data.X, data.y, sample_weight=data.sample_weight)
+    estimator.fit(data.X, data.y, sample_weight=data.sample_weight, groups=data.groups)
+    if data.source != "matrix" and params.keys().isdisjoint(("standardize", "feature_weights")):
+        warn_of_poor_scaling(estimator, data.X)
+    return estimator
+
+
+def warn_of_poor_scaling(estimator: Estimator, X: Any) -> None:
+    """For a fitted estimator whose scaling was a default of ours."""
+    model = fitted_model(estimator)
+    if model.kernel.function or model.kernel.kind in _UNSCALED_KERNELS or is_dask(X):
+        return
+    table, names = model.preparation.columns, model.preparation.feature_names
+    X, problem = table.apply(X) if table and isinstance(X, Table) else check_matrix(X), ""
+
+    def named(column: int) -> str:
+        return f"column {column}" if names is None else repr(names[column])
+
+    if not estimator.standardize:
+        if not model.kernel.is_linear and (found := dominant_column(X)):
+            problem = (
+                f"The features' units differ so much that few columns decide all distances: "
+                f"{named(found[0])} varies {found[1]:,.0f} times as much as the typical one."
+            )
+    elif isinstance(X, np.ndarray) and len(squashed := squashed_columns(X)):
+        problem = (
+            f"A few outliers in {', '.join(map(named, squashed[:3]))} leave all other values "
+            "alike once they are standardised."
+        )
+    if problem:
+        warnings.warn(f"{problem} To mend that, pass standardize='robust'.", stacklevel=4)
 
 
 def make_estimator(
-    model: str, data: TrainingSet, params: dict[str, Any], standardize: bool
+    model: str | type[Estimator], data: TrainingSet, params: dict[str, Any], standardize: bool
 ) -> Estimator:
     """`standardize` is the default for that parameter."""
     name = _model_for(data) if model == "auto" else model
-    if not isinstance(name, str) or name not in MODELS:
+    cls = MODELS.get(name) if isinstance(name, str) else name
+    if not (isinstance(cls, type) and issubclass(cls, Estimator)):
         raise unknown("model", name, ["auto", *MODELS])
-    estimator = MODELS[name](
-        standardize=standardize and params.get("kernel") not in _UNSCALED_KERNELS
+    estimator = cls(
+        standardize=standardize and params.get("kernel") not in _UNSCALED_KERNELS,
+        prepare=isinstance(data.X, Table),
     )
     for key, value in params.items():
         if key not in vars(estimator):
@@ -105,7 +150,7 @@ def _model_for(data: TrainingSet) -> str:
             "For Dask arrays, pass model='smooth_svc', 'lagrangian_svc', 'ksvcr' or 'linear_svc'."
         )
     y = np.asarray(data.y)
-    if y.dtype == object and all(isinstance(value, int | float | np.number) for value in y.flat):
+    if y.dtype == object and all(isinstance(value, Number) for value in y.flat):
         y = y.astype(float)
     if y.dtype.kind not in "fiu":
         return "svc"
@@ -124,7 +169,9 @@ def _model_for(data: TrainingSet) -> str:
 def _suit_target_units(estimator: Estimator, data: TrainingSet, given: dict[str, Any]) -> None:
     """Adapts the defaults to the target's scale. Parameters that were given keep their meaning."""
     try:
-        spread = np.asarray(data.y, dtype=float).std(axis=0)
+        targets = np.asarray(data.y, dtype=float).reshape(len(data.y), -1)
+        weights = check_weights(data.sample_weight, len(targets))
+        spread = np.sqrt(resistant_moments(targets, weights)[1])
     except (TypeError, ValueError):  # the estimator explains what is wrong with such a target
         return
     if given.get("standardize_target") is not None or not np.all((spread > 0) & (spread < np.inf)):

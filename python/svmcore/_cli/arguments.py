@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -9,11 +10,12 @@ from svmcore._cli.prediction import info, predict
 from svmcore._cli.training import train, tune
 from svmcore._estimators.base import MODELS
 from svmcore._native import VERSION
+from svmcore._search.tune import SEARCHES
 
 _EXAMPLES = """examples:
-  svmcore train flowers.csv --target species -o flowers.svm
+  svmcore tune flowers.csv --target species --search auto -o flowers.svm
   svmcore predict flowers.svm new_flowers.csv -o predictions.csv
-  svmcore tune flowers.csv --target species -o best.svm
+  svmcore train flowers.csv --target species -C 10 -o by_hand.svm
   svmcore info flowers.svm"""
 _DATA = "CSV or other text, ARFF, Excel, Parquet, JSON Lines or svmlight; - is standard input"
 _COLUMNS = "A COLUMN is a name, a position from 0, or several with commas between."
@@ -32,6 +34,15 @@ _FIRST_OPTIONS = (
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"svmcore: error: {message} (see {self.prog} --help)\n")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """`--standardize` is a switch, which DATA may follow, and "robust" is its only value."""
+        words: list[str] = []
+        for word in sys.argv[1:] if args is None else args:
+            if word == "robust" and words[-1:] == ["--standardize"]:
+                word = f"{words.pop()}=robust"
+            words.append("--set=standardize=robust" if word == "--standardize=robust" else word)
+        return super().parse_known_args(words, namespace)
 
     def _get_option_tuples(self, option_string: str) -> Any:
         matches = super()._get_option_tuples(option_string)
@@ -117,6 +128,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         (["--time-limit"], "time_limit", float, "in seconds, for each fit"),
         (["--multi-class"], "multi_class", str, "ovo (default), ovr, dag, ecoc or tree"),
         (["--class-weight"], "class_weight", _value, "balanced, or a dict such as \"{'rare': 5}\""),
+        (["--feature-weights"], "feature_weights", _value, "such as 1,0,2 or \"{'age': 2}\""),
         (["--cache-size"], "cache_size", float, "in MB (default: 1024)"),
         (["--threads", "--n-threads"], "n_threads", int, "default: every core"),
         (
@@ -135,7 +147,11 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         help="also fit probabilities",
     )
     for name, text in (
-        ("standardize", "scale the numeric features (default: yes for tables, no for svmlight)"),
+        (
+            "standardize",
+            "scale the numeric features (default: yes for tables, no for svmlight); "
+            "--standardize robust also tames skew and outliers",
+        ),
         ("standardize_target", "measure C and epsilon in standard deviations of the target"),
     ):
         flag = f"--{name.replace('_', '-')}"
@@ -147,7 +163,7 @@ def _add_training_options(parser: argparse.ArgumentParser, must_save: bool, pict
     add = parser.add_argument
     add("data", metavar="DATA", help=_DATA)
     add("-o", "--output", metavar="MODEL", required=must_save, help="the model file to write")
-    formats = ["svmcore", "libsvm", "onnx"]
+    formats = ["svmcore", "libsvm", "liblinear", "onnx"]
     add("--format", choices=formats, default="svmcore", help="of the model (default: svmcore)")
     _add_display_options(parser, picture)
     _add_column_options(parser)
@@ -198,8 +214,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_prediction_options(command(predict, "apply a model, and score it if the target is there"))
 
     own = command(tune, "cross-validate the parameters that are not given, and save the best model")
-    _add_training_options(own, False, "the map of the scores")
-    own.add_argument("--search", choices=["grid", "genetic"], default="grid", help="default: grid")
+    _add_training_options(own, False, "the candidates' scores")
+    text = "auto finds the best models: it also chooses the kernel and weighs the features"
+    own.add_argument("--search", choices=SEARCHES, default="grid", help=f"{text} (default: grid)")
+    text = "the most time for --search auto, with the last fit"
+    own.add_argument("--budget", type=float, metavar="SECONDS", help=text)
     own.add_argument("--cv", type=_folds, default=5, metavar="FOLDS", help="default: 5")
     text = "a scikit-learn scorer (default: accuracy or R2)"
     own.add_argument("--scoring", metavar="NAME", help=text)

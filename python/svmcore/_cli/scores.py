@@ -9,7 +9,7 @@ from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.metrics import r2_score
 
 from svmcore._data.tables.training_set import TrainingSet
-from svmcore._search.tune import shuffled_folds
+from svmcore._search.folds import shuffled_folds
 
 # Small data needs every fold for a steady score, and can afford them. Larger data gets one fold,
 # whose fit is also kept small, so that scoring never costs much more than training.
@@ -42,7 +42,8 @@ def predict_held_out(model: Any, data: TrainingSet, n_folds: int, show_progress:
     for train, test in folds:
         with warnings.catch_warnings(action="ignore"):  # the fit on all rows has given them
             copy = clone(model).set_params(verbose=show_progress and len(folds) == 1)
-            predicted.append(copy.fit(X[train], y[train]).predict(X[test]))
+            weights = None if data.sample_weight is None else data.sample_weight[train]
+            predicted.append(copy.fit(X[train], y[train], weights).predict(X[test]))
         guessed.append(np.broadcast_to(_best_constant(model, y[train]), predicted[-1].shape))
     tested = np.concatenate([test for _, test in folds])
     return HeldOut(

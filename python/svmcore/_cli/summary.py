@@ -1,5 +1,6 @@
 """Telling the user what was made of each column, and which task was chosen."""
 
+import textwrap
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,6 +16,7 @@ from svmcore._model.report import FitReport
 
 _MOST_PLAIN_LINES = 20  # with more columns of plain numbers than this, they share one line
 _SHOWN_CATEGORIES = 4
+_SHOWN_IMPORTANCES = 5
 _WIDEST_NAME = 28
 _PLAIN = "number"
 
@@ -94,6 +96,19 @@ def describe_task(console: Console, model: Any, y: np.ndarray | None, guessed: b
     return console.say(text, task="regression", model=name)
 
 
-def describe_report(console: Console, report: FitReport) -> None:
+def describe_report(console: Console, report: FitReport, with_path: bool = True) -> None:
     figures = {key: value for key, value in vars(report).items() if np.ndim(value) == 0}
-    console.say(str(report), report={**figures, "converged": report.converged})
+    path = "\npath\n" + textwrap.indent(report.path, "  ") if with_path and report.path else ""
+    console.say(f"{report}{path}", report={**figures, "converged": report.converged})
+
+
+def describe_importances(console: Console, model: Any) -> None:
+    if (shares := getattr(model, "feature_importances_", None)) is None:
+        return
+    names = getattr(model, "feature_names_in_", None)
+    largest = {
+        f"feature {k}" if names is None else names[k]: shares[k]
+        for k in np.argsort(-shares, kind="stable")[:_SHOWN_IMPORTANCES]
+    }
+    text = ", ".join(f"{listed([name])} {share:.0%}" for name, share in largest.items())
+    console.say(f"most important: {text}", importances=largest)

@@ -11,7 +11,7 @@ from svmcore._cli.console import Console, counted
 from svmcore._cli.inputs import TrainingFile, read_for_training, shows_progress
 from svmcore._cli.outputs import check_outputs, write_picture
 from svmcore._cli.scores import HeldOut, format_score, measure, predict_held_out
-from svmcore._cli.summary import describe_data, describe_report, describe_task
+from svmcore._cli.summary import describe_data, describe_importances, describe_report, describe_task
 from svmcore._data.tables import TablePreparation
 from svmcore._estimators.attributes import adopt, fitted_model
 from svmcore._fit import fit_to
@@ -20,12 +20,14 @@ from svmcore.plot import convergence, search
 from svmcore.plot._outcomes import draw_outcome
 from svmcore.plot._searches import metric_of
 
+_SLOW_SECONDS = 10  # after a fit that took longer, the user may wonder why
+
 
 def train(options: Namespace, console: Console) -> None:
     file = _read(options, console)
     model: Any = fit_to(file.data, options.model, _parameters(options, file))
     describe_task(console, model, file.data.y, guessed=options.model == "auto")
-    describe_report(console, model.report_)
+    describe_report(console, model.report_, with_path=model.report_.seconds > _SLOW_SECONDS)
     _save(model, file, options, console)
     held_out = _score(model, file, options, console)
     if options.plot and held_out:
@@ -44,13 +46,18 @@ def tune(options: Namespace, console: Console) -> None:
     params = _parameters(options, file)
     common = {"cv": options.cv, "scoring": options.scoring, "verbose": params.pop("verbose")}
     common.update({name: params.pop(name, None) for name in ("space", "n_jobs")})  # from --set
-    result = tune_to(file.data, options.model, params, options.search, **common)
+    result = tune_to(
+        file.data, options.model, params, options.search, budget=options.budget, **common
+    )
     describe_task(console, result.best_estimator_, file.data.y, guessed=options.model == "auto")
     metric, candidates = metric_of(result), len(result.cv_results_["params"])
     chosen = " ".join(
         f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in result.best_params_.items()
+        if name != "feature_weights"
     )
+    if "feature_weights" in result.best_params_:
+        chosen += ", and a weight for each feature"
     console.say(
         f"best cross-validated {metric}: {result.best_score_:.4f} "
         f"({counted(candidates, 'candidate')})\nbest parameters: {chosen}",
@@ -59,6 +66,8 @@ def tune(options: Namespace, console: Console) -> None:
         candidates=candidates,
         parameters=result.best_params_,
     )
+    if options.search == "auto":
+        describe_importances(console, result.best_estimator_)
     if options.output:
         _save(result.best_estimator_, file, options, console)
     if options.plot:
@@ -81,18 +90,19 @@ def _parameters(options: Namespace, file: TrainingFile) -> dict[str, Any]:
     }
     given.update(options.set)
     # The features of an svmlight file are scaled already, and a LIBSVM model holds no scaling.
-    unscalable = file.zero_based is not None or options.format == "libsvm"
-    return {
-        **({"standardize": False} if unscalable else {}),
-        "verbose": shows_progress(options),
-        **given,
-    }
+    is_auto = getattr(options, "search", None) == "auto"
+    defaults: dict[str, Any] = {"verbose": shows_progress(options)}
+    if options.format in ("libsvm", "liblinear") or (file.zero_based is not None and not is_auto):
+        defaults["standardize"] = False
+    if options.format == "libsvm" and is_auto:  # nor does it hold weights or the Laplacian kernel
+        defaults |= {"feature_weights": None, "kernel": "rbf"}
+    return defaults | given
 
 
 def _save(model: Any, file: TrainingFile, options: Namespace, console: Console) -> None:
     if file.zero_based is not None:
         fitted = fitted_model(model)
-        columns = TablePreparation(zero_based=file.zero_based)
+        columns = TablePreparation(zero_based=file.zero_based, targets=file.labels)
         preparation = replace(fitted.preparation, columns=columns)
         adopt(model, replace(fitted, preparation=preparation), model.report_)
     model.verbose = False

@@ -263,6 +263,18 @@ def encode_labels(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
     return classes, labels
 
 
+def check_groups(groups: Any, rows: int) -> np.ndarray | None:
+    """Each row's group, numbered from 0."""
+    if groups is None:
+        return None
+    if np.shape(groups) != (rows,):
+        raise ValueError(f"groups has the shape {np.shape(groups)}; expected {(rows,)}.")
+    try:
+        return np.unique(np.asarray(groups), return_inverse=True)[1]
+    except TypeError as error:
+        raise ValueError(f"The groups are missing or cannot be sorted: {error}.") from None
+
+
 def check_weights(sample_weight: Any, rows: int) -> np.ndarray:
     if sample_weight is None:
         return np.ones(rows)

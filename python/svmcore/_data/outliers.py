@@ -10,6 +10,7 @@ from svmcore._native import core
 _SUSPECT_SHAPE = 0.7
 _REACH = 15.0  # in median deviations, which for normal data is ten standard deviations
 _LEAST_KEPT = 0.9  # of the weight: what is more common than a tenth is no outlier
+_MOST_STRAYS = 0.05
 _INFLATION = 3.0  # far values are outliers only if they multiply the standard deviation by this
 
 
@@ -25,6 +26,13 @@ def inliers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         if 0 < _INFLATION**2 * inner < variance[column]:
             kept[:, column] = near
     return kept
+
+
+def stray_rows(targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Marks the rows with an outlier, if they are so few as to be errors and not a long tail."""
+    stray = ~inliers(targets, weights)
+    shares = np.einsum("i,ij->j", weights / weights.sum(), stray)
+    return np.asarray(stray[:, shares <= _MOST_STRAYS].any(axis=1))
 
 
 def resistant_moments(values: np.ndarray, weights: np.ndarray) -> Moments:

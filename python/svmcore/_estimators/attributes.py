@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
 from svmcore._model.fitted import FittedModel
+from svmcore._model.importances import importances
 from svmcore._model.report import FitReport
 from svmcore._model.rules import ClassRule
 
@@ -46,6 +47,9 @@ class FittedAttributes:
         The constant term of each machine.
     coef_ : ndarray or sparse matrix of shape (n_machines, n_features)
         For a linear kernel, each machine's weights on the unscaled features.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the mean squared change in the machines' values, when it takes
+        another row's value. For any kernel with a formula; computed when it is first asked for.
     n_iter_ : int
         The iterations of all machines together.
     fit_status_ : int
@@ -103,6 +107,14 @@ class FittedAttributes:
         if sp.issparse(table):
             table.data.flags.writeable = False
         return table
+
+    @cached_property
+    def feature_importances_(self) -> np.ndarray:
+        """How much the model's values depend on each feature. They sum to 1."""
+        return importances(fitted_model(self), self._threads())
+
+    def _threads(self) -> int:
+        raise NotImplementedError
 
     @property
     def n_iter_(self) -> Any:

@@ -13,10 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from svmcore import _old_pickles
 from svmcore._certify import Formulation, Machine
-from svmcore._data.arrays import Matrix, check_matrix, check_weights, is_dask
+from svmcore._data.arrays import Matrix, check_groups, check_matrix, check_weights, is_dask
 from svmcore._data.preparation import Preparation
 from svmcore._data.scaling import Scaler
 from svmcore._data.tables import Table
+from svmcore._data.tables.frames import is_frame
+from svmcore._data.tables.training_set import from_frame
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import FittedAttributes, adopt, fitted_model
 from svmcore._estimators.features import check_names, check_width
@@ -29,6 +31,7 @@ from svmcore._model.rules import DecisionRule
 from svmcore._model.state import from_state, to_state
 from svmcore._native import thread_count
 from svmcore._parameters import (
+    DICT,
     FLAG,
     FUNCTION,
     NONE,
@@ -36,7 +39,9 @@ from svmcore._parameters import (
     SEED,
     THREADS,
     CheckedParameters,
+    instance_of,
     number,
+    one_of,
     parameter,
     whole,
 )
@@ -63,9 +68,16 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         The most seconds for the whole fit. A fit that runs out warns, and keeps a usable model.
     n_threads : int or None
         None and -1 mean every core that the process may use. Results do not depend on it.
-    standardize : bool
-        Whether the model scales each feature to mean 0 and variance 1, on a copy of X. Sparse
-        input and histograms are not centred.
+    standardize : bool or "robust"
+        True scales each feature to mean 0 and variance 1, on a copy of X. "robust" gives each a
+        smooth, rising map that tames skew and outliers, and leaves columns of 0 and 1 alone. Sparse
+        input and histograms keep their zeros.
+    feature_weights : array-like of shape (n_features,), dict or None
+        A factor on each feature, after scaling. Zero drops it. A dict goes by a frame's column
+        names, or by `feature_names_in_`, and leaves the others at 1.
+    prepare : bool
+        Whether each `fit` prepares a frame as `svmcore.fit` does: it fills gaps, turns categories
+        into indicators, sets ids aside and leaves out rows without a target.
     verbose : bool
         Whether to show a progress bar, with an estimate of the time left.
     callback : callable or None
@@ -81,20 +93,26 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         None, number("a number of seconds", lambda value: value > 0) | NONE
     )
     n_threads: int | None = parameter(None, THREADS)
-    standardize: bool = parameter(False, FLAG)
+    standardize: bool | str = parameter(False, FLAG | one_of("robust"))
+    feature_weights: Any = parameter(
+        None, instance_of("a list, an array", list, tuple, np.ndarray) | DICT | NONE
+    )
+    prepare: bool = parameter(False, FLAG)
     verbose: bool = parameter(False, FLAG | whole(0))
     callback: Callable[[Progress], Any] | None = parameter(None, FUNCTION | NONE)
     random_state: int | np.random.RandomState | None = parameter(None, SEED)
 
     _model: ClassVar[str]  # the name in `svmcore.fit`, in model files and in the core
     _rule_types: ClassVar[tuple[type[DecisionRule], ...]]  # the rules that its models can have
+    # Under scikit-learn's routing, groups that are meant for a splitter must not be an error here.
+    __metadata_request__fit = {"groups": False}  # noqa: RUF012
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if "_model" in vars(cls):
             MODELS.setdefault(cls._model, cls)
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None) -> Self:
         """Trains the model. After an error or Ctrl-C, the estimator is as it was before.
 
         Parameters
@@ -105,6 +123,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             The labels, or a regressor's targets. A one-class model ignores them.
         sample_weight : array-like of shape (n_samples,), default=None
             A factor on each row's loss. A weight of 0 leaves the row out.
+        groups : array-like of shape (n_samples,), default=None
+            With `probability=True`, the calibration holds out the rows of a group together.
 
         Returns
         -------
@@ -116,9 +136,13 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             self._check_parameters()
             if is_dask(X):
                 check_names(self, X, reset=True)
-                rows = self._check_partitions(X, y, sample_weight)
+                rows: Rows = self._check_partitions(X, y, sample_weight)
             else:
-                rows = self._check_examples(X, y, sample_weight)
+                if self._prepares(X):
+                    data = from_frame(X, y, sample_weight, groups, always=True)
+                    X, y, sample_weight, groups = data.X, data.y, data.sample_weight, data.groups
+                rows = examples = self._check_examples(X, y, sample_weight)
+                examples.groups = check_groups(groups, len(examples.weights))
             model, solution = self._train(rows)
             adopt(self, model, solution.report)
         except BaseException:
@@ -129,6 +153,22 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             warnings.warn(warning, stacklevel=2)
         return self
 
+    def machine_values(self, X: Any) -> np.ndarray:
+        """The value of each machine, before any vote.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_machines)
+            Pairs come in the order (0, 1), (0, 2), …, (1, 2), …, and are positive for their first
+            class. The lone machine of two classes is positive for `classes_[1]`.
+        """
+        return self._apply(X, fitted_model(self).machine_values)
+
     def save(self, path: str | os.PathLike[str], format: str = "svmcore") -> None:
         """Writes the fitted model to a file, whole or not at all. `svmcore.load` opens it.
 
@@ -136,9 +176,10 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         ----------
         path : str or path-like
             The file to write.
-        format : {"svmcore", "libsvm", "onnx"}, default="svmcore"
-            The native format holds every model, and LIBSVM's only its five. "onnx" writes the
-            graph of `svmcore.to_onnx`, which is for other runtimes and cannot be loaded.
+        format : {"svmcore", "libsvm", "liblinear", "onnx"}, default="svmcore"
+            The native format holds every model, LIBSVM's only its five, and LIBLINEAR's only
+            `LinearSVC` and `LinearSVR`. "onnx" writes the graph of `svmcore.to_onnx`, which is for
+            other runtimes and cannot be loaded.
 
         Raises
         ------
@@ -197,6 +238,9 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             "KSVCR with the squared loss do, and so does LinearSVC; or call X.compute(). Under "
             "joblib.parallel_config(backend='dask'), a fit in memory spreads over the workers."
         )
+
+    def _prepares(self, X: Any) -> bool:
+        return bool(self.prepare) and is_frame(X)
 
     def _check_examples(self, X: Any, y: Any, sample_weight: Any) -> Examples:
         columns = None

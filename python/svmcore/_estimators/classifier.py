@@ -158,13 +158,16 @@ class Classifier(ClassifierMixin, Estimator):
         classes, labels = encode_labels(y, X.shape[0])
         return Examples(X, weights, labels, classes)
 
+    def _most_classes(self) -> int:
+        return MAX_CLASSES
+
     def _weigh_classes(self, rows: Rows) -> Classes:
         labels = rows.classes
         if len(labels) < 2:
             raise ValueError("A classifier needs at least two classes in y; got 1 class.")
-        if len(labels) > MAX_CLASSES:
+        if len(labels) > (most := self._most_classes()):
             raise TooLargeError(
-                f"y has {len(labels)} classes, and the limit is {MAX_CLASSES}; for measurements, "
+                f"y has {len(labels)} classes, and the limit is {most}; for measurements, "
                 "use a regression model."
             )
         totals, factors = rows.class_totals(), np.ones(len(labels))
@@ -213,5 +216,5 @@ class KernelClassifier(Classifier, KernelMachine):
         calibration, status = calibrate(model, solution, trainer, problem, control, random)
         report = replace(solution.report, seconds=control.seconds(), calibration_status=status)
         if report.converged:
-            report = replace(report, status=status)
+            report = replace(report, status=status, proven=report.proven and status == "converged")
         return replace(model, calibration=calibration), solution._replace(report=report)

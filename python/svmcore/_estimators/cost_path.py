@@ -27,7 +27,7 @@ def can_share_kernel(estimator: Any) -> bool:
 def kernel_depends_on_rows(estimator: KernelMachine, X: Any) -> bool:
     """Whether the kernel's values change with the rows that have weight."""
     scaled_gamma = estimator.kernel in KINDS_WITH_GAMMA and estimator.gamma == "scale"
-    return estimator.standardize or scaled_gamma or isinstance(X, Table)
+    return bool(estimator.standardize) or scaled_gamma or isinstance(X, Table)
 
 
 class _Kernel(NamedTuple):

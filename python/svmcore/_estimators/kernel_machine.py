@@ -1,15 +1,19 @@
 """The estimators that have a kernel, and their one way from checked rows to a fitted model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from svmcore._data.arrays import Matrix, as_given, check_gram, check_matrix, take_rows
+from svmcore._data.feature_weights import check_feature_weights
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import SupportAttributes, fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._model.fitted import FittedModel
-from svmcore._model.kernel import KERNEL_RULES, is_python_kernel
+from svmcore._model.importances import spreads_of
+from svmcore._model.kernel import KERNEL_RULES, is_python_kernel, takes_rows_as_given
 from svmcore._model.rules import DecisionRule
 from svmcore._native import core, thread_count
 from svmcore._native.settings import assign
@@ -74,13 +78,16 @@ class KernelMachine(SupportAttributes, Estimator):
                 raise unknown("entry of solver_options", name, self._option_rules)
             self._option_rules[name].check(name, value)
 
+    def _prepares(self, X: Any) -> bool:
+        return super()._prepares(X) and not takes_rows_as_given(self.kernel)
+
     def _check_rows(self, X: Any, reset: bool) -> Matrix:
         if reset and self.kernel == "precomputed":
             return check_gram(X, self._threads())
         if not is_python_kernel(self.kernel):
             return super()._check_rows(X, reset)
         rows = as_given(X)
-        if self.standardize and len(rows.shape) == 2:
+        if (self.standardize or self.feature_weights is not None) and len(rows.shape) == 2:
             return super()._check_rows(X, reset)
         if not hasattr(rows, "columns"):
             return rows
@@ -99,15 +106,29 @@ class KernelMachine(SupportAttributes, Estimator):
         trainer = self._trainer(rows, control.n_threads)
         problem = self._make_problem(rows, trainer)
         earlier = self._fitted_model if self.warm_start else None
-        if earlier is not None and earlier.coefficients.n_outputs == len(problem.rule.codes):
+        if earlier is not None and earlier.coefficients.n_outputs == problem.rule.n_outputs:
             control.start = earlier
-        return self._solve(problem, trainer, control)
+        model, solution = self._solve(problem, trainer, control)
+        if isinstance(rows, Examples):
+            return replace(model, spreads=spreads_of(model, rows.X, rows.weights)), solution
+        moments = rows.moments(control.n_threads)
+        _, variances = trainer.scaler.moments_after(moments) if trainer.scaler else moments
+        return replace(model, spreads=np.sqrt(variances)), solution
+
+    def _kernel_options(self, rows: Rows) -> KernelOptions:
+        factors = self.feature_weights
+        if factors is not None:
+            if self.kernel == "precomputed" or len(rows.shape) != 2:
+                raise ValueError(
+                    "feature_weights needs numeric features, not a precomputed kernel or objects."
+                )
+            names = vars(self).get("feature_names_in_")
+            factors = check_feature_weights(factors, rows.shape[1], names, rows.columns)
+        kernel = (self.kernel, self.gamma, self.degree, self.coef0)
+        return KernelOptions(*kernel, self.standardize, self.cache_size, factors)
 
     def _trainer(self, rows: Rows, n_threads: int) -> Trainer:
-        options = KernelOptions(
-            self.kernel, self.gamma, self.degree, self.coef0, self.standardize, self.cache_size
-        )
-        much_reused = self._reuses_kernel(rows)
+        options, much_reused = self._kernel_options(rows), self._reuses_kernel(rows)
         if isinstance(rows, Examples) and (client := cluster_client()) is not None:
             # Imported here because Dask is optional.
             from svmcore._training.distributed.spreading import SpreadTrainer

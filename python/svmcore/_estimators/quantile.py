@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.metrics import d2_pinball_score
 
 from svmcore._certify import Formulation, Machine, squared_norm, tubes
+from svmcore._data.arrays import Matrix
+from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.regressor import Regressor
+from svmcore._model.fitted import FittedModel
 from svmcore._parameters import COST, FLAG, number, parameter, sequence_of
 from svmcore._training.problem import Problem, Rows, Trainer
 
 _QUANTILE = number("a number in (0, 1)", lambda value: 0 < value < 1)
+
+
+def _in_order(model: FittedModel, quantiles: Any, X: Matrix, n_threads: int) -> np.ndarray:
+    """Each row's values, rearranged to rise as the quantiles do."""
+    values = np.sort(model.machine_values(X, n_threads), axis=1)
+    return np.ascontiguousarray(values[:, np.argsort(np.argsort(quantiles))])
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -20,8 +30,8 @@ class QuantileSVR(Regressor):
     """Quantile regression: minimises ½‖w‖² + C Σ max(q·r, (q − 1)·r), where r = y − f.
 
     At most the share q of the training targets lie below f, and at most 1 − q above it. Two
-    quantiles thus give a prediction interval. Each is fitted by itself, so where rows are scarce
-    the curves may cross.
+    quantiles thus give a prediction interval. Each is fitted by itself, and where the machines'
+    values cross, `predict` sorts them, which can only lower their pinball loss.
 
     Parameters
     ----------
@@ -65,8 +75,9 @@ class QuantileSVR(Regressor):
         ndarray of shape (n_samples,), (n_samples, n_quantiles) or (n_samples, n_targets)
             In the units of the training targets.
         """
-        values = super().predict(X)
-        return values[:, None] if values.ndim == 1 and np.ndim(self.quantile) else values
+        if not np.ndim(self.quantile):
+            return super().predict(X)
+        return self._apply(X, partial(_in_order, fitted_model(self), self.quantile))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of the pinball loss that the model saves over the best constant.

@@ -8,12 +8,12 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from svmcore._data.arrays import Matrix, check_targets, take_rows
+from svmcore._data.outliers import resistant_moments
 from svmcore._data.scaling import Moments, Scaler
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import Regression
-from svmcore._native import core
 from svmcore._parameters import FLAG, parameter
 from svmcore._training.memory import Examples, in_memory
 from svmcore._training.problem import Control, Problem, Rows, Solution, Trainer
@@ -35,7 +35,7 @@ class Regressor(RegressorMixin, KernelMachine):
     standardize_target : bool
         Whether to fit each target scaled to mean 0 and variance 1. Then `C`, `epsilon`, `mu` and
         `report_` are in its standard deviations. Predictions and coefficients stay in its own
-        units.
+        units. Gross outliers do not count towards that mean and variance.
     """
 
     standardize_target: bool = parameter(False, FLAG)
@@ -161,4 +161,4 @@ class Regressor(RegressorMixin, KernelMachine):
 
 def _target_moments(examples: Examples) -> Moments:
     targets = examples.targets
-    return core.column_moments(targets.reshape(len(targets), -1), examples.weights, 1)
+    return resistant_moments(targets.reshape(len(targets), -1), examples.weights)

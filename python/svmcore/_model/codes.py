@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -91,12 +91,13 @@ class Codes:
         return table
 
     def side(self, machine: int, sign: int) -> np.ndarray:
-        """The classes that one machine lists with this sign."""
-        entries = slice(self.offsets[machine], self.offsets[machine + 1])
-        return self.classes[entries][self.signs[entries] == sign]
+        """The classes to which one machine gives this sign."""
+        return np.flatnonzero(self.share(slice(machine, machine + 1)).table()[0] == sign)
 
     def side_totals(self, sizes: np.ndarray, sign: int) -> np.ndarray:
-        """For each machine, the sum of `sizes` over the classes that it lists with this sign."""
+        """For each machine, the sum of `sizes` over the classes to which it gives this sign."""
+        if sign == self.others:
+            return (self.table() == sign) @ sizes
         return np.bincount(self.machines, sizes[self.classes] * (self.signs == sign), len(self))
 
     @cached_property
@@ -153,7 +154,7 @@ def pair_codes(classes: int, others: int = ABSENT) -> Codes:
 
 @_shared
 def one_against_rest_codes(classes: int) -> Codes:
-    return Codes.from_table(2 * np.eye(classes, dtype=np.int8) - 1)
+    return replace(own_class_codes(classes), others=-1)
 
 
 @_shared

@@ -28,7 +28,7 @@ class Evaluator:
         self, X: Matrix, n_threads: int, allowed_error: float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
         """The machines' values, and a bound on each row's error; no bounds if they are exact."""
-        X, coefficients = self._preparation.scaled(X), self._coefficients
+        X, coefficients = self._preparation.scaled(X, n_threads), self._coefficients
         if coefficients.weighted_features is not None:
             X = take_columns(X, coefficients.weighted_features)
         if coefficients.weights is not None:

@@ -38,8 +38,14 @@ class FittedModel:
     coefficients: Coefficients
     rule: DecisionRule
     calibration: Calibration | None = None
-    # Of a model with linear weights: the standard deviation of each one's feature, after scaling.
+    # The standard deviation of each scaled feature, or of those that the linear weights belong to.
     spreads: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        weights = self.coefficients.weights
+        count = self.preparation.n_features if weights is None else len(weights)
+        if self.spreads is not None and self.spreads.shape != (count,):
+            object.__setattr__(self, "spreads", None)  # the weights have been replaced
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

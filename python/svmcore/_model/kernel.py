@@ -137,6 +137,11 @@ def is_python_kernel(kernel: Any) -> bool:
     return callable(kernel) and not isinstance(kernel, NativeKernel)
 
 
+def takes_rows_as_given(kernel: Any) -> bool:
+    """Whether X need not hold features, so that nothing may prepare or scale it unasked."""
+    return is_python_kernel(kernel) or kernel == "precomputed"
+
+
 def resolve_kernel(
     kernel: Any,
     gamma: float | str,

@@ -112,7 +112,8 @@ def _rule(state: State, rule_type: type[DecisionRule]) -> DecisionRule:
 def _class_rule(state: State) -> ClassRule:
     classes = Classes(state["classes"], state["class_weight"], state["present"])
     # This comes before any pair is laid out. A model from LIBSVM may have a single class.
-    if not 1 <= len(classes.present) <= MAX_CLASSES:
+    most = max(MAX_CLASSES, len(state["intercepts"]) if state["scheme"] == "ovr" else 0)
+    if not 1 <= len(classes.present) <= most:
         raise ValueError(f"a classifier cannot have {len(classes.present)} classes.")
     rule_type = _SCHEMES[state["scheme"]]
     if issubclass(rule_type, ChosenSplits):

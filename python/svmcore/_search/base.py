@@ -2,6 +2,7 @@
 
 import inspect
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from numbers import Integral
@@ -9,19 +10,22 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn.base import is_regressor
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import get_tags, indexable
 from sklearn.utils.metadata_routing import UNUSED, process_routing
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from svmcore._data.arrays import check_matrix, check_weights, is_dask
+from svmcore._data.arrays import check_matrix, check_targets, check_weights, is_dask
+from svmcore._data.outliers import stray_rows
+from svmcore._data.tables.training_set import TrainingSet, from_frame
 from svmcore._estimators.base import Estimator
 from svmcore._parameters import FLAG, FUNCTION, NONE, instance_of, number, one_of, whole
 from svmcore._search.folds import Folds, Metadata, make_splits, row_count, unboxed
 from svmcore._search.results import Candidate, Results, report_failures
 from svmcore._search.schedule import configured, score_candidates
-from svmcore._search.scoring import ONLY_METRIC, Scorer, is_routing, named_metrics
+from svmcore._search.scoring import ONLY_METRIC, Scorer, is_routing, named_metrics, overrides_score
 from svmcore._training.watching import progress_bar
 
 Evaluate = Callable[[list[Candidate]], list[float]]
@@ -85,6 +89,24 @@ _SHARED_ATTRIBUTES = """
         Their names, if X was a frame whose column names are all strings."""
 
 
+def _scores_by_r2(estimator: Any) -> bool:
+    is_ours = isinstance(estimator, Estimator) and not hasattr(estimator, "quantile")
+    return is_ours and is_regressor(estimator) and not overrides_score(estimator)
+
+
+def _leave_outliers_unscored(targets: np.ndarray, for_score: Metadata) -> None:
+    """Their squared errors would be nearly all of R², which would then reward chasing them."""
+    weights = for_score.get("sample_weight", np.ones(len(targets)))
+    usual = ~stray_rows(targets.reshape(len(targets), -1), weights)
+    if count := np.count_nonzero(weights[~usual]):
+        for_score["sample_weight"] = weights * usual
+        warnings.warn(
+            f"The scores leave out {count:,} of {len(usual):,} rows, whose targets are gross "
+            "outliers. To count them, pass scoring='r2'.",
+            stacklevel=4,
+        )
+
+
 class Search(GridSearchCV):
     """Has its own `fit`, and inherits prediction, `score`, routing and display."""
 
@@ -131,9 +153,26 @@ class Search(GridSearchCV):
         self
             The fitted search. After an error or Ctrl-C, it is as it was before.
         """
+        started = time.perf_counter()
+        self._check_parameters()
+        if isinstance(self.estimator, Estimator) and self.estimator._prepares(X):
+            data = from_frame(X, y, sample_weight, groups, always=True)
+        else:
+            data = TrainingSet(X, y, sample_weight, groups)
+        learnt = self._search(self._make_folds(data, params), started)
+        kept = {name: value for name, value in vars(self).items() if name not in _OF_THE_BEST}
+        self.__dict__ = kept | learnt | {"_scoring_of_fit": self.scoring}
+        return self
+
+    def _check_parameters(self) -> None:
         for name, rule in _RULES.items():
             rule.check(name, getattr(self, name))
-        folds = self._make_folds(X, y, groups, sample_weight, params)
+
+    def _splitter(self, data: TrainingSet) -> Any:
+        return self.cv
+
+    def _search(self, folds: Folds, started: float) -> dict[str, Any]:
+        """The fitted attributes."""
         if metrics := named_metrics(self.scoring):
             self._check_refit_names_one_of(list(metrics))
         error_score = np.nan if folds.raises else float(self.error_score)
@@ -151,15 +190,12 @@ class Search(GridSearchCV):
             learnt |= self._choose(table, metric)
         if self.refit:
             started, best = time.perf_counter(), configured(self.estimator, learnt["best_params_"])
-            best.fit(X, *(() if y is None else (y,)), **folds.fit_metadata)
+            folds.fit_all(best)
             learnt |= {"best_estimator_": best, "refit_time_": time.perf_counter() - started}
-        kept = {name: value for name, value in vars(self).items() if name not in _OF_THE_BEST}
-        self.__dict__ = kept | learnt
-        return self
+        return learnt
 
-    def _make_folds(
-        self, X: Any, y: Any, groups: Any, sample_weight: Any, params: Metadata
-    ) -> Folds:
+    def _make_folds(self, data: TrainingSet, params: Metadata) -> Folds:
+        X, y, groups, sample_weight = data.X, data.y, data.groups, data.sample_weight
         if is_dask(X):
             raise ValueError("A search needs X in memory; to spread it, use joblib's Dask backend.")
         if sp.issparse(X) and isinstance(self.estimator, Estimator):
@@ -172,9 +208,19 @@ class Search(GridSearchCV):
             if (weights := metadata.pop("sample_weight", None)) is not None:
                 metadata["sample_weight"] = check_weights(weights, row_count(X))
         y = unboxed(y)
-        splits = make_splits(self.cv, self.estimator, X, y, for_split)
+        if self.scoring is None and _scores_by_r2(self.estimator):
+            _leave_outliers_unscored(check_targets(y, row_count(X)), for_score)
+        if groups is not None and self._calibrates():
+            for_fit["groups"] = np.asarray(groups)
+        splits = make_splits(self._splitter(data), self.estimator, X, y, for_split)
         sides = ("test", "train") if self.return_train_score else ("test",)
-        return Folds(X, y, splits, for_fit, for_score, scorer, sides, raises)
+        return Folds(X, y, splits, for_fit, for_score, scorer, sides, raises, data.y)
+
+    def _calibrates(self) -> bool:
+        """Whether the estimator's own `fit` has a use for groups."""
+        estimator = self.estimator
+        is_ours = isinstance(estimator, Estimator) and has_fit_parameter(estimator, "groups")
+        return is_ours and bool(getattr(estimator, "probability", False))
 
     def _route(
         self, groups: Any, sample_weight: Any, params: Metadata
@@ -236,9 +282,10 @@ class Search(GridSearchCV):
     def scorer_(self) -> Any:
         """The scorer, or one for each metric."""
         check_is_fitted(self)  # it is made on demand, so that pickles name no private class
-        if metrics := named_metrics(self.scoring):
+        scoring = vars(self).get("_scoring_of_fit", self.scoring)
+        if metrics := named_metrics(scoring):
             return {name: check_scoring(self.estimator, own) for name, own in metrics.items()}
-        return check_scoring(self.estimator, self.scoring)
+        return check_scoring(self.estimator, scoring)
 
     @property
     def feature_names_in_(self) -> np.ndarray:

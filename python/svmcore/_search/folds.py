@@ -7,18 +7,27 @@ set of kernel values. Any other estimator is cloned, and fitted to the fold's tr
 
 import contextlib
 import time
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.multiclass import type_of_target
 
 from svmcore._data.tables import Table
-from svmcore._estimators.cost_path import CostPath, SharedKernel
+from svmcore._data.tables.training_set import TrainingSet
+from svmcore._estimators.cost_path import CostPath, SharedKernel, can_share_kernel
 from svmcore._search.results import Outcome
 from svmcore._search.scoring import Scorer, describe
 from svmcore._training.memory import interruptible_by
@@ -29,6 +38,23 @@ Metadata = dict[str, Any]  # keyword arguments, of which some have a value for e
 
 def row_count(X: Any) -> int:
     return X.shape[0] if getattr(X, "shape", None) else len(X)
+
+
+def shuffled_folds(n_folds: int, estimator: Any, data: TrainingSet, seed: int | None = None) -> Any:
+    """A splitter under which a file that is sorted scores as a shuffled one does."""
+    stratified = is_classifier(estimator) and _largest_class(data.y) >= n_folds
+    if data.groups is None:
+        splitter = StratifiedKFold if stratified else KFold
+    else:
+        splitter = StratifiedGroupKFold if stratified else GroupKFold
+    if seed is None:
+        seed = int(estimator.random_state) if isinstance(estimator.random_state, Integral) else 0
+    return splitter(n_folds, shuffle=True, random_state=seed)
+
+
+def _largest_class(y: Any) -> int:
+    """Among the first rows, which is enough to tell whether one fills the folds."""
+    return max(Counter(np.ravel(y)[:100_000].tolist()).values(), default=0)
 
 
 def make_splits(cv: Any, estimator: Any, X: Any, y: Any, metadata: Metadata) -> list[Split]:
@@ -73,6 +99,7 @@ class Folds:
     scorer: Scorer
     sides: tuple[str, ...]  # the rows to score on: "test", and perhaps "train"
     raises: bool  # whether a failure ends the search
+    given_y: Any  # in its own type, which the last fit's classes keep
     config: dict[str, Any] = field(default_factory=get_config)  # each thread has its own
     cancelled: list[bool] = field(default_factory=list)
 
@@ -80,14 +107,60 @@ class Folds:
         self, models: list[Any], fold: int, shared: SharedKernel | None
     ) -> list[Outcome]:
         """With a shared kernel, the models differ only in C and each starts from the last."""
-        split = self.splits[fold]
-        fitter = _FreshFits(self, split) if shared is None else _SharedFits(self, split, shared)
         try:
-            with config_context(**self.config), interruptible_by(self.cancelled):
-                return [self._outcome(fitter, model, split) for model in models]
+            return self.score_with(self.fitter(fold, shared), models, fold)
         finally:
             if shared is not None:
                 shared.release()
+
+    def fitter(self, fold: int, shared: SharedKernel | None) -> "_FreshFits | _SharedFits":
+        split = self.splits[fold]
+        return _FreshFits(self, split) if shared is None else _SharedFits(self, split, shared)
+
+    def score_with(
+        self, fitter: "_FreshFits | _SharedFits", models: list[Any], fold: int
+    ) -> list[Outcome]:
+        with config_context(**self.config), interruptible_by(self.cancelled):
+            return [self._outcome(fitter, model, self.splits[fold]) for model in models]
+
+    def suit_sharing(self, estimator: Any) -> bool:
+        """Shared fits see all rows, so those that a fold lacks must not be odd or bring a class."""
+        if not can_share_kernel(estimator) or set(self.fit_metadata) - {"sample_weight"}:
+            return False
+        count = row_count(self.X)
+        own_rows = [np.r_[split["train"], split["test"]] for split in self.splits]
+        partial = [rows for rows in own_rows if not np.bincount(rows, minlength=count).all()]
+        if not partial:
+            return True
+        if not np.bincount(np.concatenate(own_rows), minlength=count).all():
+            return False
+        labels = np.asarray(self.y if is_classifier(estimator) else np.zeros(count))
+        counts = {len(set(labels[rows].ravel().tolist())) for rows in (slice(None), *partial)}
+        return len(counts) == 1
+
+    def restricted_to(self, rows: np.ndarray, estimator: Any) -> "Folds":
+        """The same folds on these rows alone. A fold that is left without a side is dropped."""
+        places = np.full(row_count(self.X), -1)
+        places[rows] = np.arange(len(rows))
+        splits = [
+            {side: places[own][places[own] >= 0] for side, own in split.items()}
+            for split in self.splits
+        ]
+        if not (splits := [split for split in splits if all(map(len, split.values()))]):
+            raise ValueError("No fold has weighted rows both to train on and to test on.")
+        return replace(
+            self,
+            X=_features_of(self.X, rows, rows, estimator),
+            y=_rows_of(self.y, rows),
+            splits=splits,
+            fit_metadata=self.metadata_of(self.fit_metadata, rows),
+            score_metadata=self.metadata_of(self.score_metadata, rows),
+        )
+
+    def fit_all(self, model: Any) -> Any:
+        """Fits the model itself to all the rows."""
+        model.fit(self.X, *(() if self.y is None else (self.given_y,)), **self.fit_metadata)
+        return model
 
     def _outcome(self, fitter: "_FreshFits | _SharedFits", template: Any, split: Split) -> Outcome:
         if self.cancelled:
@@ -127,6 +200,14 @@ def _rows_of(values: Any, rows: np.ndarray) -> Any:
     return values[rows] if isinstance(values, np.ndarray | Table) else _safe_indexing(values, rows)
 
 
+def _features_of(X: Any, rows: np.ndarray, training_rows: np.ndarray, model: Any) -> Any:
+    if not get_tags(model).input_tags.pairwise:
+        return _rows_of(X, rows)
+    if np.shape(X) != (row_count(X),) * 2:
+        raise ValueError("A precomputed kernel must be a square matrix.")
+    return _safe_indexing(_rows_of(X, rows), training_rows, axis=1)
+
+
 class _FreshFits:
     """Each model is a clone that sees only the training rows."""
 
@@ -141,12 +222,7 @@ class _FreshFits:
         return model
 
     def features(self, model: Any, rows: np.ndarray) -> Any:
-        X = self._folds.X
-        if not get_tags(model).input_tags.pairwise:
-            return _rows_of(X, rows)
-        if np.shape(X) != (row_count(X),) * 2:
-            raise ValueError("A precomputed kernel must be a square matrix.")
-        return _safe_indexing(_rows_of(X, rows), self._train, axis=1)
+        return _features_of(self._folds.X, rows, self._train, model)
 
 
 class _SharedFits:

@@ -72,9 +72,11 @@ class Results:
     def table(self, sides: tuple[str, ...]) -> dict[str, Any]:
         """scikit-learn's `cv_results_`, with the columns "converged" and "error" as well."""
         rows = [[outcome for outcome in row if outcome] for row in self._outcomes]
+        tried = np.array([[outcome is not None for outcome in row] for row in self._outcomes])
         table: dict[str, Any] = {}
         for measure in ("fit_time", "score_time"):
-            table |= _summary(measure, np.array([[vars(o)[measure] for o in row] for row in rows]))
+            times = [[vars(o or Outcome())[measure] for o in row] for row in self._outcomes]
+            table |= _summary(measure, np.array(times), tried)
         for name in dict.fromkeys(name for candidate in self.candidates for name in candidate):
             table[f"param_{name}"] = _parameter_column(self.candidates, name)
         table["params"] = self.candidates
@@ -83,20 +85,24 @@ class Results:
                 title = f"{side}_{metric}"
                 scores = np.array([self._fold_scores(n, side, metric) for n in range(len(rows))])
                 table |= {f"split{fold}_{title}": own for fold, own in enumerate(scores.T)}
-                table |= _summary(title, scores)
+                table |= _summary(title, scores, tried)
                 if side == "test":
-                    table[f"rank_{title}"] = _ranks(table[f"mean_{title}"])
+                    table[f"rank_{title}"] = ranks(table[f"mean_{title}"])
         table["converged"] = np.array([all(outcome.converged for outcome in row) for row in rows])
         table["error"] = [next(filter(None, (o.error for o in row)), None) for row in rows]
         return table
 
 
-def _summary(title: str, values: np.ndarray) -> dict[str, np.ndarray]:
+def _summary(title: str, values: np.ndarray, tried: np.ndarray) -> dict[str, np.ndarray]:
+    """Over the folds on which each candidate was tried."""
+    counts = tried.sum(axis=1)
     with np.errstate(invalid="ignore"):  # an infinite score has no deviation
-        return {f"mean_{title}": values.mean(axis=1), f"std_{title}": values.std(axis=1)}
+        means = values.sum(axis=1, where=tried) / counts
+        variances = np.square(values - means[:, None]).sum(axis=1, where=tried) / counts
+    return {f"mean_{title}": means, f"std_{title}": np.sqrt(variances)}
 
 
-def _ranks(scores: np.ndarray) -> np.ndarray:
+def ranks(scores: np.ndarray) -> np.ndarray:
     """1 for the best. Equal scores share the better rank, and NaN comes last."""
     return (1 + np.sort(-scores).searchsorted(-scores)).astype(np.int32)
 

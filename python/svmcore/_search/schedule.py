@@ -8,7 +8,7 @@ import joblib
 from sklearn.base import clone
 
 from svmcore._estimators.base import Estimator
-from svmcore._estimators.cost_path import SharedKernel, can_share_kernel, kernel_depends_on_rows
+from svmcore._estimators.cost_path import SharedKernel, kernel_depends_on_rows
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.kernel import NativeKernel, is_python_kernel
 from svmcore._native import thread_count
@@ -45,21 +45,21 @@ def score_candidates(
     parts = [_parts(model) for model in models]
     # A Python function need not be safe to call from several threads, so its fits come in turn.
     in_turn = [any(is_python_kernel(getattr(p, "kernel", None)) for p in own) for own in parts]
-    cores = thread_count(estimator.n_threads if isinstance(estimator, Estimator) else None)
+    on_dask = type(_backend()).__name__ == "DaskDistributedBackend"
     try:
         for serial in (False, True):
             batch = [task for task in tasks if in_turn[task.path[0]] == serial]
             if not batch:
                 continue
-            workers = 1 if serial else min(_workers(n_jobs, cores), len(batch))
+            workers = 1 if serial else min(worker_count(n_jobs, estimator), len(batch))
             for number in {number for task in batch for number in task.path}:
                 _give_share(parts[number], workers)
             parallel = joblib.Parallel(
-                n_jobs or -1 if _is_on_dask() and not serial else workers,
+                n_jobs or -1 if on_dask and not serial else workers,
                 backend="sequential" if serial else None,
                 prefer="threads",
                 pre_dispatch=pre_dispatch,
-                return_as="generator",
+                return_as="generator" if serial or _backend().supports_return_generator else "list",
             )
             results = parallel(
                 joblib.delayed(Folds.score_path)(folds, [models[n] for n in path], fold, shared)
@@ -77,7 +77,7 @@ def _tasks(
     estimator: Any, candidates: list[Candidate], models: list[Any], folds: Folds
 ) -> list[_Task]:
     n_folds, tasks = len(folds.splits), []
-    if not can_share_kernel(estimator) or set(folds.fit_metadata) - {"sample_weight"}:
+    if not folds.suit_sharing(estimator):
         return [_Task([n], fold, None) for n in range(len(models)) for fold in range(n_folds)]
     for paths in _paths_by_kernel(estimator, candidates):
         by_fold = kernel_depends_on_rows(models[paths[0][0]], folds.X)
@@ -112,14 +112,14 @@ def _parts(model: Any) -> list[Any]:
     return [model, *(part for part in model.get_params().values() if hasattr(part, "get_params"))]
 
 
-def _workers(n_jobs: int | None, cores: int) -> int:
+def worker_count(n_jobs: int | None, estimator: Any) -> int:
     """None and −1 are every core, −2 all but one, and so on."""
+    cores = thread_count(estimator.n_threads if isinstance(estimator, Estimator) else None)
     return n_jobs if n_jobs and n_jobs > 0 else max(1, cores + 1 + (n_jobs or -1))
 
 
-def _is_on_dask() -> bool:
-    backend = joblib.parallel.get_active_backend(prefer="threads")[0]
-    return type(backend).__name__ == "DaskDistributedBackend"
+def _backend() -> Any:
+    return joblib.parallel.get_active_backend(prefer="threads")[0]
 
 
 def _give_share(parts: list[Any], workers: int) -> None:

@@ -42,21 +42,22 @@ class Scorer:
         metrics = named_metrics(scoring) or {ONLY_METRIC: scoring}
         self._each = {name: check_scoring(estimator, metric) for name, metric in metrics.items()}
         # The user's own function may look at the rows, so it gets them in the type they came in.
-        self.reads_rows = any(map(callable, metrics.values()))
-        own_score = scoring is None and is_classifier(estimator) and not _overrides_score(estimator)
-        self._is_accuracy = own_score or scoring == "accuracy"
+        self.reads_rows = any(callable(own) and not _is_metric(own) for own in metrics.values())
+        own_score = scoring is None and is_classifier(estimator) and not overrides_score(estimator)
+        self.is_accuracy = own_score or scoring == "accuracy"
 
     def __call__(self, model: Any, X: Any, y: Any, metadata: dict[str, Any]) -> Scores:
-        if self._is_accuracy and np.ndim(y) == 1:
+        if self.is_accuracy and np.ndim(y) == 1:
             # scikit-learn's checks cost more than a small fit, and refuse fractional labels.
             hits = model.predict(X) == np.asarray(y)
             return {ONLY_METRIC: float(np.average(hits, weights=metadata.get("sample_weight")))}
+        data = (model, X) if y is None else (model, X, y)
         if is_routing() or not metadata:
-            return _by_name(self._together(model, X, y, **metadata))
+            return _by_name(self._together(*data, **metadata))
         scores: Scores = {}
         for name, scorer in self._each.items():
             try:
-                scores |= _by_name(_weighted_if_possible(scorer, model, X, y, metadata), name)
+                scores |= _by_name(_weighted_if_possible(scorer, data, metadata), name)
             except Exception as error:
                 if self._raises:
                     raise
@@ -64,21 +65,26 @@ class Scorer:
         return scores
 
 
-def _overrides_score(estimator: Any) -> bool:
-    """Whether a classifier's `score` may be anything but accuracy."""
+def _is_metric(scorer: Any) -> bool:
+    """Whether it came from `make_scorer`, and so only hands the rows to the model."""
+    return type(scorer).__module__.startswith("sklearn.metrics") and hasattr(scorer, "_score_func")
+
+
+def overrides_score(estimator: Any) -> bool:
+    """Whether `score` may be anything but accuracy or R²."""
     return not getattr(estimator.score, "__module__", "").startswith(("sklearn.base", "svmcore."))
 
 
-def _weighted_if_possible(scorer: Any, model: Any, X: Any, y: Any, weights: dict[str, Any]) -> Any:
+def _weighted_if_possible(scorer: Any, data: tuple[Any, ...], weights: dict[str, Any]) -> Any:
     arguments = inspect.signature(scorer).parameters.values()
     if any(one.name == "sample_weight" or one.kind is one.VAR_KEYWORD for one in arguments):
         try:
-            return scorer(model, X, y, **weights)
+            return scorer(*data, **weights)
         except TypeError as error:  # the metric behind the scorer may take no weights
             if "sample_weight" not in str(error):
                 raise
     warnings.warn(f"{scorer} takes no sample_weight, so its scores are unweighted.", stacklevel=1)
-    return scorer(model, X, y)
+    return scorer(*data)
 
 
 def _by_name(result: Any, name: str = ONLY_METRIC) -> Scores:

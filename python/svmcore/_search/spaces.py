@@ -1,12 +1,14 @@
 """The default search space of each model, in the units of the data."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_regressor
 
 from svmcore._data.arrays import check_matrix, check_targets
-from svmcore._data.scaling import occupied_moments
+from svmcore._data.outliers import resistant_moments
+from svmcore._data.scaling import occupied_moments, sampled
 from svmcore._data.tables import Table
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.three_way import KSVCR, NuKSVCR
@@ -21,7 +23,7 @@ _LINEAR_COST = 0.01  # a linear kernel's values are far above an RBF's 1, so it 
 def default_grid(model: Any, X: Any, y: Any) -> dict[str, list[float]]:
     if not isinstance(model, Estimator):
         raise ValueError("Only svmcore's own estimators have a default search space.")
-    unit, kernel = _target_unit(model, X, y), getattr(model, "kernel", "linear")
+    unit, kernel = target_unit(model, X, y), getattr(model, "kernel", "linear")
     grid = {
         "C": unit * np.array([0.1, 1, 10, 100] + ([] if is_regressor(model) else [1000])),
         "C_rest": np.array([0.1, 1, 10]),
@@ -52,11 +54,28 @@ def default_ranges(model: Any, X: Any, y: Any) -> dict[str, tuple[float, float, 
     return {name: (low, high, "log") for name, (low, high) in ranges.items()}
 
 
-def _target_unit(model: Estimator, X: Any, y: Any) -> float:
+def warn_of_edges(results: dict[str, Any], best: int, grid: dict[str, list[float]]) -> None:
+    """If the best C or γ is at an end of a default grid, and no other value of it does as well."""
+    scores, edges = np.nan_to_num(results["mean_test_score"], nan=-np.inf), []
+    for name in (name for name in ("C", "gamma") if name in grid):
+        values = np.array([candidate[name] for candidate in results["params"]])
+        ends = {grid[name][0]: "lowest", grid[name][-1]: "highest"}
+        if values[best] in ends and scores[best] > scores[values != values[best]].max():
+            edges.append(f"{name}={values[best]:g} is the {ends[values[best]]}")
+    if edges:
+        warnings.warn(
+            f"The best model lies on the edge of the default grid: {' and '.join(edges)} value "
+            "tried. A better one may lie beyond; pass search='auto', or a wider space.",
+            stacklevel=4,
+        )
+
+
+def target_unit(model: Estimator, X: Any, y: Any) -> float:
     """What C, ε and μ are measured in: the geometric mean of the targets' standard deviations."""
     if not is_regressor(model) or getattr(model, "standardize_target", False):
         return 1.0
-    spreads = np.atleast_1d(check_targets(y, row_count(X)).std(axis=0))
+    targets = check_targets(y, row_count(X)).reshape(row_count(X), -1)
+    spreads = np.sqrt(resistant_moments(targets, np.ones(len(targets)))[1])
     return float(np.exp(np.log(spreads[spreads > 0]).mean())) if spreads.any() else 1.0
 
 
@@ -73,5 +92,8 @@ def _usual_gamma(model: Any, X: Any) -> float:
         return 1 / (spread or 1.0)
     if model.kernel == "chi2":  # this distance is at most the two rows' sums
         return rows / (X.sum(dtype=np.float64) or rows)
-    moments = occupied_moments(X, np.ones(rows), thread_count(model.n_threads))
+    if isinstance(X, np.ndarray):
+        moments = resistant_moments(*sampled(X, np.ones(rows)))
+    else:
+        moments = occupied_moments(X, np.ones(rows), thread_count(model.n_threads))
     return resolve_kernel("rbf", "scale", 0, 0, features, lambda: moments).gamma

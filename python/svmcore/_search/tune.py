@@ -1,29 +1,37 @@
 """`svmcore.tune`: a fitted search in one call."""
 
-from collections import Counter
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-from sklearn.base import is_classifier
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
+from sklearn.base import clone
 
+from svmcore._data.arrays import check_matrix, is_dask
+from svmcore._data.tables import Table
 from svmcore._data.tables.training_set import TrainingSet
+from svmcore._data.units import looks_like_text
 from svmcore._errors import unknown
-from svmcore._fit import make_estimator, training_set
+from svmcore._estimators.base import Estimator
+from svmcore._fit import make_estimator, training_set, warn_of_poor_scaling
+from svmcore._model.kernel import takes_rows_as_given
+from svmcore._search.auto import AutoSearch
 from svmcore._search.base import Search
+from svmcore._search.choices import free_parameters
+from svmcore._search.folds import shuffled_folds
 from svmcore._search.genetic import GeneticSearch
 from svmcore._search.grid import GridSearch
-from svmcore._search.spaces import default_grid, default_ranges
+from svmcore._search.spaces import default_grid, default_ranges, warn_of_edges
+
+SEARCHES = ("auto", "grid", "genetic")
 
 
 def tune(
     X: Any,
     y: Any,
-    model: str = "auto",
+    model: Any = "auto",
     *,
     search: str = "grid",
     space: Any = None,
+    budget: float | None = None,
     cv: Any = 5,
     scoring: Any = None,
     n_jobs: int | None = None,
@@ -34,8 +42,9 @@ def tune(
 ) -> Any:
     """Cross-validates a model's parameters, and returns the fitted search.
 
-    The features are standardised unless `standardize=False`. A frame is prepared as in
-    `svmcore.fit`, and each fold learns the preparation from its own training rows.
+    `search="auto"` gives the best models: see `AutoSearch`. The other searches standardise the
+    features, unless they look like word counts or `standardize` is given. A frame is prepared as in
+    `svmcore.fit`.
 
     Parameters
     ----------
@@ -43,17 +52,20 @@ def tune(
         The training rows.
     y : array-like of shape (n_samples,), or str
         The labels or targets, or the name of the frame's column that holds them.
-    model : str, default="auto"
-        As in `svmcore.fit`.
-    search : {"grid", "genetic"}, default="grid"
+    model : str or estimator, default="auto"
+        A name as in `svmcore.fit`, or one of svmcore's estimators. Its parameters that differ from
+        their defaults are fixed.
+    search : {"auto", "grid", "genetic"}, default="grid"
         The genetic search also takes the keywords `population` and `generations`.
     space : dict, optional
         The grid or the ranges. The default suits the model and the units of the data.
+    budget : float, optional
+        For `search="auto"`, the most seconds, with the last fit.
     cv : int, splitter or iterable of splits, default=5
         A number gives that many shuffled folds, which are stratified for classes and keep `groups`
         whole. They are the same in every call, unless `random_state` gives another seed.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy or R².
+        A scikit-learn scorer. The default is accuracy, or R² without any gross outliers.
     n_jobs : int, optional
         The fits that run at once. The default uses every core.
     groups : array-like of shape (n_samples,), optional
@@ -67,7 +79,7 @@ def tune(
 
     Returns
     -------
-    GridSearch or GeneticSearch
+    AutoSearch, GridSearch or GeneticSearch
         It predicts with its `best_estimator_`, which was fitted on all the rows.
 
     Examples
@@ -78,29 +90,50 @@ def tune(
     >>> list(search.best_params_), search.best_score_ > 0.9
     (['C'], True)
     """
+    if not isinstance(model, str):
+        if not isinstance(model, Estimator):
+            raise TypeError(
+                "model must be a name or one of svmcore's estimators; for a "
+                f"{type(model).__name__}, use GridSearch."
+            )
+        given = clone(model).get_params(deep=False)
+        params = {name: given[name] for name in given.keys() - free_parameters(model, ())} | params
+        model = type(model)
     data = training_set(X, y, params, sample_weight, groups)
     common = {"cv": cv, "scoring": scoring, "n_jobs": n_jobs, "verbose": verbose}
-    return tune_to(data, model, params, search, space, **common)
+    return tune_to(data, model, params, search, space, budget, **common)
 
 
 def tune_to(
     data: TrainingSet,
-    model: str,
+    model: str | type[Estimator],
     params: dict[str, Any],
     search: str,
     space: Any = None,
+    budget: float | None = None,
     **common: Any,
 ) -> Search:
-    """`common` holds the parameters that both searches have."""
-    if search not in ("grid", "genetic"):
-        raise unknown("search", search, ["grid", "genetic"])
+    """`common` holds the parameters that all searches have."""
+    if search not in SEARCHES:
+        raise unknown("search", search, SEARCHES)
+    metadata = {"groups": data.groups, "sample_weight": data.sample_weight}
+    if search == "auto":
+        if space is not None:
+            raise ValueError("search='auto' takes no space; fix parameters by name instead.")
+        estimator = make_estimator(model, data, params, standardize=False)
+        seed: Any = 0 if estimator.random_state is None else estimator.random_state
+        auto = AutoSearch(estimator, budget=budget, random_state=seed, fixed=(*params,), **common)
+        return auto.fit(data.X, data.y, **metadata)
+    if budget is not None:
+        raise ValueError("Only search='auto' can keep to a budget.")
+
     genetic = search == "genetic"
     sizes = {
         name: params[name] for name in ("population", "generations") if genetic and name in params
     }
     fixed = {name: value for name, value in params.items() if name not in sizes}
-    estimator = make_estimator(model, data, fixed, standardize=True)
-    if space is None:
+    estimator = make_estimator(model, data, fixed, standardize=_needs_scaling(data, params))
+    if is_default := space is None:
         whole_space = (default_ranges if genetic else default_grid)(estimator, data.X, data.y)
         space = {name: values for name, values in whole_space.items() if name not in fixed}
     cv = 5 if common["cv"] is None else common["cv"]
@@ -110,19 +143,15 @@ def tune_to(
     if genetic and space:
         seed = estimator.random_state
         searcher = GeneticSearch(estimator, space, random_state=seed, **sizes, **common)
-    return searcher.fit(data.X, data.y, groups=data.groups, sample_weight=data.sample_weight)
+    searcher.fit(data.X, data.y, **metadata)
+    if is_default and not genetic:
+        warn_of_edges(searcher.cv_results_, searcher.best_index_, space)
+    if "standardize" not in {*params, *searcher.best_params_} and data.source != "matrix":
+        warn_of_poor_scaling(searcher.best_estimator_, data.X)
+    return searcher
 
 
-def shuffled_folds(n_folds: int, estimator: Any, data: TrainingSet) -> Any:
-    """A splitter under which a file that is sorted scores as a shuffled one does."""
-    stratified = is_classifier(estimator) and _largest_class(data.y) >= n_folds
-    if data.groups is None:
-        splitter = StratifiedKFold if stratified else KFold
-    else:
-        splitter = StratifiedGroupKFold if stratified else GroupKFold
-    seed = estimator.random_state if isinstance(estimator.random_state, Integral) else 0
-    return splitter(n_folds, shuffle=True, random_state=seed)
-
-
-def _largest_class(y: Any) -> int:
-    return max(Counter(np.ravel(y).tolist()).values(), default=0)
+def _needs_scaling(data: TrainingSet, params: dict[str, Any]) -> bool:
+    if isinstance(data.X, Table) or takes_rows_as_given(params.get("kernel")) or is_dask(data.X):
+        return True
+    return not looks_like_text(check_matrix(data.X))

@@ -50,7 +50,11 @@ def calibrate(
     lone = solution.started_with_smo and len(rule.codes) == 1
 
     parts, statuses = [_NOTHING], []
-    for held_out in _folds(examples.labels, weights, _influence(model), lone, random):
+    if examples.groups is None:
+        folds = _folds(examples.labels, weights, _influence(model), lone, random)
+    else:
+        folds = _folds_of_groups(examples.labels, weights, examples.groups, random)
+    for held_out in folds:
         refit = trainer.run(problem, control, held_out)
         statuses.append(refit.summary().status.name)
         if rule.is_pairwise:
@@ -111,6 +115,27 @@ def _folds(
     else:
         folds = range(0, _FOLDS, 2)
     return (mask for fold in folds if (mask := fold_of == fold).any())
+
+
+def _folds_of_groups(
+    labels: np.ndarray, weights: np.ndarray, groups: np.ndarray, random: np.random.RandomState
+) -> Iterator[np.ndarray]:
+    """Masks of folds that keep each group whole. Groups are few, so every fold is needed.
+
+    They are dealt in order of their mean class. None is held out if it holds all of a class.
+    """
+    weighted = weights > 0
+    sizes = np.bincount(groups, weighted)
+    order = random.permutation(np.flatnonzero(sizes))
+    mean_classes = np.bincount(groups, labels * weighted)[order] / sizes[order]
+    fold_of = np.full(len(sizes), -1)
+    fold_of[order[mean_classes.argsort(kind="stable")]] = np.arange(len(order)) % _FOLDS
+    for fold in range(_FOLDS):
+        mask = weighted & (fold_of[groups] == fold)
+        left = np.bincount(labels, weighted & ~mask)
+        mask &= ~np.isin(groups, groups[mask & (left[labels] == 0)])
+        if mask.any():
+            yield mask
 
 
 def _pair_values(model: FittedModel, refit: core.Batch, labels: np.ndarray) -> _HeldOut:

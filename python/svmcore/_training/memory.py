@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from svmcore._data.arrays import Matrix, take_rows, to_native, without_empty_columns
-from svmcore._data.scaling import Moments, occupied_moments
+from svmcore._data.scaling import Moments, occupied_moments, sampled
 from svmcore._data.tables import TablePreparation
 from svmcore._model.class_rules import AllTogether
 from svmcore._model.expansion import Basis, Coefficients
@@ -43,6 +43,7 @@ class Examples(Rows):
     classes: np.ndarray = field(default_factory=lambda: _EMPTY)
     targets: np.ndarray = field(default_factory=lambda: _EMPTY)  # of a regression
     columns: TablePreparation | None = None
+    groups: np.ndarray | None = None  # numbered from 0; calibration keeps each one whole
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,6 +63,9 @@ class Examples(Rows):
         if skip_empty:
             return occupied_moments(self.X, self.weights, n_threads)
         return core.column_moments(to_native(self.X), self.weights, n_threads)
+
+    def sample(self) -> tuple[Matrix, np.ndarray]:
+        return sampled(self.X, self.weights)
 
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
         return MemoryTrainer(self, options, much_reused, n_threads)
@@ -99,7 +103,7 @@ class MemoryTrainer(Trainer):
         self, examples: Examples, options: KernelOptions, much_reused: bool, n_threads: int
     ) -> None:
         self.scaler, self.kernel = examples.scaler_and_kernel(options, n_threads)
-        X = self.scaler.transform(examples.X) if self.scaler else examples.X
+        X = self.scaler.transform(examples.X, n_threads) if self.scaler else examples.X
         self._used_columns = None  # where the core sees only some
         if self.kernel.needs_narrowing(X):
             self._used_columns, (X,) = without_empty_columns(X)

@@ -7,12 +7,15 @@ import math
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from svmcore._data.arrays import Matrix, to_native
 from svmcore._data.scaling import Moments, Scaler
 from svmcore._data.tables import TablePreparation
+from svmcore._data.warp import Warp
 from svmcore._model.codes import ABSENT
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
@@ -30,8 +33,9 @@ class KernelOptions(NamedTuple):
     gamma: float | str
     degree: int
     coef0: float
-    standardize: bool
+    standardize: bool | str
     cache_size: float
+    feature_weights: np.ndarray | None = None
 
 
 class Rows(ABC):
@@ -64,29 +68,45 @@ class Rows(ABC):
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> "Trainer":
         """`much_reused` says that many machines will each use most of the kernel matrix."""
 
+    def sample(self) -> tuple[Matrix, np.ndarray]:
+        """Enough rows in memory to describe each column, and their weights."""
+        raise ValueError("Training on Dask arrays takes standardize=True, but not 'robust'.")
+
     def scaler_and_kernel(
         self, options: KernelOptions, n_threads: int
     ) -> tuple[Scaler | None, Kernel]:
         """The scaling and the kernel that these options mean for these rows."""
-        scaler = None
+        scaler, width, unscaled = None, self.shape[-1], cache(lambda: self.moments(n_threads))
         if options.standardize:
             if options.kernel == "precomputed" or len(self.shape) != 2:
                 raise ValueError(
-                    "standardize=True needs numeric features, not a precomputed kernel or objects."
+                    f"standardize={options.standardize!r} needs numeric features, not a "
+                    "precomputed kernel or objects."
                 )
-            unscaled = self.moments(n_threads)
             centre = not self.is_sparse and options.kernel not in HISTOGRAM_KINDS
-            scaler = Scaler.from_moments(unscaled, centre)
-            if self.columns is not None:
-                scaler = scaler.sparing(self.columns.indicators())
+            if options.standardize == "robust":
+                scaler = Scaler.plain(width, Warp.learn(*self.sample(), not centre, n_threads))
+            else:
+                scaler = Scaler.from_moments(unscaled(), centre)
+                if self.columns is not None:
+                    scaler = scaler.sparing(self.columns.indicators())
+        if options.feature_weights is not None:
+            scaler = (scaler or Scaler.plain(width)).weighted(options.feature_weights)
+            width = int(scaler.kept.sum())
 
         def moments() -> Moments:
-            if scaler:
-                return scaler.moments_after(unscaled)
-            return self.moments(n_threads, skip_empty=True)
+            if scaler is None:
+                return self.moments(n_threads, skip_empty=True)
+            if scaler.warp:
+                X, weights = self.sample()
+                scaled = to_native(scaler.transform(X, n_threads))
+                mean, variance = core.column_moments(scaled, weights, n_threads)
+            else:
+                mean, variance = scaler.moments_after(unscaled())
+            return mean[scaler.kept], variance[scaler.kept]
 
         return scaler, resolve_kernel(
-            options.kernel, options.gamma, options.degree, options.coef0, self.shape[-1], moments
+            options.kernel, options.gamma, options.degree, options.coef0, width, moments
         )
 
 

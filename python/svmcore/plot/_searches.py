@@ -17,9 +17,11 @@ _WORST_SHARE = 0.1  # of the scores share the darkest colour, so that the good o
 def search(result: Any, *, ax: Any = None) -> Any:
     """Draws a search's scores over its two most varied parameters, at the best of any others.
 
+    An `AutoSearch` has no such map, so its candidates are drawn in the order that it tried them.
+
     Parameters
     ----------
-    result : GridSearch or GeneticSearch
+    result : AutoSearch, GridSearch or GeneticSearch
         A fitted search. Of several metrics, the one that it refits by is shown, or else the first.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
@@ -30,10 +32,16 @@ def search(result: Any, *, ax: Any = None) -> Any:
         A grid is a heat map with the best cell outlined, and other searches are a scatter.
     """
     if not hasattr(result, "cv_results_"):
-        raise ValueError("search needs a fitted GridSearch or GeneticSearch.")
+        raise ValueError("search needs a fitted AutoSearch, GridSearch or GeneticSearch.")
     ax, metric = axes(ax), metric_of(result)
     candidates = result.cv_results_["params"]
     scores = result.cv_results_[f"mean_test_{_score_key(result)}"]
+    if hasattr(result, "budget"):
+        _draw_climb(ax, candidates, scores, result.best_index_)
+        ax.set(
+            ylabel=f"cross-validated {metric}", title=f"chosen {metric}: {result.best_score_:.4g}"
+        )
+        return ax
     columns = {
         name: [params.get(name) for params in candidates]
         for name in dict.fromkeys(name for params in candidates for name in params)
@@ -78,6 +86,26 @@ def _levels(values: list[Any]) -> list[Any]:
     distinct = list({repr(value): value for value in values}.values())
     are_numbers = all(isinstance(value, int | float | np.number) for value in distinct)
     return sorted(distinct) if are_numbers else distinct
+
+
+def family_of(candidate: dict[str, Any]) -> str:
+    """In words, how an automatic search's candidate treats the features."""
+    scalings = {True: "standardised", False: "unscaled", "robust": "robustly scaled"}
+    words = [candidate.get("kernel"), scalings.get(candidate.get("standardize", ""))]
+    words.append("weighted" if "feature_weights" in candidate else None)
+    return ", ".join(filter(None, words)) or "as given"
+
+
+def _draw_climb(ax: Any, candidates: list[dict[str, Any]], scores: np.ndarray, best: int) -> None:
+    families, turns = np.array(list(map(family_of, candidates))), 1 + np.arange(len(scores))
+    for family in dict.fromkeys(families):
+        ax.scatter(turns[families == family], scores[families == family], label=family, zorder=3)
+    ring = {"s": 220, "facecolors": "none", "edgecolors": "red", "zorder": 4}
+    ax.scatter(turns[best], scores[best], label="chosen", **ring)
+    ax.set_xlabel("candidates, in the order tried")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(axis="y", alpha=0.3)
+    ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2)
 
 
 def _draw_scatter(ax: Any, columns: list[list[Any]], scores: np.ndarray) -> Any:

@@ -94,6 +94,7 @@ def _check_report(report: FitReport, machines: int) -> None:
     require(
         all(map(_is_figure, figures)) and report.history.shape[1:] == (4,), "the report's figures"
     )
+    require(type(report.path) is str and type(report.proven) is bool, "the report's words")
     _indices("the iterations", report.machine_iterations, 2**62)
     require(len(report.machine_iterations) == machines, "the iterations")
 
@@ -120,8 +121,7 @@ def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
         n_weights = features if weighted is None else len(weighted)
         _floats("the weights", coefficients.weights, n_weights, outputs)
     if model.spreads is not None:
-        require(coefficients.weights is not None, "the spreads")
-        _floats("the spreads", model.spreads, n_weights)
+        _floats("the spreads", model.spreads, len(model.spreads))
     what = "the support vectors"
     if vectors is None:
         require(kernel.is_precomputed or coefficients.weights is not None, what)
@@ -133,10 +133,8 @@ def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
 
 def _check_classes(model: FittedModel, rule: ClassRule) -> None:
     labels, present = rule.classes.labels, rule.classes.present
-    require(
-        labels.ndim == 1 and len(labels) <= MAX_CLASSES and (labels[:-1] < labels[1:]).all(),
-        "the classes",
-    )
+    require(labels.ndim == 1 and (labels[:-1] < labels[1:]).all(), "the classes")
+    require(len(labels) <= MAX_CLASSES or isinstance(rule, OneAgainstRest), "the classes")
     _indices("the classes", present, len(labels))
     require((np.diff(present) > 0).all(), "the classes")
     _floats("the class weights", rule.classes.weights, len(labels))
