@@ -1,5 +1,6 @@
 #pragma once
 
+#include "svmcore/core/memory.hpp"
 #include "svmcore/core/thread_pool.hpp"
 
 namespace svmcore {
@@ -13,14 +14,15 @@ class Lazy {
   template <class Make>
   T& get(ThreadPool& pool, Make&& make) const {
     while (!ready_.load(std::memory_order_acquire)) {
-      if (claimed_.exchange(true)) {
+      // A claim from before a fork belongs to a thread that this process does not have.
+      if (const long own = process_number(); claimant_.exchange(own) == own) {
         pool.help_or_pause();
         continue;
       }
       try {
         value_ = make();
       } catch (...) {
-        claimed_ = false;
+        claimant_ = 0;
         throw;
       }
       ready_.store(true, std::memory_order_release);
@@ -29,7 +31,8 @@ class Lazy {
   }
 
  private:
-  mutable std::atomic<bool> claimed_ = false, ready_ = false;
+  mutable std::atomic<long> claimant_ = 0;
+  mutable std::atomic<bool> ready_ = false;
   mutable std::unique_ptr<T> value_;
 };
 

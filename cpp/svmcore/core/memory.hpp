@@ -21,6 +21,14 @@ double machine_memory_bytes();
 // Throws TooLarge, as "<what> needs 12.3 GB, ...; <alternative>", if `bytes` cannot fit.
 void require_memory(double bytes, const std::string& what, const std::string& alternative);
 
+// Whether the process has a limit on its address space, and whether that leaves room for another
+// thread's stack and first allocations.
+bool address_space_is_capped();
+bool has_room_for_a_thread();
+
+// Differs between a process and the child that it forks.
+long process_number();
+
 // Untouched memory aligned to a cache line, on huge pages where it is large.
 void* allocate_aligned(std::size_t bytes);
 void free_aligned(void* pointer);

@@ -16,6 +16,7 @@ double Monitor::seconds() const {
 
 void Monitor::heartbeat() {
   if (cancelled_) throw Cancelled();
+  if (may_give_up && reason_to_stop()) throw Overdue();
   if (std::this_thread::get_id() != owner_ || seconds() < next_poll_) return;
   if (hooks_.check_interrupt) hooks_.check_interrupt();
   notify_observer();

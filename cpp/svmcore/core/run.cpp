@@ -71,6 +71,9 @@ double Run::work_left() const {
 
 bool Run::proceed(Index n_iter, double objective, double violation) {
   Monitor& monitor = pool.monitor();
+  // Once a solver has made progress, only it can say which work may be given up.
+  const bool had_none =
+      std::exchange(Monitor::may_give_up, false) && earlier_iterations_ + n_iter == 0;
   report.n_iter = earlier_iterations_ + n_iter;
   report.violation = violation;
   const Snapshot snapshot{report.n_iter, monitor.seconds(), objective, violation / unit};
@@ -84,6 +87,7 @@ bool Run::proceed(Index n_iter, double objective, double violation) {
   }
   report.status = reason.value_or(out_of_work() ? Status::handed_over : Status::running);
   if (!report.path.empty()) report.path.back().rounds += n_iter > 0;
+  Monitor::may_give_up = had_none && !reason;
   return report.status == Status::running;
 }
 

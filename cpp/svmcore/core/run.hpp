@@ -49,6 +49,15 @@ class Run {
   // stop, and then report.status says why. A solver may also stop on its own, having stalled.
   bool proceed(Index n_iter, double objective, double violation);
 
+  // Runs work(), or gives it up and sets the status, if the time limit or the callback ends the fit
+  // on the way. Returns whether the work was done.
+  template <class Work>
+  bool in_time(Work&& work) {
+    if (pool.monitor().in_time(work)) return true;
+    if (report.status != Status::converged) report.status = pool.monitor().reason_to_stop().value();
+    return false;
+  }
+
   // Adds a point to the history, and does nothing else.
   void note(Index n_iter, double objective, double violation);
 

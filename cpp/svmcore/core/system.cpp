@@ -1,4 +1,4 @@
-// Every call to the operating system: how much memory there is, and aligned allocation.
+// Every call to the operating system: memory and its limits, and which process this is.
 #ifdef _WIN32
 #ifndef NOMINMAX  // MinGW's C++ library defines it
 #define NOMINMAX
@@ -7,6 +7,7 @@
 #include <windows.h>
 #else
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 #endif
 
@@ -93,6 +94,32 @@ void* allocate_aligned(std::size_t bytes) {
 }
 
 void free_aligned(void* pointer) { std::free(pointer); }
+
+#endif
+
+#ifdef _WIN32
+
+bool address_space_is_capped() { return false; }
+bool has_room_for_a_thread() { return true; }
+long process_number() { return 1; }  // there is no fork
+
+#else
+
+bool address_space_is_capped() {
+  rlimit space{}, data{};
+  getrlimit(RLIMIT_AS, &space), getrlimit(RLIMIT_DATA, &data);
+  return space.rlim_cur != RLIM_INFINITY || data.rlim_cur != RLIM_INFINITY;
+}
+
+bool has_room_for_a_thread() {
+  constexpr std::size_t kBytes = 160 << 20;  // a stack, and the arena that malloc reserves
+  if (!address_space_is_capped()) return true;
+  void* const probe =
+      mmap(nullptr, kBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return probe != MAP_FAILED && munmap(probe, kBytes) == 0;
+}
+
+long process_number() { return getpid(); }
 
 #endif
 

@@ -1,7 +1,9 @@
 #include "svmcore/core/thread_pool.hpp"
 
-#include <system_error>
 #include <utility>
+
+#include "svmcore/core/memory.hpp"
+#include "svmcore/core/per_thread.hpp"
 
 namespace svmcore {
 namespace {
@@ -38,9 +40,15 @@ struct ThreadPool::Loop {
   const std::function<void(Index)>& task;
   Index count;
   int depth;
+  bool may_give_up = Monitor::may_give_up;
+  std::atomic<bool> given_up = false;
   std::atomic<Index> next = 0;
   std::atomic<int> helpers = 0;
 };
+
+ThreadPool::ThreadPool(int n_threads, Monitor& monitor) : n_threads_(n_threads), monitor_(monitor) {
+  settle_thread(nullptr);
+}
 
 ThreadPool::~ThreadPool() {
   closing_ = true;
@@ -66,8 +74,12 @@ void ThreadPool::for_each(Index count, const std::function<void(Index)>& task) {
     std::lock_guard lock(mutex_);
     const Index wanted = std::min<Index>(n_threads_ - 1, count - 1 + loop.depth * n_threads_);
     try {
-      while (std::ssize(workers_) < wanted) workers_.emplace_back([this] { serve(); });
-    } catch (const std::system_error&) {  // the system has no more threads: go on with fewer
+      while (std::ssize(workers_) < wanted && has_room_for_a_thread()) {
+        workers_.emplace_back([this] { serve(); });
+        while (address_space_is_capped() && settled_ < std::ssize(workers_))
+          std::this_thread::yield();
+      }
+    } catch (const std::exception&) {  // the system has no more threads: go on with fewer
     }
   });
   announce();
@@ -80,28 +92,33 @@ void ThreadPool::for_each(Index count, const std::function<void(Index)>& task) {
   for (unsigned seen = news_; loop.helpers > 0; seen = news_) {
     if (help(loop.depth + 1)) continue;
     wait_for_news(seen);
-    Loop pulse{nothing, 1, loop.depth};
+    Loop pulse{nothing, 1, loop.depth, false};
     work_on(pulse);  // a heartbeat whose exception waits for the helpers like any other
   }
   std::lock_guard lock(mutex_);
   if (error_) std::rethrow_exception(error_);
+  if (loop.given_up) throw Overdue();
 }
 
 void ThreadPool::work_on(Loop& loop) {
   const int outer_depth = std::exchange(loop_depth, loop.depth + 1);
+  const bool outer_may = Monitor::may_give_up;
   try {
     for (Index i = loop.next++; i < loop.count; i = loop.next++) {
+      Monitor::may_give_up = loop.may_give_up;
       monitor_.heartbeat();
       Hiring::poll();
       loop.task(i);
     }
+  } catch (const Overdue&) {
+    loop.next = loop.count, loop.given_up = true;
   } catch (...) {
     loop.next = loop.count;
     std::lock_guard lock(mutex_);
     if (!error_) error_ = std::current_exception();
     monitor_.cancel();
   }
-  loop_depth = outer_depth;
+  loop_depth = outer_depth, Monitor::may_give_up = outer_may;
 }
 
 bool ThreadPool::help(int min_depth) {
@@ -147,6 +164,9 @@ void ThreadPool::wait_for_news(unsigned seen) {
 }
 
 void ThreadPool::serve() {
+  Scratch scratch;
+  settle_thread(&scratch);
+  ++settled_;
   for (unsigned seen = news_; !closing_; seen = news_) {
     if (!help(0)) wait_for_news(seen);
   }

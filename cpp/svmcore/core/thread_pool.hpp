@@ -17,7 +17,7 @@ namespace svmcore {
 // so a loop of short tasks is interruptible. Tasks must not depend on which thread runs them.
 class ThreadPool {
  public:
-  ThreadPool(int n_threads, Monitor& monitor) : n_threads_(n_threads), monitor_(monitor) {}
+  ThreadPool(int n_threads, Monitor& monitor);
   ~ThreadPool();
 
   int size() const { return n_threads_; }
@@ -53,7 +53,7 @@ class ThreadPool {
   std::mutex mutex_;
   std::condition_variable wake_;
   std::atomic<unsigned> news_ = 0;
-  std::atomic<int> sleepers_ = 0;
+  std::atomic<int> sleepers_ = 0, settled_ = 0;
   std::atomic<bool> closing_ = false;
 };
 

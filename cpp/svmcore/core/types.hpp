@@ -27,4 +27,11 @@ inline IndexList index_range(Index count) {
   return indices;
 }
 
+// The entries of a list at these places.
+inline IndexList picked(Indices list, Indices places) {
+  IndexList some(places.size());
+  for (std::size_t k = 0; k < places.size(); ++k) some[k] = list[places[k]];
+  return some;
+}
+
 }  // namespace svmcore

@@ -1,4 +1,5 @@
-#include "svmcore/kernels/blocks.hpp"
+// The ways to fill a block of the kernel matrix.
+#include "svmcore/kernels/operator.hpp"
 
 #include "svmcore/kernels/cells.hpp"
 #include "svmcore/kernels/row_cache.hpp"
@@ -128,22 +129,16 @@ class CachedBlock final : public KernelBlock<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<KernelBlock<T>> make_block(Dataset& data, const KernelProducts* products,
-                                           ThreadPool& pool) {
-  const KernelSource& source = data.source(pool);
-  if (source.table()) return std::make_unique<TableBlock<T>>(*source.table(), pool);
-  if (products && products->blocks_fill_cache) {
-    return std::make_unique<CachedBlock<T>>(data, products->cached_segments, pool);
-  }
-  if (products && products->negligible > 0) {
-    return std::make_unique<CellBlock<T>>(*source.source_points(), pool);
-  }
-  return std::make_unique<TileBlock<T>>(data, pool);
+std::unique_ptr<KernelBlock<T>> KernelOperator::block() const {
+  const KernelSource& source = data.source(pool_);
+  if (source.table()) return std::make_unique<TableBlock<T>>(*source.table(), pool_);
+  if (blocks_fill_cache()) return std::make_unique<CachedBlock<T>>(data, choice_.segments, pool_);
+  if (access == Access::cells)
+    return std::make_unique<CellBlock<T>>(*source.source_points(), pool_);
+  return std::make_unique<TileBlock<T>>(data, pool_);
 }
 
-template std::unique_ptr<KernelBlock<float>> make_block(Dataset&, const KernelProducts*,
-                                                        ThreadPool&);
-template std::unique_ptr<KernelBlock<double>> make_block(Dataset&, const KernelProducts*,
-                                                         ThreadPool&);
+template std::unique_ptr<KernelBlock<float>> KernelOperator::block() const;
+template std::unique_ptr<KernelBlock<double>> KernelOperator::block() const;
 
 }  // namespace svmcore

@@ -6,7 +6,7 @@ namespace {
 // A block is large enough to hide the cost of a call, and small enough to answer Ctrl-C soon.
 constexpr Index kCallTargets = 2048, kCallSources = 5 * kTileSources;
 // The diagonal comes from square blocks, of which the rest is wasted.
-constexpr Index kDiagonalBlock = 32;
+constexpr Index kDiagonalBlock = 160;
 // A guess: the function is vectorised, but by NumPy on one thread.
 constexpr double kCallCost = 500;
 

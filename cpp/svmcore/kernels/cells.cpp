@@ -1,6 +1,7 @@
 #include "svmcore/kernels/cells.hpp"
 
 #include "svmcore/core/per_thread.hpp"
+#include "svmcore/kernels/coefficients.hpp"
 #include "svmcore/kernels/spatial_order.hpp"
 
 namespace svmcore {
@@ -217,15 +218,6 @@ Cells<T>::Cells(const Points& targets, Indices rows, const Points& sources, doub
 template <class T>
 Cells<T>::~Cells() = default;
 
-template <class T>
-double Cells<T>::cost() const {
-  double steps = 0;
-  for (const Cell& cell : cells_) {
-    steps += double(cell.count * std::ssize(cell.columns)) * (cell.step == Step::product ? 1 : 2);
-  }
-  return kProfileCost + steps / double(std::max<Index>(1, this->size()));
-}
-
 // `sizes` bounds each source's coefficients; if it is null, no source is skipped.
 template <class T>
 void Cells<T>::for_each_batch(Indices sources, const double* sizes, ThreadPool& pool,
@@ -343,30 +335,31 @@ Vector Cells<T>::multiply(Indices sources, const Vector& coefficients, ThreadPoo
 }
 
 template <class T>
-Matrix Cells<T>::multiply(Indices sources, const SparseRows<double>& coefficients,
-                          ThreadPool& pool) const {
+void Cells<T>::add_products(Indices sources, const Coefficients& coefficients, double* out,
+                            ThreadPool& pool) const {
+  const SparseRows<double>& table = coefficients.table();
   std::vector<double> sizes(sources.size());
-  for (std::size_t s = 0; s < sources.size(); ++s) {
-    coefficients.for_each(sources[s],
-                          [&](Index, double c) { sizes[s] = std::max(sizes[s], std::abs(c)); });
+  for (Index s = 0; s < table.rows; ++s) {
+    table.for_each(s, [&](Index, double c) { sizes[s] = std::max(sizes[s], std::abs(c)); });
   }
-  Matrix out = Matrix::Zero(this->size(), coefficients.cols);
   for_each_batch(sources, sizes.data(), pool, [&](const Cell& cell, const Batch& batch) {
+    struct Scratch {
+      TileTerms terms;
+      std::vector<std::int32_t> counts;
+    };
+    auto& [terms, counts] = per_thread<Scratch>();
+    counts.resize(table.cols);
     alignas(64) T tile[kTileSources * kPanel<T>];
     for (Index first = 0; first < batch.count; first += kTileSources) {
       const Index count = std::min(kTileSources, batch.count - first);
+      terms.read(table, Indices(batch.places + first, count), counts);
       for (Index p = 0; p < cell.panels(); ++p) {
         fill_tile(cell, p, batch, first, count, tile);
-        for (Index s = 0, width = cell.width_of(p); s < count; ++s) {
-          coefficients.for_each(sources[batch.places[first + s]], [&](Index output, double c) {
-            double* __restrict const totals = &out(cell.first + p * kPanel<T>, output);
-            for (Index t = 0; t < width; ++t) totals[t] += c * double(tile[s * kPanel<T> + t]);
-          });
-        }
+        terms.template add<T>([&](Index s) { return tile + s * kPanel<T>; }, cell.width_of(p),
+                              this->size(), out + cell.first + p * kPanel<T>);
       }
     }
   });
-  return out;
 }
 
 template class Cells<float>;

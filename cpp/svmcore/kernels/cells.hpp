@@ -21,11 +21,9 @@ class Cells final : public TargetRows<T> {
   void sweep(Indices sources, ThreadPool& pool,
              const typename TargetRows<T>::Sink& sink) const override;
   Vector multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const override;
-  // The same for several outputs. `coefficients` has a row for each of the source points.
-  Matrix multiply(Indices sources, const SparseRows<double>& coefficients, ThreadPool& pool) const;
-
-  // The work for one value, and the number of values that products have computed so far.
-  double cost() const;
+  void add_products(Indices sources, const Coefficients& coefficients, double* out,
+                    ThreadPool& pool) const override;
+  // The number of values that products have computed so far.
   double values_computed() const { return double(values_computed_); }
 
  private:

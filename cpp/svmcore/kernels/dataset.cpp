@@ -6,10 +6,10 @@
 #include "svmcore/kernels/duplicate_rows.hpp"
 #include "svmcore/kernels/gram.hpp"
 #include "svmcore/kernels/locality.hpp"
+#include "svmcore/kernels/operator_choice.hpp"
 #include "svmcore/kernels/row_cache.hpp"
 #include "svmcore/linalg/cholesky.hpp"
 #include "svmcore/linalg/row_products.hpp"
-#include "svmcore/linalg/work.hpp"
 
 namespace svmcore {
 namespace {
@@ -17,12 +17,9 @@ namespace {
 // The row cache's share of the ceiling, and the Newton systems' share of what is left. Cached
 // rows save the most work, and the rest still holds several of the largest blocks.
 constexpr double kRowCacheShare = 0.82, kNewtonShare = 0.4;
-// A Gram matrix of this many rows stays in the processor's cache, and takes microseconds.
-constexpr Index kSmallGramRows = 256;
-// Machines of this many rows spend more on packing their tiles than on reading a stored matrix.
-constexpr double kTinyMachineRows = 48;
-// Even a cheap value is worth caching, above this work, if many machines read it.
-constexpr double kLeastReusedCost = 20;
+
+// The diagonal of a stored matrix this small is read from it.
+constexpr Index kRowsOfTrivialGram = 256;
 // Rows whose kernel matrix is tested for a negative eigenvalue.
 constexpr Index kDefinitenessSample = 200;
 
@@ -50,39 +47,17 @@ Dataset::Dataset(Rows X, Kernel kernel, IndexList classes, double cache_bytes, b
       much_reused(much_reused),
       row_cache_bytes(kRowCacheShare * cache_bytes),
       cache_bytes_(cache_bytes),
-      stores_gram_(gram_pays()),
+      stores_gram_(gram_pays(*this)),
       parts_(std::make_unique<Parts>()) {}
 
 Dataset::~Dataset() = default;
-
-// A machine with no more rows than features has most of them as support vectors.
-bool Dataset::gram_pays() const {
-  if (!kernel.has_formula() || size() == 0 || std::ssize(classes) != size() ||
-      gram_bytes(size()) > std::min(row_cache_bytes, 0.5 * machine_memory_bytes())) {
-    return false;
-  }
-  // A linear machine with few features is better off with its weights, whose sums cancel less.
-  if (size() <= kSmallGramRows && !linear()) return true;
-  Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(std::ranges::max(classes) + 1);
-  for (Index row = 0; row < size(); ++row) ++counts[segment_of(row)];
-  // Sparse rows can be so short that descent solves every machine before a matrix is even written.
-  const double machines_per_row = std::max(1.0, double(counts.size() - 1));
-  if (linear() && X.sparse() &&
-      machines_per_row * kDescentPasses * pass_work(X, size()) <
-          kStoredValueWork * double(size()) * double(size())) {
-    return false;
-  }
-  // Σn²/N is the size of a typical row's class, so twice that is a typical pair's.
-  const double pair_rows = std::min(double(size()), 2 * counts.square().sum() / double(size()));
-  const double features = double(std::min(X.cols(), X.stored()));
-  return pair_rows <= std::max(counts.size() > 2 ? kTinyMachineRows : 0, features);
-}
 
 const KernelSource& Dataset::source(ThreadPool& pool) {
   const auto make = [&] {
     auto made = std::make_unique<Parts::Sources>();
     if (kernel.kind == KernelKind::callable) {
       made->source = make_callable_source(kernel);
+      if (stores_gram_) made->source = make_table_source(call_for_gram(kernel, size(), pool));
     } else if (kernel.kind == KernelKind::precomputed) {
       made->source = make_table_source(table_of_matrix(X, true));
     } else {
@@ -137,14 +112,9 @@ RowCache& Dataset::row_cache(ThreadPool& pool) {
   return parts_->row_cache.get(pool, [&] { return std::make_unique<RowCache>(*this, pool); });
 }
 
-bool Dataset::may_cache_rows(ThreadPool& pool) {
-  const KernelSource& values = source(pool);
-  return values.expensive() ||
-         (much_reused && values.has_float_tiles() && values.cost() > kLeastReusedCost && !linear());
-}
-
 double Dataset::spare_bytes(ThreadPool& pool) {
-  const double taken = stores_gram_ ? gram_bytes(size()) : may_cache_rows(pool) * row_cache_bytes;
+  const double taken =
+      stores_gram_ ? gram_bytes(size()) : source(pool).expensive() * row_cache_bytes;
   return std::min(cache_bytes_ - taken, 0.25 * machine_memory_bytes());
 }
 
@@ -162,7 +132,7 @@ Vector Dataset::diagonal(Indices rows, ThreadPool& pool) {
   return parts_->diagonal.get(pool, [&] {
     const IndexList all = index_range(size());
     // A large Gram matrix may never be needed, and costs far more than one pass.
-    const bool by_rows = linear() && !(stores_gram_ && size() <= kSmallGramRows);
+    const bool by_rows = linear() && !(stores_gram_ && size() <= kRowsOfTrivialGram);
     return std::make_unique<Vector>(by_rows ? squared_norms(X, all, pool)
                                             : source(pool).diagonal(all, pool));
   })(rows);
@@ -187,10 +157,9 @@ Vector Dataset::product(Indices rows, Indices columns, const Vector& coefficient
     sources.push_back(columns[j]);
   }
   weights.conservativeResize(std::ssize(sources));
-  if (linear() && !stores_gram_) {
-    return row_dots(X, rows, combine_rows(X, sources, as_span(weights), pool), pool);
-  }
-  return source(pool).targets<double>(rows, Reuse::once, pool)->multiply(sources, weights, pool);
+  const OperatorChoice choice = choose_plain_operator(*this);
+  const KernelOperator plain(*this, choice, Precision::float64, 0, pool);
+  return plain.at(rows, Reuse::once)->multiply(sources, weights, pool);
 }
 
 bool Dataset::looks_indefinite(Indices rows, ThreadPool& pool) {

@@ -51,7 +51,7 @@ class Dataset {
   const IndexList& first_copies(ThreadPool& pool);
   const std::vector<RowRounding>& rounding(ThreadPool& pool);
   RowCache& row_cache(ThreadPool& pool);
-  bool may_cache_rows(ThreadPool& pool);
+
   Allowance& working_set_memory(ThreadPool& pool);
   Allowance& newton_memory(ThreadPool& pool);
 
@@ -66,7 +66,6 @@ class Dataset {
  private:
   struct Parts;
 
-  bool gram_pays() const;
   double spare_bytes(ThreadPool& pool);
 
   const double cache_bytes_;

@@ -1,12 +1,10 @@
 #include "svmcore/kernels/expansion.hpp"
 
-#include <utility>
-
 #include "svmcore/kernels/callable_source.hpp"
-#include "svmcore/kernels/cells.hpp"
 #include "svmcore/kernels/few_queries.hpp"
 #include "svmcore/kernels/formula_source.hpp"
 #include "svmcore/kernels/locality.hpp"
+#include "svmcore/kernels/ordered_cells.hpp"
 #include "svmcore/kernels/table.hpp"
 
 namespace svmcore {
@@ -49,53 +47,12 @@ struct Expansion::Prepared {
   Lazy<Locality> lazy_locality;
 };
 
-// The coefficients of one tile's sources, by output. Sources of one class share their outputs, so
-// each output's sum stays in registers.
-struct Expansion::TileTerms {
-  struct Sum {
-    std::int32_t output, terms;
-  };
-  std::vector<Sum> sums;
-  std::vector<std::uint8_t> sources;
-  std::vector<double> values;
-
-  // `counts` has a zero for each output, before and after.
-  void read(const SparseRows<double>& table, Index first, std::vector<std::int32_t>& counts) {
-    const Index end = std::min(table.rows, first + kTileSources);
-    for (Index s = first; s < end; ++s) {
-      table.for_each(s, [&](Index output, double) {
-        if (counts[output]++ == 0) sums.push_back({std::int32_t(output), 0});
-      });
-    }
-    std::int32_t total = 0;
-    for (Sum& sum : sums) total += sum.terms = std::exchange(counts[sum.output], total);
-    sources.resize(total), values.resize(total);
-    for (Index s = first; s < end; ++s) {
-      table.for_each(s, [&](Index output, double c) {
-        sources[counts[output]] = std::uint8_t(s - first), values[counts[output]++] = c;
-      });
-    }
-    for (const Sum& sum : sums) counts[sum.output] = 0;
-  }
-
-  // out[o · size + t] += Σₛ coefficient(s, o) · tile(s, t)
-  template <class T>
-  void add(const Tile<T>& tile, Index size, double* out) const {
-    Index first = 0;
-    for (const auto [output, terms] : sums) {
-      add_weighted_rows<T>([&](Index k) { return tile.row(sources[first + k]); },
-                           [&](Index k) { return T(values[first + k]); }, terms,
-                           out + output * size + tile.first_target, tile.targets);
-      first += terms;
-    }
-  }
-};
-
 Expansion::Expansion(Kernel kernel, Rows basis, IndexList columns, SparseRows<double> coefficients)
     : kernel(std::move(kernel)),
       basis(basis),
       columns(std::move(columns)),
-      coefficients(coefficients) {}
+      coefficients(coefficients),
+      terms_(coefficients) {}
 
 Expansion::~Expansion() = default;
 
@@ -161,19 +118,16 @@ Vector Expansion::evaluate_by_cells(const Prepared& prepared, const Points& quer
                                     Accuracy accuracy, double* out, ThreadPool& pool) const {
   const double skipped = std::max(kSkippedErrorShare * accuracy.allowed_error,
                                   kInvisibleShare * prepared.largest_coefficient);
-  const IndexList order = order_in_space(queries, pool);
-  const IndexList& sources = prepared.locality(pool).order;
-  const Cells<double> cells(queries, order, prepared.framed.points,
-                            skipped / double(coefficients.rows), pool);
-  Eigen::Map<Matrix> values(out, queries.size(), coefficients.cols);
-  if (coefficients.cols == 1) {
-    Vector weights = Vector::Zero(coefficients.rows);
-    for (Index s = 0; s < coefficients.rows; ++s) {
-      coefficients.for_each(sources[s], [&](Index, double c) { weights[s] = c; });
-    }
-    values(Indices(order), 0) = cells.multiply(sources, weights, pool);
+  const Locality& locality = prepared.locality(pool);
+  const OrderedCells<double> cells(queries, index_range(queries.size()),
+                                   order_in_space(queries, pool), prepared.framed.points,
+                                   locality.ranks, skipped / double(coefficients.rows), pool);
+  if (coefficients.cols == 1 && coefficients.stored() == coefficients.rows) {
+    const auto weights = Vector::Map(coefficients.values, coefficients.rows);
+    Vector::Map(out, queries.size()) =
+        cells.multiply(locality.order, weights(Indices(locality.order)), pool);
   } else {
-    values(Indices(order), Eigen::all) = cells.multiply(sources, coefficients, pool);
+    cells.add_products(index_range(coefficients.rows), terms_, out, pool);
   }
   return accuracy.allowed_error > 0 ? Vector::Constant(queries.size(), skipped) : Vector();
 }
@@ -189,18 +143,7 @@ void Expansion::evaluate_by_tiles(const KernelSource& source, Index size, double
         targets->multiply(sources, Vector::Map(coefficients.values, coefficients.rows), pool);
     return;
   }
-  const auto& terms = tile_terms_.get(pool, [&] {
-    constexpr Index kTilesPerTask = 16;
-    auto made = std::make_unique<std::vector<TileTerms>>(ceil_div(coefficients.rows, kTileSources));
-    pool.for_blocks(std::ssize(*made), kTilesPerTask, [&](Index begin, Index end) {
-      std::vector<std::int32_t> counts(coefficients.cols);
-      for (Index k = begin; k < end; ++k) (*made)[k].read(coefficients, k * kTileSources, counts);
-    });
-    return made;
-  });
-  targets->sweep(sources, pool, [&](const Tile<T>& tile) {
-    terms[tile.first_source / kTileSources].add(tile, size, out);
-  });
+  targets->add_products(sources, terms_, out, pool);
 }
 
 void fill_kernel_matrix(const Kernel& kernel, const Rows& X, const Rows& Z, double* out,

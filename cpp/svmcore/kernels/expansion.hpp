@@ -1,7 +1,7 @@
 // Prediction.
 #pragma once
 
-#include "svmcore/core/lazy.hpp"
+#include "svmcore/kernels/coefficients.hpp"
 #include "svmcore/kernels/kernel.hpp"
 #include "svmcore/linalg/rows.hpp"
 
@@ -39,7 +39,6 @@ class Expansion {
 
  private:
   struct Prepared;
-  struct TileTerms;
 
   bool evaluate_directly(const Rows& queries, double* out, ThreadPool& pool) const;
   Vector evaluate_by_cells(const Prepared& prepared, const Points& queries, Accuracy accuracy,
@@ -49,7 +48,7 @@ class Expansion {
                          ThreadPool& pool) const;
 
   Lazy<Prepared> prepared_;
-  Lazy<std::vector<TileTerms>> tile_terms_;
+  const Coefficients terms_;
 };
 
 // Writes the row-major matrix k(X[i], Z[j]), for a kernel with a formula.

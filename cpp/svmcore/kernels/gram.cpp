@@ -122,4 +122,26 @@ Table compute_gram(const FormulaSource& source, const IndexList& order, ThreadPo
   return table;
 }
 
+Table call_for_gram(const Kernel& kernel, Index size, ThreadPool& pool) {
+  // Strips leave out most of one triangle, and are short enough for Ctrl-C to be heard.
+  constexpr Index kLeastStrip = 192, kValuesPerCall = 1 << 20;
+  Table table;
+  table.owned.reserve(Index(gram_bytes(size) / sizeof(double)));
+  const Square gram{table.owned.data(), size, gram_stride(size)};
+  const IndexList all = index_range(size);
+  const Index strip =
+      std::clamp(size / 6, kLeastStrip, std::max(kLeastStrip, kValuesPerCall / size));
+  for (Index first = 0; first < size; first += strip) {
+    pool.monitor().heartbeat();
+    const Indices rest = Indices(all).subspan(first),
+                  some = rest.first(std::min(strip, size - first));
+    const Matrix values = kernel.evaluate(rest, some);
+    for (Index s = 0; s < values.cols(); ++s)
+      Vector::Map(gram.row(first + s) + first, values.rows()) = values.col(s);
+  }
+  gram.mirror(pool);
+  table.values = DenseRows<double>{gram.values, size, size, gram.stride, 1};
+  return table;
+}
+
 }  // namespace svmcore

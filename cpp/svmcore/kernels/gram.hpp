@@ -12,4 +12,7 @@ double gram_bytes(Index rows);
 // the given order.
 Table compute_gram(const FormulaSource& source, const IndexList& order, ThreadPool& pool);
 
+// The same from a kernel function, in a few large calls.
+Table call_for_gram(const Kernel& kernel, Index size, ThreadPool& pool);
+
 }  // namespace svmcore

@@ -1,6 +1,7 @@
 #include "svmcore/kernels/locality.hpp"
 
 #include "svmcore/kernels/cells.hpp"
+#include "svmcore/kernels/operator_choice.hpp"
 
 namespace svmcore {
 namespace {
@@ -28,11 +29,14 @@ double skipped_share(const Points& points, const IndexList& order, ThreadPool& p
 }  // namespace
 
 Locality::Locality(const Points* points, ThreadPool& pool) {
-  if (!points || points->size() < kLeastLocalRows) return;
+  if (!points || !kCells.chosen(points->size() >= kLeastLocalRows)) return;
   spread = sample_spread(*points);
-  if (spread.negligible_share < kLeastSkippedShare) return;
+  if (spread.mean_value == 1 || !kCells.chosen(spread.negligible_share >= kLeastSkippedShare))
+    return;
   IndexList ordered = order_in_space(*points, pool);
-  if (skipped_share(*points, ordered, pool) < kLeastSkippedShare) return;
+  if (!kCells.chosen(points->size() >= kLeastLocalRows &&
+                     skipped_share(*points, ordered, pool) >= kLeastSkippedShare))
+    return;
   order = std::move(ordered), ranks.resize(order.size());
   for (Index place = 0; place < std::ssize(order); ++place) ranks[order[place]] = place;
 }

@@ -1,5 +1,7 @@
 #include "svmcore/kernels/tile.hpp"
 
+#include "svmcore/kernels/coefficients.hpp"
+
 namespace svmcore {
 
 template <class T>
@@ -13,6 +15,16 @@ Vector TargetRows<T>::multiply(Indices sources, const Vector& coefficients,
                          out.data() + tile.first_target, tile.targets);
   });
   return out;
+}
+
+template <class T>
+void TargetRows<T>::add_products(Indices sources, const Coefficients& coefficients, double* out,
+                                 ThreadPool& pool) const {
+  const std::vector<TileTerms>& terms = coefficients.tiles(pool);
+  sweep(sources, pool, [&](const Tile<T>& tile) {
+    terms[tile.first_source / kTileSources].template add<T>(
+        [tile](Index s) { return tile.row(s); }, tile.targets, size(), out + tile.first_target);
+  });
 }
 
 template <class T>

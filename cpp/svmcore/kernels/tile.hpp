@@ -25,21 +25,34 @@ struct Tile {
   const T* row(Index source) const { return values + source * stride; }
 };
 
-// A fixed list of target rows, ready for kernel evaluation in precision T.
+class Coefficients;
+
+// The kernel matrix at a fixed list of target rows, as far as products need it.
+class KernelRows {
+ public:
+  virtual ~KernelRows() = default;
+  // K(targets, sources) · coefficients
+  virtual Vector multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const = 0;
+  // Adds the same, for many columns, to a column-major array of targets × outputs.
+  virtual void add_products(Indices sources, const Coefficients& coefficients, double* out,
+                            ThreadPool& pool) const = 0;
+};
+
+// Target rows whose values come in tiles of precision T.
 template <class T>
-class TargetRows {
+class TargetRows : public KernelRows {
  public:
   using Sink = std::function<void(const Tile<T>&)>;
 
   explicit TargetRows(Indices rows) : rows_(rows.begin(), rows.end()) {}
-  virtual ~TargetRows() = default;
 
   Index size() const { return std::ssize(rows_); }
 
   // Passes every tile to the sink. Panels go in parallel; one panel's tiles come in order.
   virtual void sweep(Indices sources, ThreadPool& pool, const Sink& sink) const = 0;
-  // K(targets, sources) · coefficients
-  virtual Vector multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const;
+  Vector multiply(Indices sources, const Vector& coefficients, ThreadPool& pool) const override;
+  void add_products(Indices sources, const Coefficients& coefficients, double* out,
+                    ThreadPool& pool) const override;
   // One source's values at all targets. `out` has room for whole panels.
   virtual void fill_row(Index source, T* out, ThreadPool& pool) const;
   // Writes the values of source s to row_of(s).

@@ -23,9 +23,28 @@ bool weights_are_affordable(const Rows& X, Index machines, Index coefficients) {
          std::max({kFewWeights, 2 * double(X.stored()), double(coefficients), double(X.cols())});
 }
 
+// What stands for a machine that had no time to begin: the function 0.
+Machine blank_machine(const Task& task, const Formulation& model) {
+  const Index outputs = model.targets == Targets::classes ? Index(task.targets.maxCoeff()) + 1 : 1;
+  Report& report = task.run.report;
+  report.status = task.run.pool.monitor().reason_to_stop().value();
+  report.violation = std::max(1.0, 2 * task.run.tol), report.duality_gap.reset();
+  if (report.methods.empty()) report.methods = {task.settings.solver.value_or(Method::smo)};
+  return {.coefficients = Matrix(0, outputs),
+          .intercepts = Vector::Zero(outputs),
+          .extras = Vector::Zero(model.extras),
+          .held_out_values = Vector::Zero(task.held_out.size())};
+}
+
 Machine train_or_explain(const Task& task) {
+  Monitor& monitor = task.run.pool.monitor();
   try {
-    return task.settings.model->train(task);
+    Machine machine;
+    const bool done = monitor.in_time([&] {
+      if (monitor.reason_to_stop() && task.number > 0) throw Overdue();
+      machine = task.settings.model->train(task);
+    });
+    return done ? std::move(machine) : blank_machine(task, *task.settings.model);
   } catch (const Unbounded&) {
     throw std::invalid_argument(
         task.run.report.indefinite || task.data.looks_indefinite(task.rows, task.run.pool)
@@ -164,7 +183,8 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
   }
   longest.give_back(batch.reports);
 
-  if (!data.kernel.surely_semidefinite() && !batch.reports[0].indefinite) {
+  if (!data.kernel.surely_semidefinite() && !batch.reports[0].indefinite &&
+      !pool.monitor().reason_to_stop()) {
     IndexList rows = index_range(data.size());
     std::erase_if(rows, [&](Index row) { return !(labels.weights[row] > 0); });
     batch.reports[0].indefinite = data.looks_indefinite(rows, pool);

@@ -1,6 +1,6 @@
 #include "svmcore/models/dual_stages.hpp"
 
-#include "svmcore/smo/smo.hpp"
+#include "svmcore/models/plan_smo.hpp"
 
 namespace svmcore {
 namespace {
@@ -62,17 +62,16 @@ DualStart start_of(const Task& task, const DualProblem& problem, const Machine& 
 // renumbered only for the call, which spares a copy.
 DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const DualStart& start,
                                   Run& run) {
-  // A refit that holds rows out only feeds a sigmoid, where float32's rounding is lost.
-  const SmoOptions options{.shrinking = task.settings.shrinking,
-                           .refits = task.settings.refits,
-                           .confirm = task.held_out.empty()};
-  if (task.size() == task.data.size()) return solve_by_smo(problem, start, task.data, options, run);
+  const auto solve = [&](const DualProblem& over_data) {
+    const SmoPlan plan = plan_smo(task, over_data, start.beta.size() > 0);
+    return solve_by_smo(over_data, start, task.data, plan.kernel, plan.strategy, run);
+  };
+  if (task.size() == task.data.size()) return solve(problem);
   IndexList places = problem.rows;
   for (Index& row : problem.rows) row = row == DualProblem::kNoRow ? row : task.rows[row];
   DualProblem extended;
   if (!task.held_out.empty()) append_variables(extended = problem, task.held_out);
-  DualSolution solution =
-      solve_by_smo(task.held_out.empty() ? problem : extended, start, task.data, options, run);
+  DualSolution solution = solve(task.held_out.empty() ? problem : extended);
   problem.rows = std::move(places);
   return solution;
 }
@@ -165,6 +164,7 @@ Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
       report.status = Status::converged;
     }
     assess(problem, solution, report);
+    if (solution.values_are_stale) report.duality_gap.reset();
     machine.held_out_values = solution.values.tail(task.held_out.size());
     return machine;
   }
@@ -181,7 +181,7 @@ std::optional<Machine> start_if_still_optimal(const Task& task, const DualProble
   Report& report = task.run.report;
   report.methods = task.start_report->methods, report.indefinite = task.start_report->indefinite;
   task.run.proceed(0, task.start_report->objective, task.start_report->violation);
-  assess(problem, {beta, earlier.values, {earlier.intercepts[0], 0}}, report);
+  assess(problem, {beta, earlier.values, {earlier.intercepts[0]}}, report);
   return earlier;
 }
 

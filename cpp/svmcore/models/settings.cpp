@@ -17,8 +17,8 @@ void require_in_range(const char* name, bool in_range) {
 
 }  // namespace
 
-Formulation::Formulation(std::string_view name, Trainer train, Targets targets)
-    : name(name), train(train), targets(targets) {
+Formulation::Formulation(std::string_view name, Trainer train, Targets targets, Index extras)
+    : name(name), train(train), targets(targets), extras(extras) {
   known_formulations().push_back(this);
 }
 

@@ -22,7 +22,8 @@ struct Formulation {
   // Trains several machines at once, which must all see the same rows.
   using JointTrainer = std::vector<Machine> (*)(std::span<const Task>);
 
-  Formulation(std::string_view name, Trainer train, Targets targets = Targets::codes);
+  Formulation(std::string_view name, Trainer train, Targets targets = Targets::codes,
+              Index extras = 0);
   Formulation(std::string_view name, JointTrainer train_jointly, Index most_joined,
               Targets targets);
   Formulation(const Formulation&) = delete;
@@ -31,6 +32,7 @@ struct Formulation {
   std::string_view name;
   Trainer train;
   Targets targets;
+  Index extras = 0;                      // the length of Machine::extras
   JointTrainer train_jointly = nullptr;  // in place of `train`, for up to `most_joined` machines
   Index most_joined = 1;
 };

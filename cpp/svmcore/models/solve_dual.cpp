@@ -21,25 +21,6 @@ Form form_of(const DualProblem& problem) {
   return problem.groups() == 1 && problem.totals[0] == 0 ? Form::bounded_dual : Form::nu_dual;
 }
 
-// Each side of a variable's range is a term, and each group has an offset. The targets are moved by
-// `centre`, which moves only the offsets.
-HingeProgram as_hinge_program(const DualProblem& problem, double centre) {
-  HingeProgram program(problem.groups());
-  program.intercept.setOnes(problem.groups());
-  for (int g = 0; g < problem.groups(); ++g) {
-    program.offset_costs[g] = problem.totals[g];
-    const Vector plus = Vector::Unit(problem.groups(), g), minus = -plus;
-    for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
-      const Index row = problem.rows[i];
-      const double target = problem.target[i] - centre, epsilon = problem.epsilon[i];
-      if (problem.upper[i] > 0) program.add_term(row, 1, target - epsilon, problem.upper[i], plus);
-      if (problem.lower[i] < 0)
-        program.add_term(row, -1, -target - epsilon, -problem.lower[i], minus);
-    }
-  }
-  return program;
-}
-
 // The violation that it reports is √(gap / objective), as for the primal methods.
 Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra algebra,
                            Run& run) {
@@ -58,7 +39,7 @@ Machine run_interior_point(const Task& task, const DualProblem& problem, Algebra
     machine.values = row_dots(task.data.X, task.rows, solution.weights, run.pool);
   }
   Report& report = run.report;
-  report.objective += centre * (problem.totals[0] + problem.totals[1]);
+  report.objective += centre * std::reduce(problem.totals.begin(), problem.totals.end());
   const double gap = std::abs(*report.duality_gap);
   report.violation = gap == 0 ? 0 : std::sqrt(gap / std::abs(report.objective));
   if (run.next_solver_may_run()) {

@@ -31,7 +31,7 @@ Machine adopt(const Task& task, const DualProblem& dual, Bias bias, const Vector
               double intercept, Run& run) {
   Machine machine{task.rows, beta, Vector::Constant(1, intercept)};
   machine.values = task.data.product(task.rows, task.rows, beta, task.run.pool);
-  DualSolution solution{beta, machine.values, {intercept, 0}};
+  DualSolution solution{beta, machine.values, {intercept}};
   if (bias == Bias::penalised) {
     solution.beta.conservativeResizeLike(Vector::Constant(task.size() + 1, -beta.sum()));
     solution.values.conservativeResizeLike(Vector::Zero(task.size() + 1));

@@ -53,15 +53,19 @@ IndexList ActiveSet::free_variables() const {
   return free;
 }
 
-std::array<Index, 3> ActiveSet::group_starts() const {
-  const auto second = std::ranges::lower_bound(variables_, state_.problem.group_end(0));
-  return {0, second - variables_.begin(), size()};
+IndexList ActiveSet::group_starts() const {
+  IndexList starts{0};
+  for (int g = 0; g < state_.problem.groups(); ++g) {
+    starts.push_back(std::ranges::lower_bound(variables_, state_.problem.group_end(g)) -
+                     variables_.begin());
+  }
+  return starts;
 }
 
 const GroupExtremes& ActiveSet::scan() {
   const auto starts = group_starts();
   std::mutex mutex;
-  extremes_ = {};
+  extremes_.assign(state_.problem.groups(), {});
   for (int g = 0; g < state_.problem.groups(); ++g) {
     pool_.for_blocks(starts[g + 1] - starts[g], kVariablesPerTask, [&](Index begin, Index end) {
       begin += starts[g], end += starts[g];
@@ -107,9 +111,9 @@ Extremes ActiveSet::band_in_play(int g) const {
 
 bool ActiveSet::shrink() {
   const auto starts = group_starts();
-  Extremes limits[2];
+  GroupExtremes limits(extremes_.size());
   Index resting = 0;
-  for (int g = 0; g < 2; ++g) {
+  for (int g = 0; g < std::ssize(limits); ++g) {
     const Extremes limit = limits[g] = band_in_play(g);
     for (Index k = starts[g]; k < starts[g + 1]; ++k) {
       resting += int(up_[k] < limit.down) & int(down_[k] > limit.up);
@@ -119,8 +123,10 @@ bool ActiveSet::shrink() {
   IndexList& leaving = cohorts_.emplace_back().variables;
   leaving.resize(resting + 1);
   Index kept = 0, left = 0;
-  for (Index k = 0; k < size(); ++k) {  // writes both ways, so there is no branch to mispredict
-    const Extremes& limit = limits[k >= starts[1]];
+  for (Index k = 0, g = 0; k < size();
+       ++k) {  // writes both ways, so there is no branch to mispredict
+    while (k >= starts[g + 1]) ++g;
+    const Extremes& limit = limits[g];
     const bool rests = int(up_[k] < limit.down) & int(down_[k] > limit.up);
     leaving[left] = variables_[kept] = variables_[k];
     up_[kept] = up_[k], down_[kept] = down_[k];

@@ -9,10 +9,10 @@
 
 namespace svmcore {
 
-using GroupExtremes = std::array<Extremes, 2>;
+using GroupExtremes = std::vector<Extremes>;
 
 inline double worst_violation(const GroupExtremes& extremes) {
-  return std::max(extremes[0].violation(), extremes[1].violation());
+  return std::ranges::max(extremes, {}, &Extremes::violation).violation();
 }
 
 // The variables still in play, and their slopes as flat arrays for the scans of each round.
@@ -34,7 +34,7 @@ class ActiveSet {
   Index free_count() const { return free_count_; }
   IndexList free_variables() const;
   // The places in variables() where each group starts, and where the last ends.
-  std::array<Index, 3> group_starts() const;
+  IndexList group_starts() const;
 
   // Notes that a variable has taken a new value.
   void record(Index variable, double change);

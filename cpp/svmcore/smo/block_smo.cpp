@@ -2,7 +2,7 @@
 
 #include "svmcore/core/memory.hpp"
 #include "svmcore/core/per_thread.hpp"
-#include "svmcore/kernels/blocks.hpp"
+
 #include "svmcore/smo/block_scans.hpp"
 
 namespace svmcore {
@@ -26,8 +26,8 @@ constexpr Index kResponseRows = 8;
 template <class T>
 class Block final : public BlockSmo {
  public:
-  Block(Dataset& data, const KernelProducts* products, ThreadPool& pool)
-      : kernel_(make_block<T>(data, products, pool)), value_cost_(data.source(pool).cost()) {
+  Block(const KernelOperator& kernel, ThreadPool& pool)
+      : kernel_(kernel.block<T>()), value_cost_(kernel.data.source(pool).cost()) {
     std::swap(storage_, spare().storage), std::swap(places_, spare().places);
   }
   ~Block() override {
@@ -47,8 +47,9 @@ class Block final : public BlockSmo {
       progress.move.add(place.variable, place.beta);
       curvature_ += (place.beta - place.start) * double(place.first_residual - arrays_.residual[k]);
     }
+    progress.kernel_values = double(size_ * (filled_ ? size_ : rows_used_));
     progress.work = step_cost(kPrecision, size_) * double(progress.steps) +
-                    value_cost_ * double(size_ * (filled_ ? size_ : rows_used_));
+                    value_cost_ * progress.kernel_values;
     return progress;
   }
 
@@ -88,6 +89,8 @@ class Block final : public BlockSmo {
     T* row = nullptr;  // null until it is first used
     std::int32_t variable = kPadding;
     bool has_row = false;
+    // The side of zero whose slope the residual holds. Were ε added later, it would cost digits.
+    std::int8_t side = 0;
     T first_residual = 0;
 
     // The next bound or kink above and below β.
@@ -123,7 +126,9 @@ class Block final : public BlockSmo {
         const double residual = i >= 0            ? state.residual[i]
                                 : i == kReservoir ? reservoir->slopes[g]
                                                   : middles_[g];
-        arrays_.residual[k] = place.first_residual = T(residual - middles_[g]);
+        place.side = (place.start != 0 ? place.start > 0 : residual > middles_[g]) ? 1 : -1;
+        arrays_.residual[k] = place.first_residual =
+            T(residual - middles_[g] - place.side * place.epsilon);
         arrays_.diagonal[k] = T(i >= 0            ? state.diagonal[i]
                                 : i == kReservoir ? reservoir->curvature
                                                   : 1);
@@ -140,7 +145,8 @@ class Block final : public BlockSmo {
   void lay_out(const DualState& state, Indices variables, const Reservoir* reservoir) {
     const DualProblem& problem = state.problem;
     groups_ = problem.groups();
-    places_.clear(), places_.reserve(variables.size() + 2 * kScanStep<T> + 2);
+    group_start_.assign(groups_ + 1, 0), middles_.resize(groups_), steepest_.resize(groups_);
+    places_.clear(), places_.reserve(variables.size() + groups_ * (kScanStep<T> + 1));
     auto next = variables.begin();
     for (int g = 0; g < groups_; ++g) {
       Extremes extremes;
@@ -158,15 +164,20 @@ class Block final : public BlockSmo {
       group_start_[g + 1] = std::ssize(places_);
     }
     size_ = std::ssize(places_), stride_ = round_up(size_, kPanel<T>);
+    constant_ = T(problem.constant), sides_.assign(problem.outputs > 1 ? size_ : 0, {});
+    for (Index k = 0; k < std::ssize(sides_); ++k) {
+      if (places_[k].has_row) sides_[k] = problem.sides[places_[k].variable];
+    }
   }
 
   // As DualState::offsets.
   void set_value(Index k, double value) {
     Place& place = places_[k];
-    const T epsilon = T(place.epsilon);
+    const T above = T((place.side - 1) * place.epsilon),
+            below = T((place.side + 1) * place.epsilon);
     place.beta = value;
-    arrays_.up_offset[k] = value >= place.upper ? -kUnreachable : value < 0 ? epsilon : -epsilon;
-    arrays_.down_offset[k] = value <= place.lower ? kUnreachable : value > 0 ? -epsilon : epsilon;
+    arrays_.up_offset[k] = value >= place.upper ? -kUnreachable : value < 0 ? below : above;
+    arrays_.down_offset[k] = value <= place.lower ? kUnreachable : value > 0 ? above : below;
   }
 
   const T* row(Index k) {
@@ -179,6 +190,9 @@ class Block final : public BlockSmo {
     ++rows_used_;
     if (place.has_row && !filled_) kernel_->fill_row(k, values);
     std::fill(values + (place.has_row ? size_ : 0), values + stride_, T(0));
+    const Sides* const sides = sides_.data();
+    for (Index t = 0, end = std::ssize(sides_); t < end; ++t)
+      values[t] = (values[t] + constant_) * T(sides[k].overlap(sides[t]));
     for (const Index other : rowless_) values[other] = 0;
     values[k] = arrays_.diagonal[k];
     return place.row = values;
@@ -186,7 +200,7 @@ class Block final : public BlockSmo {
 
   void take_steps(const BlockGoal& goal, RoundResult& progress) {
     const double least_curvature = kLeastCurvature<T> * typical_diagonal_;
-    Steepest<T> steepest[2] = {};
+    Steepest<T>* const steepest = steepest_.data();
     const auto update = [&](T step, const T* rising, const T* falling) {
       for (int g = 0; g < groups_; ++g) {
         steepest[g] =
@@ -196,7 +210,10 @@ class Block final : public BlockSmo {
     update(0, arrays_.diagonal, arrays_.diagonal);
     double decrease = 0;
     for (Index next_waypoint = goal.waypoints ? 1 : -1; progress.steps < goal.max_steps;) {
-      const int g = groups_ == 2 && !(steepest[0].violation() >= steepest[1].violation());
+      int g = 0;
+      for (int other = 1; other < groups_; ++other) {
+        if (!(steepest[g].violation() >= steepest[other].violation())) g = other;
+      }
       if (!(steepest[g].violation() > goal.violation)) return;
       if (progress.steps == next_waypoint) {
         goal.waypoints->push_back({progress.steps, decrease, steepest[g].violation()});
@@ -238,8 +255,13 @@ class Block final : public BlockSmo {
   std::vector<Place> places_;
   IndexList rowless_;
   int groups_ = 1;
-  Index group_start_[3] = {}, size_ = 0, stride_ = 0;
-  double middles_[2] = {}, typical_diagonal_ = 1, curvature_ = 0;
+  IndexList group_start_;
+  std::vector<double> middles_;
+  std::vector<Steepest<T>> steepest_;
+  std::vector<Sides> sides_;  // by place, if there are several outputs
+  T constant_ = 0;
+  Index size_ = 0, stride_ = 0;
+  double typical_diagonal_ = 1, curvature_ = 0;
   Buffer<T> storage_;  // the block's rows, and then the flat arrays
   BlockArrays<T> arrays_{};
   bool filled_ = false;
@@ -248,10 +270,9 @@ class Block final : public BlockSmo {
 
 }  // namespace
 
-std::unique_ptr<BlockSmo> BlockSmo::make(Precision precision, Dataset& data,
-                                         const KernelProducts* products, ThreadPool& pool) {
-  if (precision == Precision::float32) return std::make_unique<Block<float>>(data, products, pool);
-  return std::make_unique<Block<double>>(data, products, pool);
+std::unique_ptr<BlockSmo> BlockSmo::make(const KernelOperator& kernel, ThreadPool& pool) {
+  if (kernel.precision == Precision::float32) return std::make_unique<Block<float>>(kernel, pool);
+  return std::make_unique<Block<double>>(kernel, pool);
 }
 
 double BlockSmo::step_cost(Precision precision, Index size) {
@@ -260,7 +281,7 @@ double BlockSmo::step_cost(Precision precision, Index size) {
 }
 
 double BlockSmo::bytes(Precision precision, Index size) {
-  const double padded = double(size + 2 * kPanel<float>);
+  const double padded = double(size + 4 * kPanel<float>);
   return padded * padded * (precision == Precision::float32 ? 4 : 8);
 }
 

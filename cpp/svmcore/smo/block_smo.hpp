@@ -1,7 +1,6 @@
 // The inner level: second-order SMO on a working set whose kernel matrix is at hand.
 #pragma once
 
-#include "svmcore/kernels/products.hpp"
 #include "svmcore/smo/state.hpp"
 
 namespace svmcore {
@@ -9,7 +8,7 @@ namespace svmcore {
 // Stands in for the variables outside a block: in each group, one unbounded variable without a row.
 // The block's sum may then change, at a price.
 struct Reservoir {
-  double slopes[2];
+  std::vector<double> slopes;
   double curvature;
 };
 
@@ -28,9 +27,8 @@ struct BlockGoal {
 
 class BlockSmo {
  public:
-  // Kernel values come in the same way as for `products`, which may be null.
-  static std::unique_ptr<BlockSmo> make(Precision precision, Dataset& data,
-                                        const KernelProducts* products, ThreadPool& pool);
+  // In the operator's precision.
+  static std::unique_ptr<BlockSmo> make(const KernelOperator& kernel, ThreadPool& pool);
   // The bytes that a working set of this size takes.
   static double bytes(Precision precision, Index size);
   // The work of one step in a working set of this size.

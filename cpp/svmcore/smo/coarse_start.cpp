@@ -1,13 +1,13 @@
 #include "svmcore/smo/coarse_start.hpp"
 
-#include "svmcore/kernels/locality.hpp"
+#include "svmcore/kernels/points.hpp"
+#include "svmcore/kernels/source.hpp"
+
 #include "svmcore/kernels/source.hpp"
 
 namespace svmcore {
 namespace {
 
-// Smaller problems are quick from any start.
-constexpr Index kLeastVariables = 20'000;
 // Rows merge within this distance at the coarsest level, where their kernel value is 0.9. Each
 // further level divides it by the next figure.
 constexpr double kCoarsestDistance = 0.15, kRefinement = 5;
@@ -57,7 +57,7 @@ IndexList merge_within(double distance, const DualProblem& problem, const Points
 
 std::vector<IndexList> coarse_levels(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
   std::vector<IndexList> levels;
-  if (problem.size() < kLeastVariables || !data.locality(pool).skips()) return levels;
+
   for (double distance = kCoarsestDistance; distance > 1e-6; distance /= kRefinement) {
     IndexList level = merge_within(distance, problem, *data.source(pool).source_points());
     if (level.empty()) break;

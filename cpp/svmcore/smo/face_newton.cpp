@@ -76,10 +76,11 @@ void remove_group_means(Vector& x, const Matrix& members) {
 }
 
 // The Newton direction that keeps each group's sum.
-Vector face_direction(const FaceSystem& system, const Vector& slope, const Matrix& members) {
+Vector face_direction(const FaceSystem& system, const Vector& slope, const Matrix& members,
+                      ThreadPool& pool) {
   Matrix responses(members.rows(), members.cols());
-  Eigen::Matrix2d coupling = Eigen::Matrix2d::Identity();
-  Eigen::Vector2d drift = Eigen::Vector2d::Zero();
+  Matrix coupling = Matrix::Identity(members.cols(), members.cols());
+  Vector drift(members.cols());
   Vector direction = system.solve(slope);
   for (Index g = 0; g < members.cols(); ++g) {
     responses.col(g) = system.solve(members.col(g));
@@ -88,8 +89,9 @@ Vector face_direction(const FaceSystem& system, const Vector& slope, const Matri
     for (Index h = 0; h < members.cols(); ++h)
       coupling(h, g) = members.col(h).dot(responses.col(g));
   }
-  const Eigen::Vector2d multipliers = coupling.inverse() * drift;
-  for (Index g = 0; g < members.cols(); ++g) direction -= multipliers[g] * responses.col(g);
+  if (!factor_cholesky(coupling, pool)) return Vector::Zero(slope.size());
+  solve_cholesky(coupling, drift);
+  for (Index g = 0; g < members.cols(); ++g) direction -= drift[g] * responses.col(g);
   remove_group_means(direction, members);
   return direction;
 }
@@ -118,7 +120,7 @@ RoundResult minimise_on_face(const DualState& state, const IndexList& free, Matr
     pool.monitor().heartbeat();
     result.work += face_step_cost(n);
     remove_group_means(slope, members);
-    const Vector direction = face_direction(system, slope, members);
+    const Vector direction = face_direction(system, slope, members, pool);
     const Vector response = system.multiply(direction);
     const double gain = slope.dot(direction), curvature = direction.dot(response);
     if (!(gain > 0)) break;

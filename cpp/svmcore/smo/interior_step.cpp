@@ -14,30 +14,17 @@ constexpr Index kMostSteps = 40;
 // The variables alone, with the others folded into the targets.
 DualProblem subproblem(const DualState& state, Indices variables, const Vector& response) {
   const DualProblem& whole = state.problem;
-  DualProblem part{.target = state.residual(variables) + response,
+  DualProblem part{.rows = index_range(std::ssize(variables)),
+                   .target = state.residual(variables) + response,
                    .epsilon = whole.epsilon(variables),
                    .lower = whole.lower(variables),
                    .upper = whole.upper(variables)};
-  if (whole.groups() == 2) {
-    part.second_group = std::ranges::lower_bound(variables, whole.second_group) - variables.begin();
+  part.totals.assign(whole.groups(), 0);
+  for (const Index start : whole.later_groups) {
+    part.later_groups.push_back(std::ranges::lower_bound(variables, start) - variables.begin());
   }
   for (const Index i : variables) part.totals[state.group(i)] += state.beta[i];
   return part;
-}
-
-// A term for each side of zero that a variable may take, and an offset for each group.
-HingeProgram program_of(const DualProblem& part) {
-  HingeProgram program(part.groups());
-  for (int g = 0; g < part.groups(); ++g) {
-    const Vector plus = Vector::Unit(part.groups(), g), minus = -plus;
-    program.offset_costs[g] = part.totals[g];
-    for (Index k = part.group_begin(g); k < part.group_end(g); ++k) {
-      const double target = part.target[k], epsilon = part.epsilon[k];
-      if (part.upper[k] > 0) program.add_term(k, 1, target - epsilon, part.upper[k], plus);
-      if (part.lower[k] < 0) program.add_term(k, -1, -target - epsilon, -part.lower[k], minus);
-    }
-  }
-  return program;
 }
 
 }  // namespace
@@ -52,7 +39,8 @@ RoundResult minimise_by_interior_point(const DualState& state, const IndexList& 
   RoundResult progress;
   Vector after;
   try {
-    after = feasible_point(part, solve_quadratic_program(program_of(part), *H, run).coefficients);
+    after =
+        feasible_point(part, solve_quadratic_program(as_hinge_program(part), *H, run).coefficients);
   } catch (const Indefinite&) {
     progress.negative_curvature = true;
     return progress;

@@ -17,13 +17,10 @@ constexpr double kRoundCost = 250;
 }  // namespace
 
 Iterate::Iterate(DualState& state, RowMap& map, ResidualErrors& errors, Dataset& data,
-                 Precision precision, Run& run)
+                 const OperatorChoice& choice, Precision precision, Run& run)
     : state(state),
       active(state, run.pool),
-      products((precision == Precision::float32
-                    ? make_products<float>
-                    : make_products<double>)(data, map.targets(active.variables()).rows,
-                                             kNegligibleShare * run.tol, run.pool)),
+      kernel(data, choice, precision, kNegligibleShare * run.tol, run.pool),
       objective(dual_objective(state)),
       map_(map),
       errors_(errors),
@@ -44,16 +41,13 @@ void Iterate::apply(const Move& move, const Vector& response) {
     state.beta[i] = move.values[k];
     active.record(i, changes[k]);
   }
-  errors_.add(moved, as_span(changes), *products);
+  errors_.add(moved, as_span(changes), kernel);
   run_.work += kRoundCost * double(tracked().size());
   if (response.size() > 0) {
     state.residual(Indices(active.variables())) -= response;
   } else {
-    const auto sources = map_.sources(moved, as_span(changes));
-    targets_.subtract(products->product(sources.rows, sources.coefficients), tracked(),
-                      state.residual, run_.pool);
+    map_.subtract_product(kernel, targets_, tracked(), moved, changes, state.residual, run_);
     state.residual(moved) -= problem.ridge(moved).cwiseProduct(changes);
-    run_.work += products->cost(move.size(), std::ssize(tracked()));
   }
   objective -= 0.5 * changes.dot(before + state.residual(moved));
 }
@@ -85,7 +79,7 @@ void Iterate::shrink() {
 void Iterate::unshrink() {
   if (active.complete()) return;
   const std::vector<ActiveSet::Cohort> cohorts = active.restore();
-  const bool in_order = products->negligible > 0;  // cells need their sources in spatial order
+
   Vector missed = Vector::Zero(state.beta.size());
   std::vector<char> listed(missed.size());
   IndexList moved;
@@ -95,24 +89,17 @@ void Iterate::unshrink() {
       if (!std::exchange(listed[i], 1)) moved.push_back(i);
       missed[i] += cohort->changes[k];
     }
-    if (in_order) std::ranges::sort(moved);
+
     catch_up(cohort->variables, moved, missed(Indices(moved)));
   }
   retarget();
 }
 
 void Iterate::catch_up(Indices variables, Indices moved, const Vector& changes) {
-  const auto sources = map_.sources(moved, as_span(changes));
-  if (sources.rows.empty()) return;
-  const auto targets = map_.targets(variables);
-  targets.subtract(products->product_at(targets.rows, sources.rows, sources.coefficients),
-                   variables, state.residual, run_.pool);
-  run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+  RowMap::Targets targets = map_.targets(variables, Reuse::once);
+  map_.subtract_product(kernel, targets, variables, moved, changes, state.residual, run_);
 }
 
-void Iterate::retarget() {
-  targets_ = map_.targets(tracked());
-  products->set_active(targets_.rows);
-}
+void Iterate::retarget() { targets_ = map_.targets(tracked(), Reuse::often); }
 
 }  // namespace svmcore

@@ -8,8 +8,8 @@ namespace svmcore {
 // the objective in step with β.
 class Iterate {
  public:
-  Iterate(DualState& state, RowMap& map, ResidualErrors& errors, Dataset& data, Precision precision,
-          Run& run);
+  Iterate(DualState& state, RowMap& map, ResidualErrors& errors, Dataset& data,
+          const OperatorChoice& choice, Precision precision, Run& run);
 
   // Of the active variables.
   double violation() { return worst_violation(active.scan()); }
@@ -29,12 +29,13 @@ class Iterate {
 
   DualState& state;
   ActiveSet active;
-  const std::unique_ptr<KernelProducts> products;
+  const KernelOperator kernel;
   double objective;
 
  private:
   Indices tracked() const { return focus_.empty() ? active.variables() : focus_; }
   void retarget();
+
   void catch_up(Indices variables, Indices moved, const Vector& changes);
 
   RowMap& map_;

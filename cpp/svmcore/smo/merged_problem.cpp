@@ -39,9 +39,8 @@ MergedProblem::MergedProblem(const DualProblem& original, Indices stand_ins, Ind
   std::vector<std::int32_t> latest(stand_ins.size(), -1);  // by row: its last merged variable
   Index count = 0;
   for (const Index i : order_by_rank(original, ranks)) {
-    if (original.groups() == 2 && i >= original.second_group && problem.groups() == 1) {
-      problem.second_group = count;
-    }
+    while (std::ssize(problem.later_groups) < original.group_of(i))
+      problem.later_groups.push_back(count);
     const Index row =
         original.rows[i] == DualProblem::kNoRow ? DualProblem::kNoRow : stand_ins[original.rows[i]];
     const double ridge = entry_or_zero(original.ridge, i),
@@ -49,8 +48,10 @@ MergedProblem::MergedProblem(const DualProblem& original, Indices stand_ins, Ind
     const double lower = original.lower[i], upper = original.upper[i];
     const Index j = row == DualProblem::kNoRow ? -1 : latest[row];
     const bool same_shape =
-        j >= std::max<Index>(0, problem.second_group) && problem.target[j] == original.target[i] &&
-        problem.epsilon[j] == epsilon && (ridge > 0) == (problem.ridge[j] > 0) &&
+        j >= (problem.later_groups.empty() ? 0 : problem.later_groups.back()) &&
+        (original.outputs == 1 || problem.sides[j] == original.sides[i]) &&
+        problem.target[j] == original.target[i] && problem.epsilon[j] == epsilon &&
+        (ridge > 0) == (problem.ridge[j] > 0) &&
         (ridge == 0 || (nearly_equal(lower * ridge, problem.lower[j] * problem.ridge[j]) &&
                         nearly_equal(upper * ridge, problem.upper[j] * problem.ridge[j])));
     if (same_shape) {
@@ -60,6 +61,7 @@ MergedProblem::MergedProblem(const DualProblem& original, Indices stand_ins, Ind
       continue;
     }
     problem.rows.push_back(row);
+    if (original.outputs > 1) problem.sides.push_back(original.sides[i]);
     problem.target[count] = original.target[i];
     problem.ridge[count] = ridge, problem.epsilon[count] = epsilon;
     problem.lower[count] = lower, problem.upper[count] = upper;
@@ -70,11 +72,13 @@ MergedProblem::MergedProblem(const DualProblem& original, Indices stand_ins, Ind
        {&problem.target, &problem.ridge, &problem.epsilon, &problem.lower, &problem.upper}) {
     vector->conservativeResize(count);
   }
-  std::ranges::copy(original.totals, problem.totals);
+  problem.later_groups.resize(original.later_groups.size(), count);
+  problem.totals = original.totals, problem.outputs = original.outputs,
+  problem.constant = original.constant;
 }
 
 DualStart MergedProblem::merge(const DualStart& start) const {
-  DualStart merged;
+  DualStart merged{.error = start.error};
   if (start.beta.size() > 0) merged.beta.setZero(problem.size());
   if (start.values.size() > 0) merged.values.resize(problem.size());
   for (Index i = 0; i < start.beta.size(); ++i) merged.beta[merged_into_[i]] += start.beta[i];
@@ -85,8 +89,8 @@ DualStart MergedProblem::merge(const DualStart& start) const {
 // With a ridge the shares are unique. Without, the first copies take all they can, which leaves
 // the fewest support vectors.
 DualSolution MergedProblem::split(const DualSolution& solution) const {
-  DualSolution whole{Vector(original_.size()), solution.values(merged_into_)};
-  std::ranges::copy(solution.multipliers, whole.multipliers);
+  DualSolution whole{Vector(original_.size()), solution.values(merged_into_), solution.multipliers,
+                     solution.values_are_stale};
   Vector left = solution.beta;
   for (Index i = 0; i < original_.size(); ++i) {
     const Index j = merged_into_[i];

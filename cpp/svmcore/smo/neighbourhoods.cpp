@@ -10,8 +10,6 @@
 namespace svmcore {
 namespace {
 
-// Above this mean kernel value, all rows are neighbours.
-constexpr double kWidestMeanValue = 0.25;
 // Larger neighbourhoods need fewer sweeps, but their steps leave the processor's caches. Between
 // 512 and 1,024, this size was the quickest.
 constexpr Index kNeighbourhood = 768;
@@ -32,28 +30,15 @@ constexpr double kLeftoverShare = 0.1;
 
 }  // namespace
 
-// Where a row has a variable in each group, as in ν-regression, both sums can change at no cost in
-// curvature, and the multipliers swing without settling.
-bool NeighbourhoodSolver::suits(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
-  if (!(data.locality(pool).spread.mean_value < kWidestMeanValue)) return false;
-  if (problem.groups() == 1) return true;
-  std::vector<char> in_first(data.size());
-  for (Index i = 0; i < problem.size(); ++i) {
-    if (problem.rows[i] == DualProblem::kNoRow) continue;
-    if (i < problem.second_group) in_first[problem.rows[i]] = true;
-    if (i >= problem.second_group && in_first[problem.rows[i]]) return false;
-  }
-  return true;
-}
-
-NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision,
-                                         Index block_limit, Run& run)
+NeighbourhoodSolver::NeighbourhoodSolver(Iterate& iterate, Index block_limit, Run& run)
     : iterate_(iterate),
       state_(iterate.state),
-      data_(data),
+      data_(iterate.kernel.data),
       pool_(run.pool),
-      precision_(precision),
-      block_size_(std::min(block_limit, kNeighbourhood) - 2) {}  // less the reservoirs
+
+      block_size_(std::min(block_limit, kNeighbourhood) -
+                  state_.problem.groups()),  // less the reservoirs
+      excess_(state_.problem.groups()) {}
 
 RoundResult NeighbourhoodSolver::solve(const IndexList& variables, double goal, int max_sweeps,
                                        Index max_steps) {
@@ -78,10 +63,14 @@ void NeighbourhoodSolver::prepare(const IndexList& variables) {
     sample.push_back(rows[s * rows.size() / kRowSumSamples]);
   const Vector sums = data_.product(sample, rows, Vector::Ones(rows.size()), pool_);
   compliance_ = sums.cwiseInverse().mean() * double(rows.size());
-  if (!multipliers_) {
-    multipliers_ = {group_multiplier(state_, 0),
-                    group_multiplier(state_, state_.problem.groups() - 1)};
-  }
+  if (multipliers_.empty()) multipliers_ = group_multipliers(state_);
+  const DualProblem& problem = state_.problem;
+  const auto slack = std::ranges::find_if(variables_, [&](Index i) {
+    return problem.groups() == 1 && problem.rows[i] == DualProblem::kNoRow &&
+           problem.ridge[i] * compliance_ < 1;
+  });
+  slack_ = slack == variables_.end() ? std::nullopt : std::optional(*slack);
+  if (slack_) multipliers_[0] = state_.residual[*slack_];
 }
 
 // Returns false if every neighbourhood had met the goal already.
@@ -90,15 +79,16 @@ bool NeighbourhoodSolver::sweep(Index max_steps) {
   const Index count = std::ssize(neighbourhoods), steps_before = progress_.steps;
   const Index turns =
       std::clamp<Index>(turns_per_sweep_, 2, std::max<Index>(2, ceil_div(count, 2)));
-  reservoir_curvature_ = kReservoirStiffness * double(turns) / compliance_;
+  reservoir_curvature_ =
+      slack_ ? state_.diagonal[*slack_] : kReservoirStiffness * double(turns) / compliance_;
   own_curvature_ = shared_curvature_ = 0;
   for (Index turn = 0; turn < std::min(turns, count) && !pool_.monitor().reason_to_stop(); ++turn) {
     std::vector<const IndexList*> some;  // far apart in the tree
     for (Index k = turn; k < count; k += turns) some.push_back(&neighbourhoods[k]);
     solve_together(some, (max_steps - progress_.steps) / std::ssize(some));
   }
-  for (int g = 0; g < 2; ++g)
-    (*multipliers_)[g] += kMultiplierStep * reservoir_curvature_ * excess_[g];
+  for (std::size_t g = 0; g < excess_.size() && !slack_; ++g)
+    multipliers_[g] += kMultiplierStep * reservoir_curvature_ * excess_[g];
   turns_per_sweep_ = shared_curvature_ > kStrongCoupling * own_curvature_ ? 2 * turns
                      : shared_curvature_ < kWeakCoupling * own_curvature_ ? turns - turns / 4
                                                                           : turns;
@@ -113,15 +103,19 @@ std::vector<IndexList> NeighbourhoodSolver::cut() {
   for (const Index end : leaves.ends) {
     if (std::ssize(neighbourhoods.back()) + end - begin > block_size_)
       neighbourhoods.emplace_back();
-    for (; begin < end; ++begin) neighbourhoods.back().push_back(variables_[leaves.places[begin]]);
+    for (; begin < end; ++begin) {
+      if (const Index i = variables_[leaves.places[begin]]; i != slack_)
+        neighbourhoods.back().push_back(i);
+    }
   }
   return neighbourhoods;
 }
 
 Reservoir NeighbourhoodSolver::reservoir() const {
-  return {{(*multipliers_)[0] + reservoir_curvature_ * excess_[0],
-           (*multipliers_)[1] + reservoir_curvature_ * excess_[1]},
-          reservoir_curvature_};
+  Reservoir outside{multipliers_, reservoir_curvature_};
+  for (std::size_t g = 0; g < excess_.size(); ++g)
+    outside.slopes[g] += reservoir_curvature_ * excess_[g];
+  return outside;
 }
 
 auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outside,
@@ -133,7 +127,7 @@ auto NeighbourhoodSolver::solve_one(IndexList variables, const Reservoir& outsid
   }
   if (violation <= goal_) return {};
   std::ranges::sort(variables);
-  const auto block = BlockSmo::make(precision_, data_, iterate_.products.get(), pool_);
+  const auto block = BlockSmo::make(iterate_.kernel, pool_);
   const BlockGoal goal{std::max(kBlockAim * goal_, kBlockFall * violation),
                        std::min(max_steps, kBlockStepsPerVariable * std::ssize(variables)),
                        &outside};
@@ -156,6 +150,7 @@ void NeighbourhoodSolver::solve_together(const std::vector<const IndexList*>& ne
         Vector::Map(after.data(), std::ssize(after)) - state_.beta(Indices(variables));
     own_curvature += curvature + reservoir_share(variables, changes);
     progress_.steps += done.steps, progress_.work += done.work;
+    progress_.kernel_values += done.kernel_values;
   }
   std::ranges::sort(values, {}, &std::pair<Index, double>::first);
   Move move;
@@ -165,7 +160,7 @@ void NeighbourhoodSolver::solve_together(const std::vector<const IndexList*>& ne
 
 // What the reservoirs add to the curvature of a move.
 double NeighbourhoodSolver::reservoir_share(Indices moved, const Vector& changes) const {
-  Eigen::Vector2d sums = Eigen::Vector2d::Zero();
+  Vector sums = Vector::Zero(state_.problem.groups());
   for (Index k = 0; k < changes.size(); ++k) sums[state_.group(moved[k])] += changes[k];
   return reservoir_curvature_ * sums.squaredNorm();
 }
@@ -192,7 +187,8 @@ void NeighbourhoodSolver::apply(const Move& move, double own_curvature) {
 void NeighbourhoodSolver::restore_sum(int g) {
   const Index size = std::ssize(variables_), stride = golden_stride(size);
   double& excess = excess_[g];
-  (*multipliers_)[g] = reservoir().slopes[g];
+  multipliers_[g] = reservoir().slopes[g];
+  if (slack_) return iterate_.apply({{*slack_}, {state_.beta[*slack_] - std::exchange(excess, 0)}});
   const double portion = std::max(kLeftoverShare * goal_,
                                   2 * std::abs(excess) / double(1 + iterate_.active.free_count()));
   Vector beta = state_.beta(variables_);

@@ -9,11 +9,7 @@ namespace svmcore {
 
 class NeighbourhoodSolver {
  public:
-  // Whether the kernel is narrow enough on this data, and the problem of a shape that suits.
-  static bool suits(const DualProblem& problem, Dataset& data, ThreadPool& pool);
-
-  NeighbourhoodSolver(Iterate& iterate, Dataset& data, Precision precision, Index block_limit,
-                      Run& run);
+  NeighbourhoodSolver(Iterate& iterate, Index block_limit, Run& run);
 
   // Moves the iterate, to lower the violation among `variables`, which ascend, towards `goal`. The
   // iterate is feasible again at the end. The move that is returned has been applied.
@@ -39,19 +35,21 @@ class NeighbourhoodSolver {
   const DualState& state_;
   Dataset& data_;
   ThreadPool& pool_;
-  const Precision precision_;
+
   const Index block_size_;
 
   // What one working set learns for the next.
-  std::optional<std::array<double, 2>> multipliers_;
+  std::vector<double> multipliers_;
   Index turns_per_sweep_ = 4;
   std::uint64_t sweeps_ = 0;
 
   // Of the current working set.
-  Indices variables_;
+  IndexList variables_;
+  // A variable without a row that costs less to move than a reservoir, and so takes its place.
+  std::optional<Index> slack_;
   Eigen::MatrixXf coordinates_;
   double goal_ = 0, compliance_ = 0, reservoir_curvature_ = 0;
-  double excess_[2] = {};                            // of each group's sum
+  std::vector<double> excess_;                       // of each group's sum
   double own_curvature_ = 0, shared_curvature_ = 0;  // of this sweep's moves
   RoundResult progress_;
 };

@@ -5,6 +5,7 @@
 #include "svmcore/smo/face_newton.hpp"
 #include "svmcore/smo/interior_step.hpp"
 #include "svmcore/smo/setup.hpp"
+#include "svmcore/smo/smo.hpp"
 
 namespace svmcore {
 namespace {
@@ -39,8 +40,8 @@ void NewtonFinish::note(const RoundResult& round, double step_cost) {
     stayed_free += was && is, changed += was != is;
   }
   const Index spared_steps = std::max<Index>(0, round.steps - move.size() + stayed_free);
-  const double work = iterate_.products->cost(stayed_free, iterate_.active.size()) +
-                      step_cost * double(spared_steps);
+  const double work =
+      iterate_.kernel.cost(stayed_free, iterate_.active.size()) + step_cost * double(spared_steps);
   slow_work_ += work, all_slow_work_ += work, work_since_interior_ += work;
   const double kept =
       all_slow_work_ > 0 ? std::max(0.0, 1 - work / (kRecentShare * all_slow_work_)) : 0;
@@ -72,7 +73,7 @@ Move NewtonFinish::step_if_due(double violation) {
   const Index free = iterate_.active.free_count(), size = std::min(free, most_variables(1));
   const double n = double(size);
   const double setup = 2 * kFloat64Cost * data_.source(run_.pool).cost() * n * n +
-                       iterate_.products->cost(size, iterate_.active.size());
+                       iterate_.kernel.cost(size, iterate_.active.size());
   const double bound_by_bound = (2 + recent_changes_) * face_step_cost(size);
   const Index doubtful =
       std::min({Index(kInteriorReach * double(free)), iterate_.active.size(), most_variables(2)});
@@ -123,8 +124,7 @@ RoundResult NewtonFinish::face_step(const IndexList& free, double max_work) {
 // The free variables, and then those that are nearest to wanting to move.
 IndexList NewtonFinish::variables_in_doubt(Index count) const {
   const DualState& state = iterate_.state;
-  const double multipliers[] = {group_multiplier(state, 0),
-                                group_multiplier(state, state.problem.groups() - 1)};
+  const std::vector<double> multipliers = group_multipliers(state);
   const auto slack = [&](Index i) {
     const double b = multipliers[state.group(i)];
     return state.offsets(i).free() ? -kInfinity : std::min(b - state.up(i), state.down(i) - b);
@@ -151,7 +151,7 @@ RoundResult NewtonFinish::interior_step(const IndexList& variables) {
 RoundResult NewtonFinish::account(RoundResult step) {
   run_.work += step.work;
   run_.report.indefinite |= step.negative_curvature;
-  if (step.move.size() > 0) run_.mention(Method::newton);
+  if (step.move.size() > 0) run_.mention(Method::newton), run_.explain(kNewtonFinish);
   return step;
 }
 

@@ -5,9 +5,9 @@
 namespace svmcore {
 namespace {
 
-// Float32 aims a little below tol, to leave room for its rounding, and no lower than this share of
-// the problem's scale. It gives up on a variable whose own rounding reaches the last share.
-constexpr double kFloatAim = 0.95, kFloatResolution = 1e-5, kFloatNoiseShare = 2e-3;
+// Float32 aims a little below tol, to leave room for its rounding, and gives up on a variable whose
+// own rounding reaches this share of the problem's scale.
+constexpr double kFloatAim = 0.95, kFloatNoiseShare = 2e-3;
 // A round aims below the goal likewise, as other variables will shift its residuals.
 constexpr double kRoundAim = 0.9;
 // Shrunk variables come back once on the way, when the violation has fallen to this share of the
@@ -24,12 +24,7 @@ constexpr int kSweeps = 8;
 // Only plain blocks are sure to lower the objective. They take over after this many rounds that
 // fail to.
 constexpr int kMostFailedSweeps = 3;
-// The largest blocks. Each step reads two rows of one from beyond the second-level cache, which
-// must cost less than what it saves: more for products by tiles than for those from the cache.
-constexpr Index kLargestBlock = 3072, kLargestExpensiveBlock = 1536;
-constexpr Index kSmallestBlock = 24;
-// The memory for working sets must hold this many blocks, so that machines can train side by side.
-constexpr double kBlocksInMemory = 8;
+
 // A term this many times the problem's scale, with no bound to stop it, is taken to be endless.
 constexpr double kUnboundedGrowth = 1e12;
 // Polishing aims at this share of the scale, for at most this many rounds of this much work.
@@ -37,73 +32,67 @@ constexpr double kPolishAim = 1e-12, kPolishWork = 1e8, kPolishFall = 1e-3;
 constexpr int kPolishRounds = 12;
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
-Index choose_block_limit(Dataset& data, const KernelProducts& products, Precision precision,
-                         ThreadPool& pool) {
-  const bool expensive = products.uses_row_cache() || data.source(pool).expensive();
-  Index size = expensive ? kLargestExpensiveBlock : kLargestBlock;
-  const double room = data.working_set_memory(pool).total / kBlocksInMemory;
-  while (size > kSmallestBlock && BlockSmo::bytes(precision, size) > room) size = 2 * size / 3;
-  return size;
-}
-
 }  // namespace
 
 bool SmoContext::fits_float32(Index variable, double value) const {
   return errors.float_noise(variable, value) < kFloatNoiseShare * scale;
 }
 
-OuterLoop::OuterLoop(SmoContext& context, Precision precision)
+OuterLoop::OuterLoop(SmoContext& context, Precision precision, double resolution)
     : context_(context),
       run_(context.run),
       precision_(precision),
-      goal_(precision == Precision::float32
-                ? std::max(kFloatAim * run_.tol, kFloatResolution * context.scale)
-                : run_.tol),
-      iterate_(context.state, context.map, context.errors, context.data, precision, run_),
-      block_limit_(choose_block_limit(context.data, *iterate_.products, precision, run_.pool)),
+      goal_(precision == Precision::float32 ? std::max(kFloatAim * run_.tol, resolution)
+                                            : run_.tol),
+      iterate_(context.state, context.map, context.errors, context.data, context.choice, precision,
+               run_),
+      rounds_(precision == Precision::float32 ? context.strategy.float32
+                                              : context.strategy.float64),
       block_memory_(
           context.data.working_set_memory(run_.pool),
-          BlockSmo::bytes(precision, std::min(block_limit_, context.state.problem.size())),
+          BlockSmo::bytes(precision, std::min(rounds_.block_limit, context.state.problem.size())),
           run_.pool),
-      block_(BlockSmo::make(precision, context.data, iterate_.products.get(), run_.pool)),
-      neighbourhoods_(iterate_, context.data, precision, block_limit_, run_),
-      selector_(iterate_, block_limit_, context.data.source(run_.pool).table() != nullptr,
-                !iterate_.products->uses_row_cache() &&
-                    NeighbourhoodSolver::suits(context.state.problem, context.data, run_.pool),
-                run_.pool),
+      block_(BlockSmo::make(iterate_.kernel, run_.pool)),
+      neighbourhoods_(iterate_, rounds_.block_limit, run_),
+      selector_(iterate_, rounds_, context.strategy.single_round, run_.pool),
       newton_(iterate_, context.data, run_),
       typical_diagonal_(
           context.state.diagonal.isZero(0) ? 1 : context.state.diagonal.cwiseAbs().mean()) {}
 
 OuterLoop::Outcome OuterLoop::run(const Move& opening) {
-  apply(opening);
+  Monitor& monitor = run_.pool.monitor();
+  iterate_.kernel.explain(run_);
+  if (!monitor.in_time([&] { apply(opening); })) return Outcome::cut_short;
   while (true) {
-    double violation = measure_violation();
-    if (violation <= goal_) {
-      if (goal_ > run_.tol) return Outcome::needs_float64;
-      violation = confirm();
+    double violation = 0;
+    if (!monitor.in_time([&] {
+          violation = measure_violation();
+          if (violation <= goal_ && goal_ <= run_.tol) violation = confirm();
+        })) {
+      return Outcome::cut_short;
     }
+    if (violation <= goal_ && goal_ > run_.tol) return Outcome::at_resolution;
     if (!report_and_proceed(violation)) break;
-    const bool moved = take_round(violation);
+    bool moved = false;
+    if (!monitor.in_time([&] { moved = take_round(violation); })) return Outcome::cut_short;
     const std::optional<Outcome> outcome = reason_to_give_up(violation, moved);
     if (outcome == Outcome::needs_float64) return *outcome;
     if (outcome) break;
   }
+  if (run_.report.status >= Status::time_limit) return Outcome::cut_short;
   finish();
   return Outcome::finished;
 }
 
 // Shrink, choose a working set, solve it, and try Newton's method. Returns whether anything moved.
 bool OuterLoop::take_round(double violation) {
-  if (context_.options.shrinking && !iterate_.products->uses_row_cache() &&
-      !selector_.single_round()) {
-    iterate_.shrink();
-  }
+  if (rounds_.shrinking) iterate_.shrink();
   const WorkingSet working_set = selector_.choose();
   const bool moved = working_set.by_neighbourhoods
                          ? solve_neighbourhoods(working_set, violation)
                          : solve_block(working_set.variables, round_goal(working_set, violation));
-  const Move newton_step = newton_.step_if_due(violation);
+  const Move newton_step =
+      context_.strategy.newton_finish ? newton_.step_if_due(violation) : Move();
   apply(newton_step);
   return moved || newton_step.size() > 0;
 }
@@ -147,7 +136,7 @@ bool OuterLoop::solve_block(const IndexList& variables, double goal) {
     run_.note(context_.steps + steps, iterate_.objective - decrease, violation);
   }
   // A block that covers all the active variables can update their residuals itself.
-  const bool responds = covers && iterate_.products->rounded == (precision_ == Precision::float32);
+  const bool responds = covers && iterate_.kernel.rounded == (precision_ == Precision::float32);
   apply(round.move, responds ? block_->response() : Vector());
   newton_.note(round, step_cost);
   return record_round(round);
@@ -160,6 +149,7 @@ bool OuterLoop::solve_neighbourhoods(const WorkingSet& working_set, double viola
   const RoundResult round =
       neighbourhoods_.solve(working_set.variables, goal, violation > context_.scale ? 1 : kSweeps,
                             run_.budget() - context_.steps);
+  run_.explain(kNeighbourhoods);
   check_magnitudes(round.move);
   failed_sweeps_ += !(iterate_.objective < objective);
   if (failed_sweeps_ > kMostFailedSweeps) selector_.keep_to_blocks();
@@ -171,6 +161,7 @@ bool OuterLoop::solve_neighbourhoods(const WorkingSet& working_set, double viola
 // Returns whether anything moved in a round that has been applied.
 bool OuterLoop::record_round(const RoundResult& round) {
   context_.steps += round.steps, run_.work += round.work;
+  run_.count_kernel_values(round.kernel_values);
   run_.report.indefinite |= round.negative_curvature;
   selector_.note(round);
   return round.move.size() > 0;
@@ -215,7 +206,7 @@ std::optional<OuterLoop::Outcome> OuterLoop::reason_to_give_up(double violation,
 
 double OuterLoop::confirm() {
   double violation =
-      context_.options.confirm ? context_.errors.confirm(iterate_.active) : iterate_.violation();
+      context_.strategy.confirm ? context_.errors.confirm(iterate_.active) : iterate_.violation();
   // Slopes that agree to the last bit do so by chance.
   if (iterate_.active.free_count() > 1) violation = std::max(violation, kEpsilon * context_.scale);
   confirmed_ = true, failed_checks_ += violation > run_.tol;
@@ -236,10 +227,9 @@ void OuterLoop::finish() {
   } else {
     iterate_.unshrink();
     report.violation = confirm();
-    if (report.violation <= run_.tol && report.status != Status::stopped)
-      report.status = Status::converged;
+    if (report.violation <= run_.tol) report.status = Status::converged;
   }
-  if (!context_.options.refits) iterate_.products->release();
+  if (!context_.strategy.keeps_cache) iterate_.kernel.release();
 }
 
 // Keeps the converged point if the extra steps do not improve on it.

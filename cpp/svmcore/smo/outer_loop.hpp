@@ -12,8 +12,9 @@ namespace svmcore {
 // What the outer loops in float32 and in float64 share.
 struct SmoContext {
   Dataset& data;
+  const OperatorChoice& choice;
+  const SmoStrategy& strategy;
   Run& run;
-  const SmoOptions& options;
   DualState& state;
   RowMap& map;
   ResidualErrors& errors;
@@ -26,9 +27,14 @@ struct SmoContext {
 
 class OuterLoop {
  public:
-  enum class Outcome { finished, needs_float64 };
+  enum class Outcome {
+    finished,
+    at_resolution,  // it has reached `resolution`, which is short of tol
+    needs_float64,
+    cut_short  // by the time limit or the callback, and the residuals may be stale
+  };
 
-  OuterLoop(SmoContext& context, Precision precision);
+  OuterLoop(SmoContext& context, Precision precision, double resolution);
 
   // Moves to the starting point, and descends until the run ends or float32 has done what it can.
   Outcome run(const Move& opening);
@@ -54,7 +60,7 @@ class OuterLoop {
   const Precision precision_;
   const double goal_;  // the violation to reach in this precision
   Iterate iterate_;
-  const Index block_limit_;
+  const SmoStrategy::Rounds& rounds_;
   const Allowance::Lease block_memory_;
   const std::unique_ptr<BlockSmo> block_;
   NeighbourhoodSolver neighbourhoods_;

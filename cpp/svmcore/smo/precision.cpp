@@ -24,10 +24,12 @@ constexpr double kSkippedShare = 1e-3;
 
 }  // namespace
 
-ResidualErrors::ResidualErrors(DualState& state, RowMap& map, Dataset& data, Run& run)
+ResidualErrors::ResidualErrors(DualState& state, RowMap& map, Dataset& data,
+                               const OperatorChoice& choice, Run& run)
     : state_(state),
       map_(map),
       data_(data),
+      afresh_(choice.uncached()),
       run_(run),
       rounding_(state.beta.size()),
       epoch_of_(state.beta.size()) {
@@ -45,9 +47,9 @@ ResidualErrors::ResidualErrors(DualState& state, RowMap& map, Dataset& data, Run
 }
 
 void ResidualErrors::add(Indices variables, std::span<const double> changes,
-                         const KernelProducts& products) {
-  const double precision = products.rounded ? 1 : kFloat64Rounding;
-  Drift more{.skipped = products.negligible * double(variables.size())};
+                         const KernelOperator& kernel) {
+  const double precision = kernel.rounded ? 1 : kFloat64Rounding;
+  Drift more{.skipped = kernel.negligible * double(variables.size())};
   for (std::size_t k = 0; k < variables.size(); ++k) {
     const double size = precision * std::abs(changes[k]) * rounding_[variables[k]].magnitude;
     more.sizes += size, more.squared_sizes += size * size;
@@ -55,14 +57,15 @@ void ResidualErrors::add(Indices variables, std::span<const double> changes,
   add_drift(more);
 }
 
-void ResidualErrors::add_unknown_history() {
+void ResidualErrors::add_history(double error) {
+  if (error < kInfinity) return add_drift({.skipped = error});
   const double precision = data_.source(run_.pool).has_float_tiles() ? 1 : kFloat64Rounding;
   Drift more{.sizes = kInfinity};
   for (Index i = 0; i < state_.beta.size(); ++i) {
     more.squared_sizes +=
         std::pow(precision * kEarlierTravel * state_.beta[i] * rounding_[i].magnitude, 2);
   }
-  if (data_.locality(run_.pool).skips()) more.skipped = kInfinity;
+  if (afresh_.afresh == Access::cells) more.skipped = kInfinity;
   add_drift(more);
 }
 
@@ -75,26 +78,26 @@ void ResidualErrors::add_drift(Drift more) {
 
 void ResidualErrors::recompute(Indices variables) {
   const DualProblem& problem = state_.problem;
-  const auto sources = map_.sources(index_range(problem.size()), as_span(state_.beta));
-  const auto targets = map_.targets(variables);
-  const double count = double(std::max<std::size_t>(1, sources.rows.size()));
-  const auto products =
-      make_streamed_products<double>(data_, kSkippedShare * run_.tol / count, run_.pool);
-  const Vector values = products->product_at(targets.rows, sources.rows, sources.coefficients);
-  run_.work += products->cost(std::ssize(sources.rows), std::ssize(targets.rows));
+  const double count = 1 + double((state_.beta.array() != 0).count());
+  const KernelOperator exact(data_, afresh_, Precision::float64, kSkippedShare * run_.tol / count,
+                             run_.pool);
+  Vector residual = problem.target - problem.ridge.cwiseProduct(state_.beta);
+  RowMap::Targets targets = map_.targets(variables, Reuse::once);
+  map_.subtract_product(exact, targets, variables, index_range(problem.size()), state_.beta,
+                        residual, run_);
+
   double squares = 0, largest = 0;
   for (Index i = 0; i < problem.size(); ++i)
     squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
   for (const Index i : variables) largest = std::max(largest, rounding_[i].magnitude);
   const double rounding =
       0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
-  unresolved_ = std::max(unresolved_, products->negligible * count + rounding);
+  unresolved_ = std::max(unresolved_, exact.negligible * count + rounding);
   if (epochs_.back().sizes > 0) epochs_.emplace_back();
   for (const Index i : variables) {
-    state_.residual[i] = problem.target[i] - problem.ridge[i] * state_.beta[i];
+    state_.residual[i] = residual[i];
     epoch_of_[i] = std::int32_t(epochs_.size() - 1);
   }
-  targets.subtract(values, variables, state_.residual, run_.pool);
 }
 
 double ResidualErrors::estimated_rounding(Index i) const {
@@ -127,14 +130,14 @@ IndexList ResidualErrors::doubtful(ActiveSet& active, Certainty certainty) const
 
 double ResidualErrors::confirm(ActiveSet& active) {
   const Index support = (state_.beta.array() != 0).count();
-  const auto products = make_streamed_products<double>(data_, run_.tol, run_.pool);
+  const KernelOperator exact(data_, afresh_, Precision::float64, run_.tol, run_.pool);
   const double affordable = std::max(kTriflingWork, kAffordableShare * run_.work);
   Certainty certainty = Certainty::bound;
   for (bool first = true;; first = false) {
     const double violation = worst_violation(active.scan()) + 2 * unresolved_;
     if (!first && violation > run_.tol) return violation;
     IndexList variables = doubtful(active, certainty);
-    if (first && products->cost(support, std::ssize(variables)) > affordable) {
+    if (first && exact.cost(support, std::ssize(variables)) > affordable) {
       variables = doubtful(active, certainty = Certainty::estimate);
     }
     run_.report.estimated = certainty == Certainty::estimate;

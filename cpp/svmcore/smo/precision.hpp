@@ -2,20 +2,20 @@
 // that comes before any claim of convergence.
 #pragma once
 
-#include "svmcore/core/run.hpp"
-#include "svmcore/kernels/products.hpp"
 #include "svmcore/smo/active_set.hpp"
 
 namespace svmcore {
 
 class ResidualErrors {
  public:
-  ResidualErrors(DualState& state, RowMap& map, Dataset& data, Run& run);
+  ResidualErrors(DualState& state, RowMap& map, Dataset& data, const OperatorChoice& choice,
+                 Run& run);
 
-  // Accounts for changes in β that reach the residuals through these products.
-  void add(Indices variables, std::span<const double> changes, const KernelProducts& products);
-  // Accounts for residuals that an earlier fit computed, by steps that are no longer known.
-  void add_unknown_history();
+  // Accounts for changes in β that reach the residuals through this operator.
+  void add(Indices variables, std::span<const double> changes, const KernelOperator& kernel);
+  // Accounts for residuals that came from elsewhere, with at most this error. If it is infinite,
+  // their rounding is estimated from β.
+  void add_history(double error);
 
   // The float32 rounding that this value of a variable brings to a typical residual.
   double float_noise(Index variable, double value) const {
@@ -46,6 +46,7 @@ class ResidualErrors {
   DualState& state_;
   RowMap& map_;
   Dataset& data_;
+  const OperatorChoice afresh_;
   Run& run_;
   std::vector<RowRounding> rounding_;  // by variable
   double mean_rounding_ = 0;

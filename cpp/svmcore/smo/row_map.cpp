@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "svmcore/kernels/coefficients.hpp"
+
 namespace svmcore {
 
 RowMap::RowMap(const DualProblem& problem, Index data_size) : problem_(problem) {
@@ -15,8 +17,8 @@ RowMap::RowMap(const DualProblem& problem, Index data_size) : problem_(problem) 
   if (!distinct) place_of_.assign(data_size, -1);
 }
 
-RowMap::Targets RowMap::targets(Indices variables) {
-  Targets out;
+RowMap::Targets RowMap::targets(Indices variables, Reuse reuse) {
+  Targets out{{}, {}, reuse};
   if (place_of_.empty()) {
     out.rows.resize(variables.size());
     std::ranges::transform(variables, out.rows.begin(), [&](Index i) { return problem_.rows[i]; });
@@ -37,32 +39,52 @@ RowMap::Targets RowMap::targets(Indices variables) {
   return out;
 }
 
-RowMap::Sources RowMap::sources(Indices variables, std::span<const double> changes) {
-  IndexList rows;
-  std::vector<double> sums;
-  rows.reserve(variables.size()), sums.reserve(variables.size());
-  for (std::size_t k = 0; k < variables.size(); ++k) {
-    const Index row = problem_.rows[variables[k]];
-    if (changes[k] == 0 || row == DualProblem::kNoRow) continue;
-    if (!place_of_.empty() && place_of_[row] >= 0) {
-      sums[place_of_[row]] += changes[k];
-      continue;
-    }
-    if (!place_of_.empty()) place_of_[row] = std::int32_t(rows.size());
-    rows.push_back(row), sums.push_back(changes[k]);
+void RowMap::subtract_product(const KernelOperator& kernel, Targets& targets, Indices variables,
+                              Indices moved, const Vector& changes, Vector& residual, Run& run) {
+  IndexList kept;
+  for (Index k = 0; k < changes.size(); ++k) {
+    if (changes[k] != 0 && problem_.rows[moved[k]] != DualProblem::kNoRow) kept.push_back(k);
   }
-  for (std::size_t k = 0; k < rows.size() && !place_of_.empty(); ++k) place_of_[rows[k]] = -1;
-  return {std::move(rows), Vector::Map(sums.data(), std::ssize(sums))};
-}
-
-void RowMap::Targets::subtract(const Vector& values, Indices variables, Vector& residual,
-                               ThreadPool& pool) const {
-  pool.for_blocks(std::ssize(variables), kVariablesPerTask, [&](Index begin, Index end) {
+  if (kept.empty() || targets.rows.empty()) return;
+  const IndexList movers = picked(moved, kept);
+  const Targets sources = this->targets(movers, Reuse::once);
+  if (!targets.prepared) targets.prepared = kernel.at(targets.rows, targets.reuse);
+  const Index size = std::ssize(targets.rows);
+  const Matrix values =
+      product(*targets.prepared, size, sources, movers, changes(Indices(kept)), run.pool);
+  run.work += kernel.cost(std::ssize(sources.rows), size);
+  run.count_kernel_values(kernel.values(std::ssize(sources.rows), size));
+  run.pool.for_blocks(std::ssize(variables), kVariablesPerTask, [&](Index begin, Index end) {
     for (Index k = begin; k < end; ++k) {
-      const Index from = place.empty() ? k : place[k];
-      if (from >= 0) residual[variables[k]] -= values[from];
+      const Index from = targets.place.empty() ? k : targets.place[k], i = variables[k];
+      if (from < 0) continue;
+      residual[i] -= problem_.outputs == 1 ? values(from, 0)
+                                           : values(from, problem_.sides[i].plus) -
+                                                 values(from, problem_.sides[i].minus);
     }
   });
+}
+
+// Targets × outputs. The changes of variables that share a row add up.
+Matrix RowMap::product(const KernelRows& rows, Index size, const Targets& sources, Indices moved,
+                       const Vector& changes, ThreadPool& pool) const {
+  const Index count = std::ssize(sources.rows);
+  const auto source_of = [&](Index k) { return sources.place.empty() ? k : sources.place[k]; };
+  if (problem_.outputs == 1) {
+    Vector sums = Vector::Zero(count);
+    for (Index k = 0; k < changes.size(); ++k) sums[source_of(k)] += changes[k];
+    return rows.multiply(sources.rows, sums, pool);
+  }
+  std::vector<Coefficients::Entry> entries;
+  Eigen::RowVectorXd sums = Eigen::RowVectorXd::Zero(problem_.outputs);
+  for (Index k = 0; k < changes.size(); ++k) {
+    const auto [plus, minus] = problem_.sides[moved[k]];
+    entries.push_back({source_of(k), plus, changes[k]}), sums[plus] += changes[k];
+    entries.push_back({source_of(k), minus, -changes[k]}), sums[minus] -= changes[k];
+  }
+  Matrix values = (problem_.constant * sums).replicate(size, 1);
+  rows.add_products(sources.rows, {entries, count, problem_.outputs}, values.data(), pool);
+  return values;
 }
 
 }  // namespace svmcore

@@ -44,24 +44,26 @@ Vector feasible_point(const DualProblem& problem, const Vector& guess) {
   return beta;
 }
 
-double group_multiplier(const DualState& state, int group) {
-  Extremes extremes;
-  double total = 0, free = 0;
-  for (Index i = state.problem.group_begin(group); i < state.problem.group_end(group); ++i) {
-    const auto [up, down] = state.offsets(i);
-    extremes.up = std::max(extremes.up, state.residual[i] + up);
-    extremes.down = std::min(extremes.down, state.residual[i] + down);
-    if (up == down) total += state.residual[i] + up, ++free;
+std::vector<double> group_multipliers(const DualState& state) {
+  std::vector<double> multipliers;
+  for (int g = 0; g < state.problem.groups(); ++g) {
+    Extremes extremes;
+    double total = 0, free = 0;
+    for (Index i = state.problem.group_begin(g), end = state.problem.group_end(g); i < end; ++i) {
+      const auto [up, down] = state.offsets(i);
+      extremes.up = std::max(extremes.up, state.residual[i] + up);
+      extremes.down = std::min(extremes.down, state.residual[i] + down);
+      if (up == down) total += state.residual[i] + up, ++free;
+    }
+    multipliers.push_back(free > 0 ? total / free : extremes.middle());
   }
-  return free > 0 ? total / free : extremes.middle();
+  return multipliers;
 }
 
 DualSolution solution_at(const DualState& state) {
   const DualProblem& problem = state.problem;
-  DualSolution solution{state.beta,
-                        problem.target - state.residual - problem.ridge.cwiseProduct(state.beta)};
-  for (int g = 0; g < problem.groups(); ++g) solution.multipliers[g] = group_multiplier(state, g);
-  return solution;
+  return {state.beta, problem.target - state.residual - problem.ridge.cwiseProduct(state.beta),
+          group_multipliers(state)};
 }
 
 double dual_objective(const DualState& state) {
@@ -69,8 +71,21 @@ double dual_objective(const DualState& state) {
          0.5 * state.beta.dot(state.problem.target + state.residual);
 }
 
+double violation_at(const DualState& state) {
+  double worst = 0;
+  for (int g = 0; g < state.problem.groups(); ++g) {
+    Extremes extremes;
+    for (Index i = state.problem.group_begin(g), end = state.problem.group_end(g); i < end; ++i) {
+      extremes = {std::max(extremes.up, state.up(i)), std::min(extremes.down, state.down(i))};
+    }
+    worst = std::max(worst, extremes.violation());
+  }
+  return worst;
+}
+
 Vector hessian_diagonal(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
   Vector diagonal = data.diagonal(rows_or_first(problem, index_range(problem.size())), pool);
+  if (problem.outputs > 1) diagonal = 2 * (diagonal.array() + problem.constant);
   for (Index i = 0; i < problem.size(); ++i) {
     if (problem.rows[i] == DualProblem::kNoRow) diagonal[i] = 0;
   }
@@ -81,6 +96,12 @@ Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& dat
                      ThreadPool& pool) {
   const IndexList rows = rows_or_first(problem, variables);
   Matrix block = data.block(rows, rows, pool);
+  for (Index k = 0; k < block.rows() && problem.outputs > 1; ++k) {
+    const Sides own = problem.sides[variables[k]];
+    for (Index l = 0; l < block.rows(); ++l) {
+      block(l, k) = (block(l, k) + problem.constant) * own.overlap(problem.sides[variables[l]]);
+    }
+  }
   for (Index k = 0; k < block.rows(); ++k) {
     if (problem.rows[variables[k]] != DualProblem::kNoRow) continue;
     block.row(k).setZero();

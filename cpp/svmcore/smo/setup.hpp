@@ -9,14 +9,17 @@ namespace svmcore {
 // A feasible point that differs from `guess`, which may be empty, in few variables.
 Vector feasible_point(const DualProblem& problem, const Vector& guess);
 
-// The mean slope of a group's free variables, or the middle of the range that the others allow.
-double group_multiplier(const DualState& state, int group);
+// For each group, the mean slope of its free variables, or the middle of the range that the others
+// allow.
+std::vector<double> group_multipliers(const DualState& state);
 DualSolution solution_at(const DualState& state);
 double dual_objective(const DualState& state);
+// Over all the variables.
+double violation_at(const DualState& state);
 
-// The diagonal of K, without the ridge.
+// The diagonal of H, without the ridge.
 Vector hessian_diagonal(const DualProblem& problem, Dataset& data, ThreadPool& pool);
-// K + diag(ridge) at some variables.
+// H + diag(ridge) at some variables.
 Matrix hessian_block(const DualProblem& problem, Indices variables, Dataset& data,
                      ThreadPool& pool);
 

@@ -8,6 +8,14 @@
 #include "svmcore/smo/setup.hpp"
 
 namespace svmcore {
+
+const Mode kSingleBlock{"single_block", "solved as a single block, as the machine is tiny"};
+const Mode kCoarseStart{"coarse_start",
+                        "started from a smaller problem, as near rows can be merged"};
+const Mode kNeighbourhoods{"neighbourhoods",
+                           "solved by neighbourhoods, as many variables are free"};
+const Mode kNewtonFinish{"newton_finish", "with Newton steps, as SMO's own were slow"};
+
 namespace {
 
 // The steps that SMO allows itself: this many, or this many for each variable.
@@ -16,8 +24,14 @@ constexpr Index kLeastBudget = 10'000'000, kBudgetPerVariable = 200;
 constexpr double kFloatScaleRange = 1e8, kFloatDiagonalRange = 1e20;
 // A coarse level is solved to this share of its scale, as the next level differs by more.
 constexpr double kCoarseTolerance = 0.1;
-// Up to this size, a block is so cheap that a single pass in float64 beats all preparation.
-constexpr Index kSingleBlock = 64, kSingleBlockSteps = 2000;
+// Float32 takes the violation down by this factor, before the residuals must be made exact again.
+constexpr double kFloatResolution = 1e-5;
+// After a limit has ended a fit, its residuals are brought up to date if that takes no more work
+// than this. Otherwise only so many are, to find the intercept.
+constexpr double kPartingWork = 1e10;
+constexpr Index kPartingResiduals = 64;
+// A single block takes at most this many steps.
+constexpr Index kSingleBlockSteps = 2000;
 // It aims just below tol, to leave room for the rounding of its residuals: this share of ‖β‖₁·max
 // K.
 constexpr double kSingleBlockAim = 0.99, kSingleBlockRounding = 1e-14;
@@ -32,12 +46,8 @@ double problem_scale(const DualState& state, const Vector& first) {
 }
 
 bool float32_suits(const SmoContext& context, const Vector& first) {
-  const KernelSource& source = context.data.source(context.run.pool);
   const auto diagonal = context.state.diagonal.cwiseAbs();
-  const bool has_float =
-      source.table() ? first.size() > kSmallStoredProblem : source.has_float_tiles();
-  if (!has_float || context.run.polish ||
-      std::max(context.scale, 1 / context.scale) > kFloatScaleRange ||
+  if (!context.choice.float32 || std::max(context.scale, 1 / context.scale) > kFloatScaleRange ||
       !(diagonal.maxCoeff() < kFloatDiagonalRange && diagonal.mean() > 1 / kFloatDiagonalRange)) {
     return false;
   }
@@ -52,35 +62,86 @@ DualState state_at_zero(const DualProblem& problem, Dataset& data, ThreadPool& p
           hessian_diagonal(problem, data, pool) + problem.ridge};
 }
 
+// A feasible answer from a descent that a limit has ended, perhaps in the middle of a product.
+DualSolution salvage(SmoContext& context) {
+  DualState& state = context.state;
+  const DualProblem& problem = state.problem;
+  Run& run = context.run;
+  state.beta = feasible_point(problem, state.beta);
+  const double support = double((state.beta.array() != 0).count());
+  const bool affordable =
+      kFloat64Cost * context.data.source(run.pool).cost() * support * double(problem.size()) <
+          kPartingWork &&
+      (context.data.kernel.kind != KernelKind::callable || context.data.stores_gram());
+  if (affordable || support == 0) {
+    context.errors.recompute(index_range(problem.size()));
+    run.report.violation = violation_at(state);
+    if (run.report.violation <= run.tol && run.report.status != Status::stopped)
+      run.report.status = Status::converged;
+    return solution_at(state);
+  }
+  DualSolution solution = solution_at(state);
+  for (int g = 0; g < problem.groups(); ++g) {
+    const Index begin = problem.group_begin(g), count = problem.group_end(g) - begin;
+    IndexList some;
+    for (Index k = 0, stride = golden_stride(count);
+         k < count && std::ssize(some) < kPartingResiduals; ++k) {
+      if (const Index i = begin + k * stride % count; state.offsets(i).free()) some.push_back(i);
+    }
+    if (some.empty()) continue;
+    context.errors.recompute(some);
+    solution.multipliers[g] = 0;
+    for (const Index i : some) solution.multipliers[g] += state.up(i) / double(some.size());
+  }
+  solution.values_are_stale = true;
+  return solution;
+}
+
+// Float32 goes first. Its rounding is in proportion to the changes that it makes, so from exact
+// residuals it can go on again, until the problem is too ill-conditioned for it.
 DualSolution descend(const DualProblem& problem, const DualStart& start, Dataset& data,
-                     const SmoOptions& options, Run& run) {
+                     const OperatorChoice& choice, const SmoStrategy& strategy, Run& run) {
+  using Outcome = OuterLoop::Outcome;
   DualState state = state_at_zero(problem, data, run.pool);
   RowMap map(problem, data.size());
-  ResidualErrors errors(state, map, data, run);
+  ResidualErrors errors(state, map, data, choice, run);
   if (start.values.size() > 0) {
     state.beta = start.beta;
     state.residual -= start.values + problem.ridge.cwiseProduct(start.beta);
-    errors.add_unknown_history();
+    errors.add_history(start.error);
   }
   const Vector first = feasible_point(problem, start.beta);
   Move opening = move_between(state.beta, first);
-  SmoContext context{data, run, options, state, map, errors, problem_scale(state, first)};
-  if (float32_suits(context, first)) {
-    if (OuterLoop(context, Precision::float32).run(opening) == OuterLoop::Outcome::finished) {
-      return solution_at(state);
-    }
-    errors.recompute(index_range(problem.size()));
-    opening = {};
+  SmoContext context{data, choice, strategy, run, state, map, errors, problem_scale(state, first)};
+  Outcome outcome = float32_suits(context, first) ? Outcome::at_resolution : Outcome::needs_float64;
+  double reach = context.scale;
+  if (start.error < kInfinity && outcome == Outcome::at_resolution) {
+    reach = std::min(
+        reach, violation_at(state) + (first - state.beta).lpNorm<1>() * state.diagonal.maxCoeff());
   }
-  OuterLoop(context, Precision::float64).run(opening);
-  return solution_at(state);
+  while (outcome == Outcome::at_resolution || outcome == Outcome::needs_float64) {
+    const bool narrow = outcome == Outcome::at_resolution;
+    outcome = OuterLoop(context, narrow ? Precision::float32 : Precision::float64,
+                        narrow ? kFloatResolution * reach : 0)
+                  .run(std::exchange(opening, {}));
+    if (outcome == Outcome::finished) return solution_at(state);
+    if (outcome == Outcome::cut_short) break;
+    if (!run.pool.monitor().in_time([&] { errors.recompute(index_range(problem.size())); })) break;
+    const double before = std::exchange(reach, violation_at(state));
+    if (!(reach < std::sqrt(kFloatResolution) * before &&
+          reach > kFloatResolution * kFloatResolution * context.scale))
+      outcome = Outcome::needs_float64;
+  }
+  run.report.status = run.pool.monitor().reason_to_stop().value();
+  return salvage(context);
 }
 
 // The solution of each coarse level starts the next. Its work counts towards the run; its steps
 // belong to another problem, and do not.
 DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
-                                   const SmoOptions& options, Run& run) {
+                                   const OperatorChoice& choice, SmoStrategy strategy, Run& run) {
   DualStart start;
+  strategy.confirm = false;
   for (const IndexList& stand_ins : coarse_levels(problem, data, run.pool)) {
     const MergedProblem coarse(problem, stand_ins, {});
     const DualState zero = state_at_zero(coarse.problem, data, run.pool);
@@ -88,60 +149,53 @@ DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
     Run rough(run.pool, std::max(run.tol, kCoarseTolerance * scale), std::nullopt);
     rough.publishes = false;
     rough.begin(Method::smo, run.budget());
-    const SmoOptions unconfirmed{.shrinking = options.shrinking, .confirm = false};
     start.beta =
-        coarse.split(descend(coarse.problem, coarse.merge(start), data, unconfirmed, rough)).beta;
+        coarse.split(descend(coarse.problem, coarse.merge(start), data, choice, strategy, rough))
+            .beta;
     run.work += rough.work;
+    run.count_kernel_values(rough.report.path.back().kernel_values);
+    run.explain(kCoarseStart);
   }
   return start;
 }
 
 // The whole of a tiny problem as one block, from zero. Gives nothing unless that converges.
 std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Dataset& data,
-                                                  Run& run) {
+                                                  const OperatorChoice& choice, Run& run) {
   DualState state = state_at_zero(problem, data, run.pool);
-  const auto block = BlockSmo::make(Precision::float64, data, nullptr, run.pool);
+  const OperatorChoice uncached = choice.uncached();
+  const KernelOperator kernel(data, uncached, Precision::float64, 0, run.pool);
+  const auto block = BlockSmo::make(kernel, run.pool);
   const RoundResult progress =
       block->solve(state, index_range(problem.size()),
                    {kSingleBlockAim * run.tol, std::min(kSingleBlockSteps, run.budget())});
   state.beta(progress.move.variables) =
       Vector::Map(progress.move.values.data(), progress.move.size());
   state.residual -= block->response();
-  Extremes extremes;
-  for (Index i = 0; i < problem.size(); ++i) {
-    extremes = {std::max(extremes.up, state.up(i)), std::min(extremes.down, state.down(i))};
-  }
+  const double violation = violation_at(state);
   const double rounding =
       kSingleBlockRounding * state.beta.lpNorm<1>() * state.diagonal.cwiseAbs().maxCoeff();
-  if (progress.negative_curvature || !(extremes.violation() + rounding <= run.tol))
-    return std::nullopt;
+  if (progress.negative_curvature || !(violation + rounding <= run.tol)) return std::nullopt;
   run.work += progress.work;
-  run.proceed(progress.steps, dual_objective(state), extremes.violation());
+  kernel.explain(run), run.explain(kSingleBlock), run.count_kernel_values(progress.kernel_values);
+  run.proceed(progress.steps, dual_objective(state), violation);
   return solution_at(state);
-}
-
-// Small data is polished, so this serves the small pairs and folds of larger data.
-bool suits_single_block(const DualProblem& problem, const DualStart& start, Dataset& data,
-                        const Run& run) {
-  const Index size = problem.size();
-  return size <= kSingleBlock && !run.polish && start.beta.size() == 0 && problem.groups() == 1 &&
-         problem.totals[0] == 0 && problem.ridge.size() == size && problem.epsilon.size() == size &&
-         data.kernel.kind != KernelKind::callable;
 }
 
 }  // namespace
 
 DualSolution solve_by_smo(const DualProblem& problem, const DualStart& start, Dataset& data,
-                          const SmoOptions& options, Run& run) {
+                          const OperatorChoice& choice, const SmoStrategy& strategy, Run& run) {
   run.begin(Method::smo, std::max(kLeastBudget, kBudgetPerVariable * problem.size()));
-  if (suits_single_block(problem, start, data, run)) {
-    if (auto solution = solve_as_single_block(problem, data, run)) return std::move(*solution);
+  if (strategy.single_block) {
+    if (auto solution = solve_as_single_block(problem, data, choice, run))
+      return std::move(*solution);
   }
   const MergedProblem merged(problem, data.first_copies(run.pool), data.locality(run.pool).ranks);
-  const DualStart first = start.beta.size() > 0
-                              ? merged.merge(start)
-                              : start_from_coarse_levels(merged.problem, data, options, run);
-  const DualSolution solution = descend(merged.problem, first, data, options, run);
+  const DualStart first =
+      strategy.coarse_start ? start_from_coarse_levels(merged.problem, data, choice, strategy, run)
+                            : merged.merge(start);
+  const DualSolution solution = descend(merged.problem, first, data, choice, strategy, run);
   if (run.report.indefinite) run.report.indefinite = !data.kernel.surely_semidefinite();
   return merged.split(solution);
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "svmcore/kernels/operator.hpp"
 #include "svmcore/solvers/dual_problem.hpp"
 
 namespace svmcore {
@@ -48,7 +49,7 @@ struct DualState {
     return at > 0 && problem.epsilon[i] > 0 ? std::max(0.0, problem.lower[i]) : problem.lower[i];
   }
 
-  int group(Index i) const { return problem.second_group >= 0 && i >= problem.second_group; }
+  int group(Index i) const { return problem.group_of(i); }
 };
 
 // New values for some variables, which ascend.
@@ -73,11 +74,9 @@ inline Move move_between(const Vector& from, const Vector& to) {
 struct RoundResult {
   Move move;
   Index steps = 0;
-  double work = 0;
+  double work = 0, kernel_values = 0;
   bool negative_curvature = false;
 };
-
-enum class Precision { float32, float64 };
 
 // A stride near size / φ that visits each of `size` places once, and spreads them evenly.
 inline Index golden_stride(Index size) {

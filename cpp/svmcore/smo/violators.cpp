@@ -52,7 +52,7 @@ void add_largest(const ActiveSet& active, Index begin, Index end, const double* 
 void add_worst_violators(const ActiveSet& active, Index count, const std::vector<char>& excluded,
                          IndexList& out, ThreadPool& pool) {
   const auto starts = active.group_starts();
-  for (int g = 0; g < 2 && count > 0; ++g) {
+  for (int g = 0; g < std::ssize(active.extremes()) && count > 0; ++g) {
     const auto [up, down] = active.extremes()[g];
     add_largest(active, starts[g], starts[g + 1], active.up_slopes(), 1, down, count, excluded, out,
                 pool);
@@ -63,15 +63,16 @@ void add_worst_violators(const ActiveSet& active, Index count, const std::vector
 
 void add_spread_violators(const ActiveSet& active, Index count, const std::vector<char>& excluded,
                           Index& cursor, IndexList& out) {
-  const Index size = active.size(), second = active.group_starts()[1], stride = golden_stride(size);
-  const double middles[] = {active.extremes()[0].middle(), active.extremes()[1].middle()};
+  const Index size = active.size(), stride = golden_stride(size);
+  const IndexList starts = active.group_starts();
   Index rising = 0, falling = 0;
   cursor %= size;
   for (Index looks = std::min(size, kLooksPerPlace * count);
        looks > 0 && rising + falling < 2 * count; --looks) {
     cursor += stride;
     if (cursor >= size) cursor -= size;
-    const double middle = middles[cursor >= second];
+    const double middle =
+        active.extremes()[std::ranges::upper_bound(starts, cursor) - starts.begin() - 1].middle();
     const bool rises = active.up_slopes()[cursor] > middle && rising < count;
     const bool falls = active.down_slopes()[cursor] < middle && falling < count;
     if (!(rises || falls) || excluded[active.variables()[cursor]]) continue;

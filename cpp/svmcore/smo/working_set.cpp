@@ -20,29 +20,29 @@ constexpr double kSpreadShare = 0.375;
 // while nearly all become support vectors, and halves again when many do not.
 constexpr Index kLeastIntake = 96;
 constexpr double kWellUsedShare = 0.9, kPoorlyUsedShare = 0.6;
-// Neighbourhoods take over from this many free variables, and add violators up to this multiple.
-constexpr Index kLeastLocalFree = 1000, kLocalVariablesPerFree = 2;
+// Neighbourhoods add violators to the free variables, up to this multiple.
+constexpr Index kLocalVariablesPerFree = 2;
 // A sweep pays for every variable of its set, so all are taken only if few more than wanted.
 constexpr double kLocalTakeAllRatio = 1.2;
 
 }  // namespace
 
-WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored,
-                                       bool local, ThreadPool& pool)
+WorkingSetSelector::WorkingSetSelector(const Iterate& iterate, const SmoStrategy::Rounds& rounds,
+                                       bool single_round, ThreadPool& pool)
     : iterate_(iterate),
       active_(iterate.active),
-      block_limit_(block_limit),
-      single_round_(active_.size() <= (stored ? kSmallStoredProblem : kTinyProblem)),
-      local_(local),
+      block_limit_(rounds.block_limit),
+      most_free_in_block_(rounds.most_free_in_block),
+      single_round_(single_round),
       pool_(pool),
-      cached_(iterate.products->blocks_fill_cache ? active_.size() : 0),
+      cached_(iterate.kernel.blocks_fill_cache() ? active_.size() : 0),
       excluded_(active_.size()),
       intake_(kLeastIntake) {}
 
 WorkingSet WorkingSetSelector::choose() {
   // Free variables move again and again, so a working set should hold them all.
   const Index free = active_.free_count();
-  if (local_ && free > kLeastLocalFree) {
+  if (free > most_free_in_block_) {
     const auto size = kLocalVariablesPerFree * free;
     return {double(active_.size()) <= kLocalTakeAllRatio * double(size)
                 ? active_.variables()

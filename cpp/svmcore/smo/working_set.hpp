@@ -2,12 +2,9 @@
 #pragma once
 
 #include "svmcore/smo/iterate.hpp"
+#include "svmcore/smo/smo.hpp"
 
 namespace svmcore {
-
-// Problems this small are one working set, which is never shrunk. That holds up to a larger size if
-// the values are stored, as reading them again costs more than shrinking saves.
-inline constexpr Index kTinyProblem = 384, kSmallStoredProblem = 1024;
 
 struct WorkingSet {
   IndexList variables;  // ascending
@@ -17,14 +14,10 @@ struct WorkingSet {
 
 class WorkingSetSelector {
  public:
-  // A block holds at most `block_limit` variables. With `local`, a working set may be larger, and
-  // is then solved by neighbourhoods.
-  WorkingSetSelector(const Iterate& iterate, Index block_limit, bool stored, bool local,
+  WorkingSetSelector(const Iterate& iterate, const SmoStrategy::Rounds& rounds, bool single_round,
                      ThreadPool& pool);
 
-  bool single_round() const { return single_round_; }
-
-  void keep_to_blocks() { local_ = false; }
+  void keep_to_blocks() { most_free_in_block_ = std::numeric_limits<Index>::max(); }
 
   // By the last scan.
   WorkingSet choose();
@@ -37,8 +30,8 @@ class WorkingSetSelector {
 
   const Iterate& iterate_;
   const ActiveSet& active_;
-  Index block_limit_;
-  bool single_round_, local_;
+  Index block_limit_, most_free_in_block_;
+  bool single_round_;
   ThreadPool& pool_;
   IndexList by_age_;  // the last working set, newest first
   std::vector<char> cached_, excluded_;

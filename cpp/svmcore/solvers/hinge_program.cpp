@@ -36,4 +36,21 @@ double HingeProgram::loss(const Vector& values, const Vector& offsets) const {
   return total;
 }
 
+HingeProgram as_hinge_program(const DualProblem& problem, double centre) {
+  HingeProgram program(problem.groups());
+  program.intercept.setOnes(problem.groups());
+  for (int g = 0; g < problem.groups(); ++g) {
+    program.offset_costs[g] = problem.totals[g];
+    const Vector plus = Vector::Unit(problem.groups(), g), minus = -plus;
+    for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
+      const Index row = problem.rows[i];
+      const double target = problem.target[i] - centre, epsilon = problem.epsilon[i];
+      if (problem.upper[i] > 0) program.add_term(row, 1, target - epsilon, problem.upper[i], plus);
+      if (problem.lower[i] < 0)
+        program.add_term(row, -1, -target - epsilon, -problem.lower[i], minus);
+    }
+  }
+  return program;
+}
+
 }  // namespace svmcore

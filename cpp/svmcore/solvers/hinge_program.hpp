@@ -2,6 +2,7 @@
 
 #include "svmcore/core/run.hpp"
 #include "svmcore/linalg/signed_system.hpp"
+#include "svmcore/solvers/dual_problem.hpp"
 
 namespace svmcore {
 
@@ -36,6 +37,10 @@ struct HingeProgram {
   Vector offset_costs;
   Vector intercept;  // the change of θ that acts as adding 1 to g; empty if there is none
 };
+
+// The primal of a dual without a ridge: a term for each side of zero that a variable may take, and
+// an offset for each group. The targets are moved by `centre`, which moves only the offsets.
+HingeProgram as_hinge_program(const DualProblem& problem, double centre = 0);
 
 struct HingeSolution {
   Vector coefficients, offsets;

@@ -222,9 +222,9 @@ Iterate solve_by_interior_point(BoxProgram& program, Run& run) {
     if (!run.proceed(k, method.objective, least)) {
       if (run.report.status != Status::converged || extra_steps-- == 0 || k >= run.budget()) break;
     }
-    if (((raw < BoxProgram::kNearOptimum || k > kManySteps) && watch.stalled(violation)) ||
-        !method.step())
-      break;
+    if ((raw < BoxProgram::kNearOptimum || k > kManySteps) && watch.stalled(violation)) break;
+    bool finite = false;
+    if (!run.in_time([&] { finite = method.step(); }) || !finite) break;
   }
   return best;
 }

@@ -27,7 +27,7 @@ Machine train_ksvcr(const Task& task) {
   return machine;
 }
 
-const Formulation kKsvcr{"ksvcr", train_ksvcr};
+const Formulation kKsvcr{"ksvcr", train_ksvcr, Targets::codes, 1};
 
 }  // namespace
 }  // namespace svmcore

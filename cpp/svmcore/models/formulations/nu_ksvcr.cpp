@@ -61,7 +61,7 @@ Machine train_nu_ksvcr(const Task& task) {
           .extras = Vector::Constant(1, std::max(0.0, offsets[2] / rho) + kTubeAllowance)};
 }
 
-const Formulation kNuKsvcr{"nu_ksvcr", train_nu_ksvcr};
+const Formulation kNuKsvcr{"nu_ksvcr", train_nu_ksvcr, Targets::codes, 1};
 
 }  // namespace
 }  // namespace svmcore

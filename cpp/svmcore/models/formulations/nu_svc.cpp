@@ -16,10 +16,10 @@ DualProblem margin_by_class(const Task& task, double total) {
   const auto negatives =
       std::ranges::stable_partition(places, [&](Index i) { return task.targets[i] > 0; });
   DualProblem problem = margin_problem(task.targets(places), task.weights(places));
-  problem.second_group = negatives.begin() - places.begin();
+  problem.later_groups = {negatives.begin() - places.begin()};
   problem.rows = places;
   problem.target.setZero();
-  problem.totals[0] = total, problem.totals[1] = -total;
+  problem.totals = {total, -total};
   return problem;
 }
 

@@ -12,13 +12,13 @@ Machine train_nu_svr(const Task& task) {
   DualProblem problem{.target = task.targets.replicate(2, 1),
                       .lower = (Vector(2 * m) << Vector::Zero(m), -costs).finished(),
                       .upper = (Vector(2 * m) << costs, Vector::Zero(m)).finished(),
-                      .second_group = m,
+                      .later_groups = {m},
                       .totals = {total, -total}};
   for (Index j = 0; j < 2 * m; ++j) problem.rows.push_back(j % m);
   return solve(task, std::move(problem));
 }
 
-const Formulation kNuSvr{"nu_svr", train_nu_svr, Targets::real};
+const Formulation kNuSvr{"nu_svr", train_nu_svr, Targets::real, 1};
 
 }  // namespace
 }  // namespace svmcore

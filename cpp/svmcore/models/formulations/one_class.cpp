@@ -45,8 +45,7 @@ Machine train_one_class(const Task& task) {
   const Vector zero = Vector::Zero(task.size());
   const double total = task.settings.nu * task.weights.sum();
   Machine machine = solve(
-      task,
-      DualProblem{.target = zero, .lower = zero, .upper = task.weights, .totals = {total, 0}});
+      task, DualProblem{.target = zero, .lower = zero, .upper = task.weights, .totals = {total}});
   Report& report = task.run.report;
   if (report.status != Status::converged) return machine;
   const auto loss = [&](double rho) {

@@ -13,7 +13,7 @@ Machine train_sphere(const Task& task) {
   Machine machine = solve(task, DualProblem{.target = diagonal,
                                             .lower = Vector::Zero(task.size()),
                                             .upper = 2 * task.weights / total,
-                                            .totals = {2, 0}});
+                                            .totals = {2}});
   const double centre = 0.25 * machine.coefficients.col(0).dot(machine.values);
   machine.extras.resize(2);
   machine.extras << std::max(0.0, machine.intercepts[0] + centre), diagonal.maxCoeff();
@@ -24,7 +24,7 @@ Machine train_sphere(const Task& task) {
   return machine;
 }
 
-const Formulation kSphere{"sphere", train_sphere};
+const Formulation kSphere{"sphere", train_sphere, Targets::codes, 2};
 
 }  // namespace
 }  // namespace svmcore

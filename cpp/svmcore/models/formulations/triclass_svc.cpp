@@ -39,7 +39,7 @@ Machine train_triclass_svc(const Task& task) {
           .extras = Vector::Constant(1, std::max(0.0, 0.5 * (b[1] - b[0])))};
 }
 
-const Formulation kTriclassSvc{"triclass_svc", train_triclass_svc};
+const Formulation kTriclassSvc{"triclass_svc", train_triclass_svc, Targets::codes, 1};
 
 }  // namespace
 }  // namespace svmcore
