@@ -1,12 +1,12 @@
 """The training rows under a model's scaling and kernel, read a block at a time."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._caching import cached_property
 from svmcore._data.arrays import Matrix, take_rows, to_native, without_empty_columns
 from svmcore._model.fitted import FittedModel
 from svmcore._native import core

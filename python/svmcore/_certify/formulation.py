@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from svmcore._caching import cached_property
 from svmcore._certify.data import LAST_DIGITS
 from svmcore._certify.losses import Hinge, Loss
 from svmcore._certify.machines import Machine

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._caching import cached_property
 from svmcore._certify.data import TrainingData
 from svmcore._model.class_rules import AllTogether
 from svmcore._model.codes import ABSENT

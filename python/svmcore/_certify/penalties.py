@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from svmcore._caching import cached_property
 from svmcore._certify.features import Columns, Features, KernelColumns, WhitenedColumns
 from svmcore._certify.machines import Machine
 

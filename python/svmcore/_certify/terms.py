@@ -5,9 +5,10 @@ The dual problem has a multiplier α for each term, and the rows' dual coefficie
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+
+from svmcore._caching import cached_property
 
 
 @dataclass(eq=False)

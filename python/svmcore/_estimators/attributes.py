@@ -1,12 +1,12 @@
 """An estimator's fitted model, and the public attributes that are views of it."""
 
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
+from svmcore._caching import cached_property
 from svmcore._model.fitted import FittedModel
 from svmcore._model.importances import importances
 from svmcore._model.report import FitReport

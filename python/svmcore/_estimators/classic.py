@@ -1,11 +1,12 @@
 """The C and ν classifiers, with scikit-learn's parameters, layouts and signs."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from svmcore._caching import cached_property
 from svmcore._certify import Formulation, Machine, Width, margins, squared_norm
 from svmcore._data.arrays import Matrix
 from svmcore._estimators.attributes import fitted_model

@@ -1,12 +1,12 @@
 """Novelty detection."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from svmcore._caching import cached_property
 from svmcore._certify import Formulation, Machine, floors, squared_norm
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine

@@ -3,12 +3,12 @@
 import functools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._caching import cached_property
 from svmcore._native import core
 
 REST = 0  # the code of a class that a three-way machine keeps between its pair

@@ -1,10 +1,9 @@
 """Evaluating a model's machines in the core, with all that can be prepared once."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._caching import cached_property
 from svmcore._data.arrays import Matrix, take_columns, to_native, without_empty_columns
 from svmcore._data.preparation import Preparation
 from svmcore._model.expansion import Basis, Coefficients

@@ -1,13 +1,13 @@
 """A fitted model: one immutable value, which predicts from checked rows."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.exceptions import NotFittedError
 
+from svmcore._caching import cached_property
 from svmcore._data.arrays import Matrix, take_rows
 from svmcore._data.preparation import Preparation
 from svmcore._model.calibration import Calibration

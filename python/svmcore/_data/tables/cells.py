@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from svmcore._caching import cached_property
 
 # These mean "no value" wherever they stand. "None" and "-" may well be categories.
 TEXT_GAPS = frozenset(["", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"])

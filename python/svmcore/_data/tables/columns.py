@@ -9,11 +9,11 @@ import unicodedata
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from svmcore._caching import cached_property
 from svmcore._data.tables.cells import TEXT_GAPS, Cells, Words, gaps_in
 from svmcore._data.tables.hints import Hints, Kind, kind_of
 from svmcore._data.tables.names import mention
