@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from svmcore import _cpu
 from svmcore._native.threads import obey_threadpoolctl, thread_count
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 _LEVELS = ("baseline", "avx2", "avx512")
 
 
