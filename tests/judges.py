@@ -1,12 +1,13 @@
 """Independent answers: each primal problem by a general solver, and searches by scikit-learn."""
 
-import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 from sklearn import clone, config_context, get_config
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV
+
+from optional import cp
 
 
 def scikit_learn_search(model, grid, data, given, scoring=None, **options):

@@ -7,12 +7,12 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from libsvm import svm, svmutil
 from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
 import svmcore
 from cases import CLASSIFIERS, NAMESAKES, blobs, data_for, outputs
+from optional import svm, svmutil
 
 KERNELS = ["linear", "poly", "rbf", "sigmoid"]
 TYPES = [svmcore.SVC, svmcore.NuSVC, svmcore.OneClassSVM, svmcore.SVR, svmcore.NuSVR]

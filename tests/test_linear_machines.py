@@ -3,7 +3,6 @@
 import pickle
 import warnings
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -18,6 +17,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.utils.estimator_checks import check_estimator
 
 import svmcore
+from optional import cp
 from svmcore import LinearSVC, LinearSVR, l1_min_c
 
 CLASSIFIERS = {

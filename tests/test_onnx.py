@@ -5,7 +5,6 @@ import json
 
 import numpy as np
 import onnx
-import onnxruntime
 import pandas as pd
 import pytest
 import scipy.sparse as sp
@@ -15,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import svmcore
 from cases import CLASSIFIERS, blobs, data_for, every_estimator, overlap_allowed, wave
+from optional import onnxruntime
 from svmcore import SVC, SVR
 from svmcore._model.kernel import NAMED_KERNELS
 from svmcore.kernels import BSpline, GaussianSum

@@ -2,7 +2,6 @@
 
 import pickle
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -12,6 +11,7 @@ from sklearn.model_selection import GridSearchCV
 
 import svmcore
 from cases import wave
+from optional import cp
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_regressor = pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
-import onnxruntime
 import pandas as pd
 import pytest
 import scipy.sparse as sp
@@ -13,6 +12,7 @@ from sklearn.feature_selection import SelectFromModel
 
 import svmcore
 from cases import blobs, data_for, outputs, wave
+from optional import onnxruntime
 from svmcore._data.warp import Warp
 from svmcore._fit import MODELS
 
