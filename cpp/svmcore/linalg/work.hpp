@@ -32,7 +32,7 @@ struct Work {
   // XᵀX
   double outer_products(double rows) const {
     const double blocked = width * (kIndexedWork + kBlockedWork * width / 2);
-    return rows * (sparse ? std::min(blocked, kIndexedWork * entries * entries / 2) : blocked);
+    return rows * (sparse ? std::min(blocked, kIndexedWork * entries * entries) : blocked);
   }
   // XXᵀ
   double inner_products(double rows) const {

@@ -21,12 +21,22 @@ constexpr Index kPassesBetweenWakings = 10;
 // twice more for the steps that follow it.
 constexpr double kSlopeToViolation = 4;
 
+// Momentum halves the passes of a slow fit, but disturbs a quick one, so it grows with the passes.
+// From about 0.6 on, the sweeps diverge.
+constexpr double kMostMomentum = 0.5;
+// Tempering costs a pass and a copy of the values, so it waits for a fit that is still this many
+// times its goal after some passes.
+constexpr double kFar = 100;
+constexpr Index kPassesBeforeTempering = 4;
+
+const Mode with_momentum{"descent_momentum", "added momentum after the first passes"};
+const Mode tempering{"tempered_columns", "copied the sparse values, to scale down the columns that many rows share"};
+
 // Decides for one machine when to check its gap, and when to give up.
 struct Course {
   double goal;                      // for the estimated violation
   std::vector<double> estimates{};  // the least so far, after each pass
   double least = kInfinity;
-  Index sweeps_in_pass = 0;
   bool ended = false;
 
   Index passes() const { return std::ssize(estimates); }
@@ -43,10 +53,9 @@ struct Course {
 };
 
 // Computes the machines' weights from their dual coefficients in float64, and records their gaps.
-void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps& sweeps,
+void certify_duals(const Problem& problem, const Panel& panel, DualSweeps& sweeps,
                    Indices machines, ThreadPool& pool) {
-  const Features& G = problem.G;
-  const Index count = std::ssize(machines), last = G.X.cols();
+  const Index count = std::ssize(machines);
   std::vector<Matrix> sums(count), residuals(count);
   const WeightSpace space(problem, pool);
   Pass pass;
@@ -57,9 +66,7 @@ void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps&
   space.transpose_times(std::exchange(pass, {}));
   for (Index k = 0; k < count; ++k) {
     Member& member = *panel[machines[k]];
-    sums[k] = member.weights.row(last);
-    for (Index output = 0; output < member.outputs() && G.constant != 0; ++output)
-      member.weights(last, output) = sweeps.intercept(machines[k], output) / G.constant;
+    sums[k] = member.weights, sweeps.export_tempered_weights(machines[k]);
     pass.emplace_back(&member.weights, &residuals[k]);
   }
   if (problem.measure == Measure::slope) return;
@@ -67,9 +74,7 @@ void certify_duals(const Problem& problem, const Panel& panel, const DualSweeps&
   pool.for_each(count, [&](Index k) {
     Member& member = *panel[machines[k]];
     residuals[k] = member.targets - residuals[k];
-    Matrix combined = member.weights;
-    combined.row(last) = sums[k];
-    record(certify(space, member, *Loss::of(problem, member), residuals[k], combined), member);
+    record(certify(space, member, *Loss::of(problem, member), residuals[k], sums[k]), member);
   });
 }
 
@@ -83,16 +88,17 @@ double sweep_work(const Problem& problem) {
 void solve_by_dual_descent(const Problem& problem, const Panel& panel, double rival_work,
                            ThreadPool& pool) {
   const Index count = std::ssize(panel), outputs = panel[0]->outputs();
-  const double visits_per_pass = double(problem.G.size() * outputs);
   const double rival_passes = rival_work / (sweep_work(problem) * double(outputs));
   std::vector<Course> courses;
   for (Member* member : panel) {
     member->run.begin(Method::coordinate_descent, 2 * kMostPasses);
     courses.push_back({member->goal});
   }
-  DualSweeps sweeps(problem, panel, pool);
+  const auto owned = DualSweeps::of(problem, panel);
+  DualSweeps& sweeps = *owned;
   Index next_waking = kPassesBetweenWakings;
-  bool wakes = false;
+  Index passes = 0;  // of the machine that is furthest on
+  bool wakes = false, may_temper = true, tempers = false;
   // Returns whether the machine needs another sweep before its gap is checked.
   const auto goes_on = [&](Index k) {
     const DualSweeps::Progress& now = sweeps.progress[k];
@@ -104,8 +110,10 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
             : Certificate{problem.measure, std::max(now.objective, 1e-300), now.gap}.violation();
     course.least = std::min(course.least, estimate);
     const bool checks = estimate <= course.goal;
-    if (!checks && now.visits < double(course.passes() + 1) * visits_per_pass) return true;
+    if (!checks && now.passes < double(course.passes() + 1)) return true;
     course.estimates.push_back(course.least);
+    passes = std::max(passes, course.passes());
+    tempers |= tempering.chosen(passes >= kPassesBeforeTempering && estimate > kFar * course.goal);
     if (course.passes() >= next_waking) next_waking += kPassesBetweenWakings, wakes = true;
     // Only the true gap may end a fit as converged.
     const double shown = std::max(estimate, std::nextafter(run.tol, kInfinity));
@@ -115,8 +123,11 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
   };
   for (IndexList open = index_range(count); !open.empty(); sweeps.wake()) {
     for (bool any = true; any;) {
+      if (tempers && std::exchange(may_temper, false) && sweeps.temper_columns()) explain(panel, tempering);
       if (std::exchange(wakes, false)) sweeps.wake();
-      sweeps.sweep();
+      const bool swings = with_momentum.chosen(passes > 2);
+      if (swings) explain(panel, with_momentum);
+      sweeps.sweep(swings * std::clamp(double(passes - 2) / double(passes + 8), 0.1, kMostMomentum));
       any = false;
       for (const Index k : open) {
         bool& running = sweeps.progress[k].running;

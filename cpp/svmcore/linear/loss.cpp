@@ -136,7 +136,7 @@ class SeparableLoss final : public Loss {
                             });
   }
 
-  RowFormulas formulas_;
+  RowFormulas<> formulas_;
 };
 
 class CrammerSingerLoss final : public Loss {

@@ -15,15 +15,16 @@
 
 namespace svmcore::linear {
 
-// The formulas of the losses that have one output, for a number or a pack P.
+// The formulas of the losses that have one output, for a number or a pack P of the type S.
+template <class S = double>
 struct RowFormulas {
   explicit RowFormulas(const Objective& objective)
       : two_sided(objective.loss == LossKind::tube),
-        epsilon(objective.width),
-        ridge(objective.ridge),
-        steepness(ridge > 0 ? 1 / ridge : std::numeric_limits<double>::max()),
-        lower(objective.lower),
-        upper(objective.upper) {}
+        epsilon(S(objective.width)),
+        ridge(S(objective.ridge)),
+        steepness(ridge > 0 ? 1 / ridge : std::numeric_limits<S>::max()),
+        lower(S(objective.lower)),
+        upper(S(objective.upper)) {}
 
   template <class P>
   P bounded(P u) const {
@@ -42,14 +43,14 @@ struct RowFormulas {
   }
   template <class P>
   P gain(P u, P r, P target) const {
-    return u * (r - 0.5 * ridge * u) - tube(u, target);
+    return u * (r - ridge / 2 * u) - tube(u, target);
   }
   // The loss, and the loss less the gain of u, in terms that do not cancel.
   template <class P>
   std::pair<P, P> loss_and_gap(P u, P r, P target) const {
     const P inside = forgiven(r, target), over = r - inside, best = bounded(steepness * over);
-    return {best * (over - 0.5 * ridge * best),
-            (best - u) * (over - 0.5 * ridge * (best + u)) + (tube(u, target) - u * inside)};
+    return {best * (over - ridge / 2 * best),
+            (best - u) * (over - ridge / 2 * (best + u)) + (tube(u, target) - u * inside)};
   }
   template <class P>
   P tube(P u, P target) const {
@@ -58,7 +59,7 @@ struct RowFormulas {
   }
 
   bool two_sided;
-  double epsilon, ridge, steepness, lower, upper;
+  S epsilon, ridge, steepness, lower, upper;
 };
 
 // Replaces z by the nearest u that sums to zero, with u[own] ≤ bound and the others ≤ 0.

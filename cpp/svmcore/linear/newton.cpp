@@ -270,14 +270,17 @@ void solve_in_primal(const Space& space, const Panel& panel, Method method) {
 double expected_newton_work(const Problem& problem, double mean_cost, Index outputs,
                             ThreadPool& pool) {
   // Typical of a fit: its steps, the share of rows that are curved, and the work on a row's loss.
-  const double steps = problem.bounded() ? 40 : 8;
-  constexpr double kCurvedShare = 0.3, kLossWork = 12 * kIndexedWork;
-  // Conjugate gradients need some tens of passes for a step, and more where the rows are stiff.
-  const double stiffness = mean_cost * WeightSpace(problem, pool).mean_squared_norm();
-  const double passes = 60 * std::clamp(std::cbrt(stiffness), 1.0, 20.0);
-
+  const bool least_squares = problem.loss == LossKind::tube && !problem.bounded();
+  const double steps = problem.bounded() ? 40 : least_squares ? 3 : 8;
+  constexpr double kLossWork = 12 * kIndexedWork;
   const Work work(problem.G.X);
-  const double rows = double(problem.G.size()), curved = kCurvedShare * rows, k = double(outputs);
+  const double rows = double(problem.G.size()), k = double(outputs);
+  const double curved = (least_squares ? 1 : 0.3) * rows;
+  // Conjugate gradients need some tens of passes for a step, and more where the rows are stiff,
+  // unless they are so many that the penalty hardly matters.
+  const double stiffness = mean_cost * WeightSpace(problem, pool).mean_squared_norm();
+  const bool crowded = !problem.bounded() && curved > work.width;
+  const double passes = crowded ? 20 : 60 * std::clamp(std::cbrt(stiffness), 1.0, 20.0);
   const double solving =
       std::min({work.outer_products(rows) + steps * Work::cholesky(k * work.width),
                 k > 1 ? kInfinity : steps * (work.inner_products(rows) + Work::cholesky(rows)),

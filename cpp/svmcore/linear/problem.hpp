@@ -67,4 +67,8 @@ struct Member {
 // Machines that share each pass over the rows.
 using Panel = std::vector<Member*>;
 
+inline void explain(const Panel& panel, const Mode& mode) {
+  for (Member* member : panel) member->run.explain(mode);
+}
+
 }  // namespace svmcore::linear

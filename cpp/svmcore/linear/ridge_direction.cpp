@@ -13,7 +13,7 @@ namespace {
 
 // A fit takes more steps of conjugate gradients than this in all, so a factorisation that costs
 // fewer is taken at once.
-constexpr double kLeastGradientSteps = 60;
+constexpr double kLeastGradientSteps = 30;
 // The whole diagonal as a preconditioner would break up the cluster of eigenvalues at 1.
 constexpr double kDiagonalShare = 0.01;
 // A smoothed loss changes every row's curvature, and the Hessian ignores changes below this share.

@@ -76,9 +76,13 @@ bool start_from_sample(const Problem& problem, const Panel& panel, ThreadPool& p
   return true;
 }
 
-double least_descent_work(const Problem& problem, Index outputs) {
+// Where more rows have curvature than there are weights, the dual is as stiff as one row is.
+double least_descent_work(const Problem& problem, double mean_cost, Index outputs, ThreadPool& pool) {
   if (problem.l1 || problem.smoothed()) return kInfinity;
-  return kLeastSweeps * sweep_work(problem) * double(outputs);
+  double sweeps = kLeastSweeps;
+  if (problem.loss == LossKind::tube && !problem.bounded() && problem.G.size() > problem.G.width())
+    sweeps += 2 * mean_cost * WeightSpace(problem, pool).mean_squared_norm() / problem.ridge;
+  return sweeps * sweep_work(problem) * double(outputs);
 }
 
 void choose_and_solve(const Problem& problem, Panel panel, std::optional<Method> method,
@@ -87,10 +91,7 @@ void choose_and_solve(const Problem& problem, Panel panel, std::optional<Method>
   if (method == Method::coordinate_descent)
     return solve_by_dual_descent(problem, panel, panel[0]->run.work_left(), pool);
   const double newton_work = expected_newton_work(problem, panel[0]->costs.mean(), outputs, pool);
-  const double descent_work = least_descent_work(problem, outputs);
-  const auto explain = [&](const Mode& mode) {
-    for (Member* member : panel) member->run.explain(mode);
-  };
+  const double descent_work = least_descent_work(problem, panel[0]->costs.mean(), outputs, pool);
   if (!method && descent_work < kInfinity && descent_first.chosen(descent_work < newton_work)) {
     const Index groups = problem.G.X.sparse() ? 1 : ceil_div(count, kDenseLanes);
     pool.for_each(groups, [&](Index k) {
@@ -98,13 +99,13 @@ void choose_and_solve(const Problem& problem, Panel panel, std::optional<Method>
                         panel.begin() + count * (k + 1) / groups);
       solve_by_dual_descent(problem, group, newton_work, pool);
     });
-    explain(descent_first);
+    explain(panel, descent_first);
     std::erase_if(panel, [](const Member* member) {
       return !member->run.next_solver_may_run() || member->run.report.violation <= member->goal;
     });
   } else if (!problem.bounded() && method != Method::bfgs && panel[0]->weights.isZero(0) &&
              start_from_sample(problem, panel, pool)) {
-    explain(from_sample);
+    explain(panel, from_sample);
   }
   if (!panel.empty())
     solve_in_primal(WeightSpace(problem, pool), panel, method.value_or(Method::newton));
@@ -138,7 +139,7 @@ double prepare(const Objective& objective, Index width, Member& member) {
   if (member.weights.size() > 0) member.weights(width - 1, 0) -= centre;
   if (member.weights.size() == 0) member.weights.setZero(width, outputs);
   if (member.duals.size() == 0) return member.duals.setZero(rows, outputs), centre;
-  const RowFormulas formulas(objective);
+  const RowFormulas<> formulas(objective);
   Vector row(outputs);
   for (Index i = 0; i < rows; ++i) {
     if (outputs > 1) {
@@ -157,7 +158,7 @@ double prepare(const Objective& objective, Index width, Member& member) {
 }
 
 double expected_work(const Problem& problem, double mean_cost, ThreadPool& pool) {
-  return std::min(least_descent_work(problem, 1),
+  return std::min(least_descent_work(problem, mean_cost, 1, pool),
                   expected_newton_work(problem, mean_cost, 1, pool));
 }
 
@@ -174,7 +175,7 @@ void solve(const Problem& given, const Panel& panel, std::optional<Method> metho
   if (recentring.offsets.size() > 0) {
     const auto moved = std::make_shared<RowMatrix>(recentring.rows(G.X, G.rows, pool));
     G.X = Rows(*moved), copy = moved;
-    for (Member* member : panel) member->run.explain(recentred);
+    explain(panel, recentred);
   } else {
     given.G.X.visit([&]<class View>(const View& view) {
       if constexpr (!View::kSparse) {
