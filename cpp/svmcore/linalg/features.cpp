@@ -11,7 +11,7 @@ namespace {
 // Up to this width each thread sums a matrix of its own; past it they share the columns.
 constexpr Index kPrivateGramWidth = 320;
 // Rows that are packed together, to stay in the second cache, and those that are worth a task.
-constexpr Index kPackedRows = 384, kPackedRowsPerTask = 48;
+constexpr Index kPackedRows = 384, kPackedRowsPerTask = 96;
 // Sparse outer products beat the dense product if fewer than one entry in so many is stored.
 constexpr Index kSparseEnough = 5;
 // A partial sum must have this many rows for each feature, and all together take at most 32 MB.
@@ -28,6 +28,8 @@ void pack_scaled(const Features& G, Indices chosen, const Vector& weights, Eigen
       column[view.cols] = scale * G.constant;
     }
   });
+  if (G.whitening)
+    G.whitening->triangularView<Eigen::Lower>().solveInPlace(out.topRows(G.X.cols()));
 }
 
 template <class View>
@@ -83,16 +85,47 @@ void add_signed_gram(const Features& G, Indices chosen, const Vector& weights, d
 
 }  // namespace
 
+void Features::whiten(double* sum) const {
+  if (whitening) whitening->triangularView<Eigen::Lower>().solveInPlace(Vector::Map(sum, X.cols()));
+}
+
+Vector Features::plain_weights(Vector z) const {
+  if (whitening)
+    whitening->triangularView<Eigen::Lower>().transpose().solveInPlace(z.head(X.cols()));
+  return z;
+}
+
 Vector Features::times(const Vector& z, ThreadPool& pool) const {
-  Vector values(size());
-  multiply(X, rows, constant, std::array{Product{z.data(), values.data()}}, pool);
+  Vector values(size()), w = plain_weights(z);
+  multiply(X, rows, constant, std::array{Product{w.data(), values.data()}}, pool);
   return values;
 }
 
 Vector Features::transpose_times(const Vector& v, ThreadPool& pool) const {
   Vector z(width());
   multiply_transposed(X, rows, constant, std::array{Product{v.data(), z.data()}}, pool);
-  return z;
+  return whiten(z.data()), z;
+}
+
+Vector Features::gram_times(const Vector& weights, const Vector& z, ThreadPool& pool) const {
+  const Vector w = plain_weights(z);
+  const Index n = X.cols();
+  const auto add = [&]<int Count>(const auto& view, Index i, Vector& sum) {
+    double values[Count];
+    row_dots<Count>(view, &rows[i], w.data(), constant * w[n], values);
+    for (int r = 0; r < Count; ++r) sum[n] += constant * (values[r] *= weights[i + r]);
+    add_rows<Count>(view, &rows[i], values, sum.data());
+  };
+  Vector sum =
+      sum_blocks<Vector>(size(), round_up(rows_per_task(X), kRowGroup), affordable_parts(X, size()),
+                         Vector::Zero(width()), pool, [&](Index i, Index end, Vector& part) {
+                           X.visit([&](const auto& view) {
+                             for (; i + kRowGroup <= end; i += kRowGroup)
+                               add.template operator()<kRowGroup>(view, i, part);
+                             for (; i < end; ++i) add.template operator()<1>(view, i, part);
+                           });
+                         });
+  return whiten(sum.data()), sum;
 }
 
 void Features::add_gram(const Vector& weights, Matrix& gram, ThreadPool& pool) const {

@@ -8,7 +8,7 @@
 namespace svmcore {
 namespace {
 
-constexpr int kRowGroup = 4, kMultipliedRows = 8;  // dense rows that are read side by side
+constexpr int kMultipliedRows = 8;  // that share each load of a matrix of weights
 constexpr int kDoubleLanes = simd::kLanes<double>;
 // With fewer vectors than this, interleaving them costs more than it saves.
 constexpr Index kLeastInterleaved = 3;

@@ -10,6 +10,8 @@ namespace svmcore {
 
 // Partial sums enough to keep many threads busy.
 inline constexpr Index kMostParts = 32;
+// Dense rows that are read side by side.
+inline constexpr int kRowGroup = 4;
 
 // Rows enough to be worth a task, which takes some tens of microseconds.
 inline Index rows_per_task(const Rows& X) {

@@ -62,8 +62,10 @@ CurvedRows::CurvedRows(const Features& G, const QuadraticModel& model) {
   Index count = 0;
   for (Index i = 0; i < G.size(); ++i) places[count] = i, count += costs[i] > 0;
   places.resize(count), rows.resize(count), curvatures.resize(count);
+  own.resize(model.targets.cols() > 1 ? count : 0);
   for (Index i = 0; i < count; ++i) {
     rows[i] = G.rows[places[i]], curvatures[i] = model.stiffness * costs[places[i]];
+    if (!own.empty()) model.targets.row(places[i]).maxCoeff(&own[i]);
   }
   // Far too little to slow an intercept that has curvature. The line search scales any other.
   constexpr double kDampingShare = 1e-10;

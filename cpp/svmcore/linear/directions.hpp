@@ -20,6 +20,7 @@ struct CurvedRows {
   Index size() const { return std::ssize(rows); }
 
   IndexList places, rows;  // in G, and in X
+  IndexList own;           // their classes, where there are several outputs
   Vector curvatures;
   // What a free intercept gets in place of a penalty, so that the model has a minimum.
   double intercept_damping;

@@ -30,7 +30,8 @@ constexpr double kFar = 100;
 constexpr Index kPassesBeforeTempering = 4;
 
 const Mode with_momentum{"descent_momentum", "added momentum after the first passes"};
-const Mode tempering{"tempered_columns", "copied the sparse values, to scale down the columns that many rows share"};
+const Mode tempering{"tempered_columns",
+                     "copied the sparse values, to scale down the columns that many rows share"};
 
 // Decides for one machine when to check its gap, and when to give up.
 struct Course {
@@ -53,8 +54,8 @@ struct Course {
 };
 
 // Computes the machines' weights from their dual coefficients in float64, and records their gaps.
-void certify_duals(const Problem& problem, const Panel& panel, DualSweeps& sweeps,
-                   Indices machines, ThreadPool& pool) {
+void certify_duals(const Problem& problem, const Panel& panel, DualSweeps& sweeps, Indices machines,
+                   ThreadPool& pool) {
   const Index count = std::ssize(machines);
   std::vector<Matrix> sums(count), residuals(count);
   const WeightSpace space(problem, pool);
@@ -123,11 +124,13 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
   };
   for (IndexList open = index_range(count); !open.empty(); sweeps.wake()) {
     for (bool any = true; any;) {
-      if (tempers && std::exchange(may_temper, false) && sweeps.temper_columns()) explain(panel, tempering);
+      if (tempers && std::exchange(may_temper, false) && sweeps.temper_columns())
+        explain(panel, tempering);
       if (std::exchange(wakes, false)) sweeps.wake();
       const bool swings = with_momentum.chosen(passes > 2);
       if (swings) explain(panel, with_momentum);
-      sweeps.sweep(swings * std::clamp(double(passes - 2) / double(passes + 8), 0.1, kMostMomentum));
+      sweeps.sweep(swings *
+                   std::clamp(double(passes - 2) / double(passes + 8), 0.1, kMostMomentum));
       any = false;
       for (const Index k : open) {
         bool& running = sweeps.progress[k].running;

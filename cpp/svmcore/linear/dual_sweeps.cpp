@@ -28,7 +28,8 @@ constexpr Index kRowsPerHeartbeat = 256;
 // Weights too many for the nearer caches are requested ahead, from a buffer that has huge pages.
 constexpr Index kManyWeightBytes = 1 << 20, kHugeBytes = 4 << 20;
 
-const Mode packed{"packed_machines", "one float32 instruction served all the machines on a sparse row"};
+const Mode packed{"packed_machines",
+                  "one float32 instruction served all the machines on a sparse row"};
 
 using svmcore::add_row, svmcore::row_dot;
 
@@ -70,7 +71,8 @@ class Sweeps final : public DualSweeps {
     weights_.reserve((bytes > kManyWeightBytes ? std::max(bytes, kHugeBytes) : bytes) / sizeof(P));
     std::fill_n(weights_.data(), stride_ * groups_, P{});
     const double wanted = norms.mean() > 0 ? kInterceptShare * norms.mean() : 1;
-    constant_ = S(problem.free_intercept ? std::sqrt(wanted) : std::min(std::sqrt(wanted), G.constant));
+    constant_ =
+        S(problem.free_intercept ? std::sqrt(wanted) : std::min(std::sqrt(wanted), G.constant));
     for (Index i = 0; i < G.size(); ++i) {
       order_.push_back({std::int32_t(G.rows[i]), std::int32_t(i), norms[i]});
       std::fill_n(&coefficients_[i * groups_], groups_, Coefficient{.cost = P{} + 1});
@@ -89,7 +91,8 @@ class Sweeps final : public DualSweeps {
       }
     }
     for (Index g = 0; g < groups_; ++g) {
-      for (Index j = any(tallies_[g].gain != 0) ? n_ : -1; j >= 0; --j) tallies_[g].gain -= S(0.5) * weights(g)[j] * weights(g)[j];
+      for (Index j = any(tallies_[g].gain != 0) ? n_ : -1; j >= 0; --j)
+        tallies_[g].gain -= S(0.5) * weights(g)[j] * weights(g)[j];
     }
     if (G.constant != 0) temper(n_, constant_ / G.constant);
     for (Index g = 0; g < groups_ && G.constant != 0; ++g) {
@@ -106,7 +109,8 @@ class Sweeps final : public DualSweeps {
       random_ = random_ * 6364136223846793005u + 1;  // Knuth's generator; its high bits are good
       std::swap(order_[k], order_[(random_ >> 32) * std::uint64_t(k + 1) >> 32]);
     }
-    for (Index k = 0; k < lanes_; ++k) lane(tallies_[k / kLanes].running, k) = progress[k / outputs_].running;
+    for (Index k = 0; k < lanes_; ++k)
+      lane(tallies_[k / kLanes].running, k) = progress[k / outputs_].running;
     move_anchors();
     momentum_ = S(momentum);
     X_.visit([&](const auto& view) { sweep_rows(view); });
@@ -116,7 +120,9 @@ class Sweeps final : public DualSweeps {
       Tally& tally = tallies_[k / kLanes];
       machine.objective += lane(tally.gain, k), machine.gap += lane(tally.gap, k);
       machine.steepest = std::max<double>(machine.steepest, lane(tally.steepest, k));
-      machine.passes += (tally.visits / double(std::ssize(order_)) + kSweepOverhead * machine.running) / double(outputs_);
+      machine.passes +=
+          (tally.visits / double(std::ssize(order_)) + kSweepOverhead * machine.running) /
+          double(outputs_);
     }
     for (Index g = 0; g < groups_; ++g) {
       Tally& tally = tallies_[g];
@@ -126,13 +132,15 @@ class Sweeps final : public DualSweeps {
         const P w = weights(g)[tempered_[t].column], sum = (w - anchors_[t * groups_ + g]) / scale;
         const bool free = t == 0 && problem_.free_intercept;
         hidden += S(0.5) * w * w * (1 - !free * scale * scale);
-        gap += free ? S(kImbalanceCost) * simd::max(sum, -sum) : S(0.5) * (scale * w - sum) * (scale * w - sum);
+        gap += free ? S(kImbalanceCost) * simd::max(sum, -sum)
+                    : S(0.5) * (scale * w - sum) * (scale * w - sum);
       }
       for (Index k = g * kLanes; k < std::min(lanes_, (g + 1) * kLanes); ++k) {
         progress[k / outputs_].objective += lane(hidden, k) - lane(tally.hidden, k);
         progress[k / outputs_].gap += lane(gap, k);
       }
-      tally = {.sleep_slope = tally.running > 0 ? tally.steepest : tally.sleep_slope, .hidden = hidden};
+      tally = {.sleep_slope = tally.running > 0 ? tally.steepest : tally.sleep_slope,
+               .hidden = hidden};
     }
   }
 
@@ -150,7 +158,8 @@ class Sweeps final : public DualSweeps {
     visit_sparse(problem_.G.X, [&]<class Stored>(SparseRows<Stored> view) {
       std::vector<float> scales(n_);  // at first, each column's share in the rows' curvatures
       for (const Visit& visit : std::span(order_).first(active_)) {
-        const double share = 1 / (curvature(visit) + problem_.ridge / panel_[0]->costs[visit.place]);
+        const double share =
+            1 / (curvature(visit) + problem_.ridge / panel_[0]->costs[visit.place]);
         view.for_each(visit.row, [&](Index j, double x) { scales[j] += float(share * x * x); });
       }
       for (Index j = 0; j < n_; ++j) {
@@ -160,14 +169,16 @@ class Sweeps final : public DualSweeps {
       if (tempered_.size() == before) return;
       scaled_.reserve(view.stored() * sizeof(Stored));
       Stored* values = reinterpret_cast<Stored*>(scaled_.data());
-      panel_[0]->run.pool.for_blocks(std::ssize(order_), rows_per_task(X_), [&](Index k, Index end) {
-        for (; k < end; ++k) {
-          double norm = 0;
-          for (auto p = view.offsets[order_[k].row]; p < view.offsets[order_[k].row + 1]; ++p)
-            values[p] = view.values[p] * scales[view.columns[p]], norm += double(values[p]) * values[p];
-          order_[k].squared_norm = norm;
-        }
-      });
+      panel_[0]->run.pool.for_blocks(
+          std::ssize(order_), rows_per_task(X_), [&](Index k, Index end) {
+            for (; k < end; ++k) {
+              double norm = 0;
+              for (auto p = view.offsets[order_[k].row]; p < view.offsets[order_[k].row + 1]; ++p)
+                values[p] = view.values[p] * scales[view.columns[p]],
+                norm += double(values[p]) * values[p];
+              order_[k].squared_norm = norm;
+            }
+          });
       view.values = values, X_ = view;
       for (std::size_t t = before; t < tempered_.size(); ++t) {
         for (Index g = 0; g < groups_; ++g) {
@@ -210,7 +221,8 @@ class Sweeps final : public DualSweeps {
   // What a group adds up during a sweep, and what it keeps from the last.
   struct Tally {
     P gain{}, gap{}, steepest{}, running{};
-    P sleep_slope = P{} + std::numeric_limits<S>::max();  // one that presses on its bound harder sleeps
+    P sleep_slope =
+        P{} + std::numeric_limits<S>::max();  // one that presses on its bound harder sleeps
     P hidden{};
     double visits = 0;
   };
@@ -255,9 +267,12 @@ class Sweeps final : public DualSweeps {
 
   template <class View>
   void sweep_rows(const View& view) {
+    Monitor& monitor = panel_[0]->run.pool.monitor();
     Index kept = 0;
     for (Index turn = 0; turn < active_; ++turn) {
-      if (turn % kRowsPerHeartbeat == 0) panel_[0]->run.pool.monitor().heartbeat();
+      if (turn % kRowsPerHeartbeat == kRowsPerHeartbeat - 1 &&
+          (monitor.heartbeat(), monitor.reason_to_stop()))
+        break;
       request_ahead(view, turn);
       const Visit visit = order_[turn];
       bool stays = false;
@@ -280,7 +295,8 @@ class Sweeps final : public DualSweeps {
     if constexpr (View::kSparse) {
       simd::prefetch(view.offsets + far.row);
       if (groups_ > 1 || n_ * Index(sizeof(P)) <= 2 * kManyWeightBytes) return;
-      view.for_each(order_[turn + 1].row, [w = weights(0)](Index j, double) { simd::prefetch<2>(w + j); });
+      view.for_each(order_[turn + 1].row,
+                    [w = weights(0)](Index j, double) { simd::prefetch<2>(w + j); });
     }
   }
 
@@ -302,7 +318,8 @@ class Sweeps final : public DualSweeps {
     };
     const P u = best_for(pull), change = c.last = u - c.u;
     if (!any(change != 0)) {
-      const bool stays = any((best_for(pull + tally.sleep_slope) != u) || (best_for(pull - tally.sleep_slope) != u));
+      const bool stays = any((best_for(pull + tally.sleep_slope) != u) ||
+                             (best_for(pull - tally.sleep_slope) != u));
       if (!stays && groups_ > 1) c.last += kAsleep;
       return stays;
     }
@@ -315,7 +332,7 @@ class Sweeps final : public DualSweeps {
     return true;
   }
 
-  // For Crammer and Singer's loss. The row's own class never sleeps.
+  // For the losses with an output for each class. The row's own class never sleeps.
   template <class View>
   bool step_together(const View& view, const Visit& visit) {
     Coefficient* row = &coefficients_[visit.place * groups_];
@@ -334,8 +351,11 @@ class Sweeps final : public DualSweeps {
       tally.gap += cost * c.u * (shortfalls_[k] += own_residual);
       wanted_.push_back(c.u - shortfalls_[k] / coupling + momentum_ * c.last);
     }
-    tally.gap += cost * std::ranges::max(shortfalls_), tally.visits += double(waking_.size());
-    const double theta = project_on_simplex(wanted_, own, 1);
+    double loss = 0;
+    const bool summed = problem_.loss == LossKind::contests;
+    for (const double s : shortfalls_) loss = std::max(loss, summed ? loss + s : s);
+    tally.gap += cost * loss, tally.visits += double(waking_.size());
+    const double theta = project_row(problem_.loss, wanted_, own, 1);
     bool stays = false;
     for (Index k = 0; k < std::ssize(waking_); ++k) {
       Coefficient& c = row[waking_[k]];
@@ -345,7 +365,8 @@ class Sweeps final : public DualSweeps {
       tally.steepest = std::max(tally.steepest, std::abs(change) * coupling);
       c.u = wanted_[k];
       if (k == own) continue;
-      const bool awake = c.u != 0 || change != 0 || coupling * theta - shortfalls_[k] < tally.sleep_slope;
+      const bool awake =
+          c.u != 0 || change != 0 || coupling * theta - shortfalls_[k] < tally.sleep_slope;
       stays |= awake, c.last = awake ? change : kAsleep;
     }
     return stays;
@@ -374,7 +395,9 @@ class Sweeps final : public DualSweeps {
 
 std::unique_ptr<DualSweeps> DualSweeps::of(const Problem& problem, const Panel& panel) {
   const Vector norms = squared_norms(problem.G.X, problem.G.rows, panel[0]->run.pool);
-  const auto is_safe = [](double least, double most) { return least * kFloatSafe > 1 && most < kFloatSafe; };
+  const auto is_safe = [](double least, double most) {
+    return least * kFloatSafe > 1 && most < kFloatSafe;
+  };
   const bool packs = problem.G.X.sparse() && problem.loss == LossKind::margin &&
                      packed.chosen(std::ssize(panel) >= kLeastPackedMachines) &&
                      is_safe(norms.mean(), norms.maxCoeff()) &&

@@ -30,6 +30,21 @@ struct RowPack {
   }
 };
 
+// Two sums over some rows, to which add(rows, first, second) contributes. All but the last pack are
+// known to be full.
+template <class Add>
+[[gnu::flatten]] Pair sum_packs(Index i, Index end, Add add) {
+  constexpr Index kLanes = simd::kLanes<double>;
+  Doubles first{}, second{};
+  for (; i + kLanes <= end; i += kLanes) add(RowPack{i, kLanes}, first, second);
+  if (i < end) add(RowPack{i, end - i}, first, second);
+  return {simd::sum<double>(first), simd::sum<double>(second)};
+}
+
+struct Maximiser {
+  Doubles beta, curved_cost;
+};
+
 struct Taylor {
   Doubles value, slope, curvature;
 };
@@ -100,10 +115,6 @@ class SeparableLoss final : public Loss {
   }
 
  private:
-  struct Maximiser {
-    Doubles beta, curved_cost;
-  };
-
   // Of ½p², by the residual.
   Taylor smoothed(Doubles r, Doubles target) const {
     const double width = objective_.width;
@@ -123,43 +134,26 @@ class SeparableLoss final : public Loss {
     return {cost * u, u != 0 ? inside : Doubles{}};
   }
 
-  // Two sums over the rows, to which add(rows, first, second) contributes.
   template <class Add>
   Pair sum_rows(Add&& add) const {
-    constexpr Index kLanes = simd::kLanes<double>;
-    return sum_blocks<Pair>(member_.costs.size(), kLossBlock, kLossParts, Pair::Zero(),
-                            member_.run.pool, [&](Index i, Index end, Pair& totals) {
-                              Doubles first{}, second{};
-                              for (; i < end; i += kLanes)
-                                add(RowPack{i, std::min(kLanes, end - i)}, first, second);
-                              totals += Pair(simd::sum<double>(first), simd::sum<double>(second));
-                            });
+    return sum_blocks<Pair>(
+        member_.costs.size(), kLossBlock, kLossParts, Pair::Zero(), member_.run.pool,
+        [&](Index begin, Index end, Pair& totals) { totals += sum_packs(begin, end, add); });
   }
 
   RowFormulas<> formulas_;
 };
 
-class CrammerSingerLoss final : public Loss {
+// A loss with an output for each class, whose coefficients sum to zero in each row.
+class ClassLoss : public Loss {
  public:
-  CrammerSingerLoss(const Objective& objective, const Member& member)
+  ClassLoss(const Objective& objective, const Member& member)
       : Loss(objective, member), classes_(member.outputs()), own_(member.costs.size()) {
     for (Index j = 0; j < classes_; ++j) {
       for (Index i = 0; i < std::ssize(own_); ++i) {
         if (member.targets(i, j) > 0) own_[i] = j;
       }
     }
-  }
-
-  Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
-    const Pair totals = sum_rows([&](Index i, std::span<double>, Pair& sums) {
-      double worst = 0, gain = 0;
-      for (Index j = 0; j < classes_; ++j) {
-        const double shortfall = residuals(i, own_[i]) - residuals(i, j);
-        worst = std::max(worst, shortfall), gain -= scale * duals(i, j) * shortfall;
-      }
-      sums += Pair(member_.costs[i] * worst, member_.costs[i] * worst - gain);
-    });
-    return {totals[0], totals[1]};
   }
 
   // −βᵢⱼ is a flow from row i's class to class j. Each class's rows are scaled until as much leaves
@@ -186,6 +180,102 @@ class CrammerSingerLoss final : public Loss {
     for (Index j = 0; j < classes_; ++j) {
       for (Index i = 0; i < duals.rows(); ++i) duals(i, j) *= scales[own_[i]] / largest;
     }
+  }
+
+ protected:
+  Pair sum_over_blocks(const std::function<void(Index, Index, Pair&)>& add) const {
+    constexpr Index kBlockRows = 512;
+    return sum_blocks<Pair>(std::ssize(own_), kBlockRows, kLossParts, Pair::Zero(),
+                            member_.run.pool, add);
+  }
+
+  Index classes_;
+  IndexList own_;
+};
+
+// A hinge for each row and rival class, whose coefficient is −β / cost at the rival.
+class ContestLoss final : public ClassLoss {
+ public:
+  using ClassLoss::ClassLoss;
+
+  Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
+    const Vector own = at_own_class(residuals);
+    const Pair totals =
+        sum_contests([&](RowPack at, Index j, Doubles cost, Doubles& loss, Doubles& gap) {
+          const Doubles shortfall = at(own.data()) - at(&residuals(0, j));
+          const Doubles hinge = cost * simd::max(shortfall, Doubles{});
+          loss += hinge, gap += hinge + scale * at(&duals(0, j)) * shortfall;
+        });
+    return {totals[0], totals[1]};
+  }
+
+  void differentiate(const Matrix& residuals, Matrix& duals, Matrix& curved) const override {
+    duals.resize(residuals.rows(), classes_), curved.resize(residuals.rows(), classes_);
+    const Vector own = at_own_class(residuals).array() + overshoot_;
+    Vector totals = Vector::Zero(own.size());
+    sum_contests([&, scale = stiffness()](RowPack at, Index j, Doubles cost, Doubles&, Doubles&) {
+      const auto [beta, curved_cost] =
+          maximise(at, j, at(own.data()) - at(&residuals(0, j)), cost, scale);
+      at.put(&duals(0, j), -beta), at.put(&curved(0, j), curved_cost);
+      at.put(totals.data(), at(totals.data()) + beta);
+    });
+    for (Index i = 0; i < own.size(); ++i) duals(i, own_[i]) = totals[i];
+  }
+
+  Derivatives along(const Matrix& residuals, const Matrix& change, double step) const override {
+    const Vector own = at_own_class(residuals).array() + overshoot_,
+                 own_rise = at_own_class(change);
+    const double scale = stiffness();
+    const Pair totals =
+        sum_contests([&](RowPack at, Index j, Doubles cost, Doubles& slope, Doubles& curvature) {
+          const Doubles rise = at(own_rise.data()) - at(&change(0, j));
+          const Doubles shortfall = at(own.data()) - at(&residuals(0, j)) - step * rise;
+          const auto [beta, curved_cost] = maximise(at, j, shortfall, cost, scale);
+          slope -= beta * rise, curvature += curved_cost * rise * rise;
+        });
+    return {totals[0], scale * totals[1]};
+  }
+
+ private:
+  Maximiser maximise(RowPack at, Index j, Doubles shortfall, Doubles cost, double scale) const {
+    const Doubles zero{}, u = scale * (shortfall - at(&shift_(0, j)));
+    return {cost * simd::min(simd::max(u, zero), zero + 1), (u > 0) & (u < 1) ? cost : zero};
+  }
+
+  Vector at_own_class(const Matrix& values) const {
+    return Vector::NullaryExpr(values.rows(), [&](Index i) { return values(i, own_[i]); });
+  }
+
+  // Calls add(rows, class, costs, first sum, second sum), where a row's own class costs nothing.
+  template <class Add>
+  Pair sum_contests(Add&& add) const {
+    return sum_over_blocks([&](Index begin, Index end, Pair& totals) {
+      for (Index j = 0; j < classes_; ++j) {
+        totals += sum_packs(begin, end, [&](RowPack at, Doubles& first, Doubles& second) {
+          add(at, j, at(labels_.data()) == double(j) ? Doubles{} : at(member_.costs.data()), first,
+              second);
+        });
+      }
+    });
+  }
+
+  const std::vector<double> labels_{own_.begin(), own_.end()};
+};
+
+class CrammerSingerLoss final : public ClassLoss {
+ public:
+  using ClassLoss::ClassLoss;
+
+  Totals assess(const Matrix& residuals, const Matrix& duals, double scale) const override {
+    const Pair totals = sum_rows([&](Index i, std::span<double>, Pair& sums) {
+      double worst = 0, gain = 0;
+      for (Index j = 0; j < classes_; ++j) {
+        const double shortfall = residuals(i, own_[i]) - residuals(i, j);
+        worst = std::max(worst, shortfall), gain -= scale * duals(i, j) * shortfall;
+      }
+      sums += Pair(member_.costs[i] * worst, member_.costs[i] * worst - gain);
+    });
+    return {totals[0], totals[1]};
   }
 
   void differentiate(const Matrix& residuals, Matrix& duals, Matrix& curved) const override {
@@ -222,49 +312,55 @@ class CrammerSingerLoss final : public Loss {
   Index maximise(Index i, std::span<double> u) const {
     const double scale = stiffness(), own = u[own_[i]] + shift_(i, own_[i]);
     for (Index j = 0; j < classes_; ++j) u[j] = scale * (u[j] + shift_(i, j) - own);
-    project_on_simplex(u, own_[i], 1);
+    project_row(objective_.loss, u, own_[i], 1);
     Index free = 0;
     for (Index j = 0; j < classes_; ++j) free += is_free(i, j, u);
     return free;
   }
 
   Pair sum_rows(const std::function<void(Index, std::span<double>, Pair&)>& add) const {
-    return sum_blocks<Pair>(std::ssize(own_), 1 + kLossBlock / classes_, kLossParts, Pair::Zero(),
-                            member_.run.pool, [&](Index begin, Index end, Pair& totals) {
-                              std::vector<double> scratch(classes_);
-                              for (Index i = begin; i < end; ++i) add(i, scratch, totals);
-                            });
+    return sum_over_blocks([&](Index begin, Index end, Pair& totals) {
+      std::vector<double> scratch(classes_);
+      for (Index i = begin; i < end; ++i) add(i, scratch, totals);
+    });
   }
-
-  Index classes_;
-  IndexList own_;
 };
 
 }  // namespace
 
-// Michelot's method: θ rises as entries reach their bounds, and none of them comes free again.
-double project_on_simplex(std::span<double> z, Index own, double bound) {
+// Michelot's method: θ rises as entries reach their upper bounds, and none of them comes free
+// again. Entries that then lie below a lower bound belong on it, and the method starts over without
+// them.
+double project_row(LossKind loss, std::span<double> z, Index own, double bound) {
   const Index count = std::ssize(z);
-  double theta = -kInfinity;
-  for (Index free = count + 1;;) {
-    double sum = 0;
-    Index still_free = 0;
-    for (Index j = 0; j < count; ++j) {
-      const double upper = j == own ? bound : 0;
-      const bool below = z[j] + theta < upper;
-      sum += below ? z[j] : upper, still_free += below;
+  const bool contests = loss == LossKind::contests;
+  const double top = contests ? kInfinity : bound, floor = contests ? -bound : -kInfinity;
+  double theta;
+  for (bool again = true; std::exchange(again, false);) {
+    theta = -kInfinity;
+    for (Index free = count + 1;;) {
+      double sum = 0;
+      Index still_free = 0;
+      for (Index j = 0; j < count; ++j) {
+        const double upper = j == own ? top : 0;
+        const bool sunk = z[j] == -kInfinity, is_free = !sunk && z[j] + theta < upper;
+        sum += is_free ? z[j] : sunk ? floor : upper, still_free += is_free;
+      }
+      if (still_free >= free || still_free == 0) break;
+      free = still_free, theta = -sum / double(free);
     }
-    if (still_free >= free || still_free == 0) break;
-    free = still_free, theta = -sum / double(free);
+    for (Index j = 0; contests && j < count; ++j) {
+      if (j != own && z[j] > -kInfinity && z[j] + theta < floor) z[j] = -kInfinity, again = true;
+    }
   }
   // The sum is made exact, as θ may have cancelled most digits.
   double others = 0;
   for (Index j = 0; j < count; ++j) {
-    if (j != own) others -= z[j] = std::min(z[j] + theta, 0.0);
+    if (j != own) others -= z[j] = std::clamp(z[j] + theta, floor, 0.0);
   }
-  const bool at_bound = others > bound || (others > 0 && z[own] + theta >= bound);
-  for (Index j = 0; at_bound && j < count; ++j) z[j] *= bound / others;
-  z[own] = at_bound ? bound : others;
+  const bool at_top = others > top || (others > 0 && z[own] + theta >= top);
+  for (Index j = 0; at_top && j < count; ++j) z[j] *= top / others;
+  z[own] = at_top ? top : others;
   return theta;
 }
 
@@ -278,6 +374,7 @@ Loss::Loss(const Objective& objective, const Member& member)
 std::unique_ptr<Loss> Loss::of(const Objective& objective, const Member& member) {
   if (objective.loss == LossKind::crammer_singer)
     return std::make_unique<CrammerSingerLoss>(objective, member);
+  if (objective.loss == LossKind::contests) return std::make_unique<ContestLoss>(objective, member);
   return std::make_unique<SeparableLoss>(objective, member);
 }
 

@@ -62,9 +62,10 @@ struct RowFormulas {
   S epsilon, ridge, steepness, lower, upper;
 };
 
-// Replaces z by the nearest u that sums to zero, with u[own] ≤ bound and the others ≤ 0.
-// Returns the θ for which u = min(z + θ, bounds).
-double project_on_simplex(std::span<double> z, Index own, double bound);
+// Replaces z by the nearest u that sums to zero, and is at most zero except at `own`. The bound is
+// on that entry for Crammer and Singer's loss, and on each of the others for contests.
+// Returns the θ for which u is z + θ, cut to its bounds.
+double project_row(LossKind loss, std::span<double> z, Index own, double bound);
 
 // One machine's loss over all rows, with its smoothing.
 class Loss {
@@ -105,9 +106,10 @@ class Loss {
   const Objective& objective_;
   const Member& member_;
   Matrix shift_;  // width · centre, which adds to the residuals; empty for none
+  const double overshoot_;
 
  private:
-  double overshoot_, width_ = 0;
+  double width_ = 0;
 };
 
 }  // namespace svmcore::linear

@@ -107,8 +107,10 @@ class NewtonState {
                                 ? violation
                                 : std::min(violation, std::max(promised_, 0.0) / least_objective_);
     const double accuracy = std::clamp(std::sqrt(unsolved), kFinestDirection, kRoughestDirection);
-    direction =
-        finder_->direction({member.weights, combined, curved_, loss_->stiffness(), accuracy});
+    const QuadraticModel model{member.weights, combined,           curved_,
+                               member.targets, loss_->stiffness(), accuracy};
+    done = !run_.in_time([&] { direction = finder_->direction(model); });
+    if (done) finish(judge());
   }
 
   // With `change` = G · direction, takes the step, and moves the centre if it is time to.

@@ -17,6 +17,7 @@ enum class LossKind {
   margin,          // s = (1 − yf)₊ for a target y = ±1, and (|f| − width)₊ for a target of 0
   tube,            // s = (|r| − width)₊
   crammer_singer,  // maxⱼ (r_y − rⱼ), with an output for each class and targets 1 for y, else 0
+  contests,        // Σⱼ (r_y − rⱼ)₊, likewise, with the margin as the target for y
   softplus,        // ½ p(1 − yf)², where p smooths x₊ over about ±width; the ridge is 1
   quadratic,
   quartic
@@ -34,7 +35,7 @@ struct Objective {
   LossKind loss = LossKind::margin;
   double width = 0, ridge = 0;
   double lower = -1, upper = 1;  // bounds on β / cost, which is the loss's slope
-  bool l1 = false;               // not for Crammer–Singer
+  bool l1 = false;               // only with one output
   bool free_intercept = false;   // the penalty leaves out the last weight
   Measure measure = Measure::gap;
 

@@ -77,8 +77,9 @@ bool start_from_sample(const Problem& problem, const Panel& panel, ThreadPool& p
 }
 
 // Where more rows have curvature than there are weights, the dual is as stiff as one row is.
-double least_descent_work(const Problem& problem, double mean_cost, Index outputs, ThreadPool& pool) {
-  if (problem.l1 || problem.smoothed()) return kInfinity;
+double least_descent_work(const Problem& problem, double mean_cost, Index outputs,
+                          ThreadPool& pool) {
+  if (problem.l1 || problem.smoothed() || problem.G.whitening) return kInfinity;
   double sweeps = kLeastSweeps;
   if (problem.loss == LossKind::tube && !problem.bounded() && problem.G.size() > problem.G.width())
     sweeps += 2 * mean_cost * WeightSpace(problem, pool).mean_squared_norm() / problem.ridge;
@@ -146,7 +147,7 @@ double prepare(const Objective& objective, Index width, Member& member) {
       Index own = 0;
       member.targets.row(i).maxCoeff(&own);
       row.head(outputs) = member.duals.row(i);  // GCC 12 misjudges an assignment that may resize
-      project_on_simplex({row.data(), std::size_t(outputs)}, own, member.costs[i]);
+      project_row(objective.loss, {row.data(), std::size_t(outputs)}, own, member.costs[i]);
       member.duals.row(i) = row;
       continue;
     }
@@ -167,10 +168,11 @@ void solve(const Problem& given, const Panel& panel, std::optional<Method> metho
   Problem problem = given;
   Features& G = problem.G;
   // No change of coordinates preserves ‖w‖₁, so there only a free intercept can help.
-  const Recentring recentring{recentred.chosen(true) && (given.free_intercept || !given.l1)
-                                  ? large_offsets(G.X, G.rows)
-                                  : Vector(),
-                              given.free_intercept};
+  const Recentring recentring{
+      recentred.chosen(true) && !G.whitening && (given.free_intercept || !given.l1)
+          ? large_offsets(G.X, G.rows)
+          : Vector(),
+      given.free_intercept};
   std::shared_ptr<void> copy;
   if (recentring.offsets.size() > 0) {
     const auto moved = std::make_shared<RowMatrix>(recentring.rows(G.X, G.rows, pool));

@@ -20,12 +20,15 @@ std::vector<Product> columns_of(const Pass& pass, Index length) {
 
 void WeightSpace::times(const Pass& pass) const {
   const Features& G = problem_.G;
-  multiply(G.X, G.rows, G.constant, columns_of(pass, G.size()), pool_);
+  if (!G.whitening) return multiply(G.X, G.rows, G.constant, columns_of(pass, G.size()), pool_);
+  for (const auto& [in, out] : pass) *out = G.times(*in, pool_);
 }
 
 void WeightSpace::transpose_times(const Pass& pass) const {
   const Features& G = problem_.G;
-  multiply_transposed(G.X, G.rows, G.constant, columns_of(pass, G.width()), pool_);
+  const std::vector<Product> products = columns_of(pass, G.width());
+  multiply_transposed(G.X, G.rows, G.constant, products, pool_);
+  for (const Product& product : products) G.whiten(product.out);
 }
 
 double WeightSpace::inner(const Matrix& a, const Matrix& b) const {
@@ -38,6 +41,8 @@ double WeightSpace::inner(const Matrix& a, const Matrix& b) const {
 double WeightSpace::mean_squared_norm() const {
   constexpr Index kSampledRows = 256;
   const Features& G = problem_.G;
+  // A whitened row is the kernel's feature, whose squared norm is about that of L's rows.
+  if (G.whitening) return G.whitening->squaredNorm() / double(G.X.cols()) + G.constant * G.constant;
   IndexList sample;
   for (Index i = 0; i < G.size(); i += 1 + G.size() / kSampledRows) sample.push_back(G.rows[i]);
   return squared_norms(G.X, sample, pool_).mean() + G.constant * G.constant;

@@ -11,7 +11,7 @@ namespace svmcore::linear {
 
 // In the step d, the loss is modelled as  −⟨combined, d⟩ + ½ stiffness · Σᵢ curvedᵢ (gᵢ·d)².
 struct QuadraticModel {
-  const Matrix &weights, &combined, &curved;
+  const Matrix &weights, &combined, &curved, &targets;
   double stiffness;
   double accuracy;  // the factor by which an iterative method should reduce its residual
 };

@@ -27,29 +27,43 @@ linear::Objective objective_of(const RowLoss& loss, Bias bias) {
 }
 
 linear::Problem over_features(const Task& task, const linear::Objective& objective) {
-  return {objective, {task.data.X, task.rows}, matrix_room(task)};
-}
-
-// `head` is the start's weights or coefficients.
-void start_from(const Machine& start, const Vector& head, double last, const Task& task,
-                linear::Member& member) {
-  member.weights.resize(head.size() + 1, 1), member.weights << head, last;
-  member.duals = coefficients_at(&start, task.rows);
+  return {objective, {task.data.X, task.rows, 1, task.whitening}, matrix_room(task)};
 }
 
 Machine solve_for_weights(const Task& task, const linear::Objective& objective,
                           linear::Member member, const Machine* start,
                           std::optional<Method> method) {
-  const Index n = task.data.X.cols();
-  if (start) {
-    start_from(*start, linear_weights(*start, task.data.X, member.run.pool).col(0),
-               start->intercepts[0], task, member);
-  }
-  linear::solve(over_features(task, objective), {&member}, method);
-  return {task.rows, std::move(member.duals), member.weights.row(n), member.weights.topRows(n)};
+  const linear::Problem problem = over_features(task, objective);
+  start_from(start, problem.G, member);
+  linear::solve(problem, {&member}, method);
+  return machine_of(problem.G, member);
 }
 
 }  // namespace
+
+Matrix one_hot(const Vector& classes) {
+  Matrix targets = Matrix::Zero(classes.size(), std::max<Index>(2, Index(classes.maxCoeff()) + 1));
+  for (Index i = 0; i < classes.size(); ++i) targets(i, Index(classes[i])) = 1;
+  return targets;
+}
+
+void start_from(const Machine* start, const Features& G, linear::Member& member) {
+  const Index outputs = member.outputs();
+  if (!start || start->coefficients.cols() != outputs) return;
+  member.weights.resize(G.width(), outputs), member.duals.resize(G.size(), outputs);
+  member.weights << linear_weights(*start, G.X, member.run.pool),
+      start->intercepts.transpose() * (G.constant > 0 ? 1 / G.constant : 0);
+  for (Index k = 0; k < outputs; ++k)
+    member.duals.col(k) = gather(start->rows, start->coefficients.col(k), G.rows, 0);
+}
+
+Machine machine_of(const Features& G, linear::Member& member) {
+  const Index n = G.X.cols();
+  return {{G.rows.begin(), G.rows.end()},
+          std::move(member.duals),
+          G.constant * member.weights.row(n).transpose(),
+          member.weights.topRows(n)};
+}
 
 double matrix_room(const Task& task) {
   const double entries = 1 + double(task.data.X.stored()) / double(task.data.X.rows());
@@ -76,9 +90,10 @@ Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage
   const Allowance::Lease lease(task.siblings.matrices,
                                factored && !task.settings.solver ? 2.0 * sizeof(double) * m * m : 0,
                                run.pool);
-  if (start)
-    start_from(*start, coefficients_at(start, task.rows), free * start->intercepts[0], task,
-               member);
+  if (start) {
+    member.duals = coefficients_at(start, task.rows), member.weights.resize(m + 1, 1);
+    member.weights << member.duals, free * start->intercepts[0];
+  }
   linear::solve_over_rows(objective, *make_system(task, !free, stage.algebra), factored, method,
                           member);
   const Vector beta = member.weights.topRows(m);
@@ -90,6 +105,14 @@ Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage
     machine.weights = linear_weights(machine, task.data.X, run.pool);
     machine.coefficients = member.duals;
   }
+  return machine;
+}
+
+Machine run_contests_on_weights(const Task& task, double margin, const Machine* start, Run& run) {
+  Machine machine =
+      solve_for_weights(task, {.loss = linear::LossKind::contests, .free_intercept = true},
+                        {run, margin * one_hot(task.targets), task.costs()}, start, std::nullopt);
+  machine.intercepts.array() -= machine.intercepts.mean();
   return machine;
 }
 

@@ -140,6 +140,7 @@ Plan plan_linear_loss(Form form, const Task& task) {
   const CostModel cost(task);
   const Option weights{{Algorithm::primal_newton, Algebra::factored_features},
                        expected_primal_work(task)};
+  if (task.whitening) return {weights.stage};
   const Option newton = cost.direct_newton(), smo = cost.smo();
   const Option direct =
       newton.stage.algebra == Algebra::factored_rows ? cheaper(weights, newton) : weights;
@@ -156,6 +157,13 @@ Algebra algebra_for_systems(const Task& task) {
   const Option direct = cost.direct_newton();
   const bool iterate = kPromisingShare * direct.work > cost.iterative_newton();
   return iterate ? Algebra::iterative_features : direct.stage.algebra;
+}
+
+bool contests_suit_weights(const Task& task) {
+  constexpr Index kFewContests = 2000;  // whose own matrix is factored at once
+  const Index contests = Index(task.targets.maxCoeff()) * task.size();
+  return task.data.linear() && !task.settings.solver &&
+         (task.data.X.cols() < task.size() || (task.data.X.sparse() && contests > kFewContests));
 }
 
 bool has_low_rank(const Task& task) { return CostModel(task).has_low_rank(); }

@@ -15,4 +15,7 @@ Algebra algebra_for_systems(const Task& task);
 // Whether the rows far outnumber the features, and are not few.
 bool has_low_rank(const Task& task);
 
+// Whether one machine for all classes is better solved on weights than over its rows.
+bool contests_suit_weights(const Task& task);
+
 }  // namespace svmcore

@@ -45,6 +45,7 @@ struct Task {
   // An earlier fit of this machine to start from, or null. Its rows may differ from this task's.
   const Machine* start = nullptr;
   const Report* start_report = nullptr;
+  const Matrix* whitening = nullptr;  // of a feature map's rows: see Features
 
   Index size() const { return std::ssize(rows); }
 

@@ -61,7 +61,8 @@ class AllTogetherSVC(KernelClassifier):
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
         count, n_classes = rows.class_counts().sum(), len(classes.present)
         limit = min(MAX_ROWS, MAX_CONSTRAINTS // (n_classes - 1))
-        if count > limit:
+        on_weights = trainer.kernel.is_linear and (self.penalty, self.solver) == ("l2", "auto")
+        if count > limit and not on_weights:
             raise TooLargeError(
                 f"With {n_classes} classes AllTogetherSVC is limited to {limit} rows, and X has "
                 f"{count}; use SVC or KSVCR."

@@ -1,6 +1,8 @@
 // One fₖ for each class, with Σbₖ = 0 and the loss Σᵢ Cᵢ Σ_{k≠yᵢ} (2 − f_yᵢ(xᵢ) + fₖ(xᵢ))₊.
 // "l2" adds ½Σ‖wₖ‖². "l1" takes fₖ = Σ_{yᵢ=k} αᵢk(xᵢ, ·) + bₖ with α ≥ 0, and adds Σαᵢ.
 #include "svmcore/models/contests.hpp"
+#include "svmcore/models/linear_stages.hpp"
+#include "svmcore/models/plan_linear.hpp"
 
 namespace svmcore {
 namespace {
@@ -29,6 +31,8 @@ KernelFeatures class_features(const Task& task, const Contests& contests) {
 Machine train_all_together_svc(const Task& task) {
   const Index classes = Index(task.targets.maxCoeff()) + 1;
   if (classes < 2) throw std::invalid_argument("all_together_svc needs two classes");
+  if (task.settings.penalty == Penalty::l2 && contests_suit_weights(task))
+    return run_contests_on_weights(task, 2, task.start, task.run);
   const Vector costs = task.costs();
   HingeProgram program(classes - 1);  // the last intercept is held at 0, and all are centred later
   Contests contests{classes, {}};

@@ -2,7 +2,7 @@
 // loss has no factor ½. linear/problem.hpp states them in full.
 #include "svmcore/core/memory.hpp"
 #include "svmcore/linear/solve.hpp"
-#include "svmcore/models/task.hpp"
+#include "svmcore/models/linear_stages.hpp"
 
 namespace svmcore {
 namespace {
@@ -42,24 +42,6 @@ Vector linear_costs(const Task& task) {
   return costs;
 }
 
-Matrix one_hot(const Vector& classes) {
-  Matrix targets = Matrix::Zero(classes.size(), std::max<Index>(2, Index(classes.maxCoeff()) + 1));
-  for (Index i = 0; i < classes.size(); ++i) targets(i, Index(classes[i])) = 1;
-  return targets;
-}
-
-void start_from(const Machine& earlier, const linear::Problem& problem, linear::Member& member) {
-  const Features& G = problem.G;
-  const Index outputs = member.outputs(), n = G.X.cols();
-  if (earlier.weights.cols() != outputs || earlier.coefficients.cols() != outputs) return;
-  member.weights.resize(n + 1, outputs), member.duals.resize(G.size(), outputs);
-  for (Index k = 0; k < outputs; ++k) {
-    std::copy_n(&earlier.weights(0, k), n, &member.weights(0, k));
-    member.weights(n, k) = G.constant > 0 ? earlier.intercepts[k] / G.constant : 0;
-    member.duals.col(k) = gather(earlier.rows, earlier.coefficients.col(k), G.rows, 0);
-  }
-}
-
 std::vector<Machine> train_linear(std::span<const Task> tasks, linear::LossKind loss) {
   const linear::Problem problem = linear_problem(tasks[0], loss);
   std::vector<linear::Member> members;
@@ -69,19 +51,14 @@ std::vector<Machine> train_linear(std::span<const Task> tasks, linear::LossKind 
         {task.run,
          loss == linear::LossKind::crammer_singer ? one_hot(task.targets) : Matrix(task.targets),
          linear_costs(task)});
-    if (task.start) start_from(*task.start, problem, members.back());
+    start_from(task.start, problem.G, members.back());
   }
   linear::Panel panel;
   for (linear::Member& member : members) panel.push_back(&member);
   linear::solve(problem, panel);
 
-  const Index n = problem.G.X.cols();
   std::vector<Machine> machines;
-  for (linear::Member& member : members) {
-    machines.push_back({tasks[0].rows, std::move(member.duals),
-                        problem.G.constant * member.weights.row(n).transpose(),
-                        member.weights.topRows(n)});
-  }
+  for (linear::Member& member : members) machines.push_back(machine_of(problem.G, member));
   return machines;
 }
 
