@@ -118,6 +118,19 @@ def test_one_outlying_target_does_not_silently_ruin_a_fit_to_a_frame(model, outl
     assert np.median(abs(fitted.predict(frame) - clean)) < 0.4
 
 
+@pytest.mark.parametrize("Model", [svmcore.SVR, svmcore.QuantileSVR])
+@pytest.mark.parametrize("outlier", [1e3, 1e9])
+def test_an_outlier_does_not_loosen_the_tolerance_of_a_small_target(Model, outlier):
+    X, _, y = sine(outlier / 1e-4)
+    small = {"C": 1e-4} | ({"epsilon": 1e-5} if Model is svmcore.SVR else {})
+    model = Model(**small).fit(X, 1e-4 * y)
+    exact = Model(tol=1e-6).fit(X, np.minimum(y, 100))  # beyond the fit, its size changes nothing
+    assert np.abs(model.predict(X) / 1e-4 - exact.predict(X)).max() < 0.01
+    assert svmcore.certify(model, X, 1e-4 * y).optimal
+    loose = Model(**small, tol=0.3).fit(X, 1e-4 * y)
+    assert not svmcore.certify(loose.set_params(tol=1e-3), X, 1e-4 * y).optimal
+
+
 def test_a_good_regression_is_not_called_nearly_constant():
     X, clean, y = sine(9999)
     model, messages = recorded(lambda: svmcore.SVR().fit(X, y))

@@ -11,10 +11,41 @@ constexpr double kInvisibleMargin = 1e-11;
 // Rows enough to tell the order of magnitude of kernel values.
 constexpr Index kKernelSample = 16;
 
-// Twice the weighted mean distance from the weighted mean, which for labels ±1 is at most 2.
-double spread_of(const Vector& targets, const Vector& weights) {
+// Rows enough for the quantiles of the targets.
+constexpr Index kTargetSample = 4096;
+// A target that lies more spreads than this from the median says nothing of the function's values.
+constexpr double kFarthestTarget = 1e6;
+
+using WeightedValues = std::vector<std::pair<double, double>>;
+
+double quantile_of(WeightedValues& values, double share) {
+  std::ranges::sort(values);
+  double left = 0;
+  for (const auto& [value, weight] : values) left += (1 - kResolution) * share * weight;
+  for (const auto& [value, weight] : values) {
+    if ((left -= weight) <= 0) return value;
+  }
+  return 0;
+}
+
+struct TargetScale {
+  double median, spread;
+};
+
+// The spread is twice the mean distance from the mean. Outliers cannot raise it beyond four times
+// the distance from the median within which nine tenths of the other values lie. All is weighted.
+TargetScale scale_of(const Vector& targets, const Vector& weights) {
   const Eigen::ArrayXd shares = weights / weights.sum(), shifted = targets.array() - targets[0];
-  return 2 * (shares * (shifted - (shares * shifted).sum()).abs()).sum();
+  const double spread = 2 * (shares * (shifted - (shares * shifted).sum()).abs()).sum();
+  WeightedValues sample(std::min(targets.size(), kTargetSample));
+  for (Index k = 0; k < std::ssize(sample); ++k) {
+    const Index row = k * targets.size() / std::ssize(sample);
+    sample[k] = {targets[row], weights[row]};
+  }
+  const double median = quantile_of(sample, 0.5);
+  std::erase_if(sample, [&](const auto& entry) { return entry.first == median; });
+  for (auto& [value, weight] : sample) value = std::abs(value - median);
+  return {median, sample.empty() ? spread : std::min(spread, 4 * quantile_of(sample, 0.9))};
 }
 
 Vector diagonal_sizes(const Task& task) {
@@ -32,8 +63,10 @@ ViolationUnit::ViolationUnit(const Task& task, const DualProblem& problem, Yards
       largest_target_(problem.target.lpNorm<Eigen::Infinity>()) {
   if (yardstick == Yardstick::margin) least_margin_ = least_margin(task, problem.totals[0]);
   if (task.settings.model->targets != Targets::real) return;
-  const double spread = spread_of(task.targets, task.weights);
-  if (spread > 0) ceiling_ = std::min(1.0, spread);
+  const auto [median, spread] = scale_of(task.targets, task.weights);
+  if (!(spread > 0)) return;
+  ceiling_ = std::min(1.0, spread);
+  largest_target_ = std::min(largest_target_, std::abs(median) + kFarthestTarget * spread);
 }
 
 double ViolationUnit::resolvable(double scale, double largest_value) const {

@@ -9,10 +9,13 @@ import numpy as np
 from svmcore._certify.duals import DualPoint, dual_points, stored_multipliers
 from svmcore._certify.formulation import ROUNDING, Formulation, Measure
 from svmcore._certify.losses import DifferentiableLoss, Squared
+from svmcore._data.outliers import weighted_quantile
 
 _ALLOWANCE = 2  # times tol, for the solver's rounding and that of this check
 _RESOLUTION = 1e-12  # a sum of thousands of float64 terms is good to this share of its size
 _LARGEST_OVERSHOOT = 1e-6  # of a bound, as a share of the largest coefficient; no solver goes past
+_TARGET_SAMPLE = 4096  # rows enough for the quantiles of the targets
+_FARTHEST_TARGET = 1e6  # in spreads from the median; one beyond says nothing of the values' size
 
 
 @dataclass(frozen=True)
@@ -137,13 +140,14 @@ def _violation_of_conditions(problem: Formulation, point: DualPoint) -> float:
 def _unit(problem: Formulation, tol: float, point: DualPoint | None = None) -> float:
     """At most 1 and the size of the machine's values, but no less than float64 can resolve."""
     machine = problem.machine
-    scale = problem.unit
+    scale, largest_target = problem.unit, np.abs(problem.terms.margins).max()
     if scale is None:
         scale = 1.0
         if machine.is_regression:
-            shares = machine.weights / machine.weights.sum()
-            shifted = machine.targets - machine.targets[0]
-            scale = min(1.0, 2 * shares @ np.abs(shifted - shares @ shifted)) or 1.0
+            median, spread = _median_and_spread(machine.targets, machine.weights)
+            if spread > 0:
+                scale = min(1.0, spread)
+                largest_target = min(largest_target, abs(median) + _FARTHEST_TARGET * spread)
         size = np.ptp(machine.values)
         if size < scale:  # the values may cancel at the optimum, so their largest term counts too
             if problem.penalty.stores_duals or point is None:
@@ -151,5 +155,17 @@ def _unit(problem: Formulation, tol: float, point: DualPoint | None = None) -> f
             else:
                 size = max(size, point.multipliers.max() * problem.penalty.radius() ** 2)
         scale = min(scale, size) or scale
-    largest = np.abs(problem.terms.margins).max() + np.abs(machine.values).max()
-    return max(scale, min(1, _RESOLUTION / tol) * largest)
+    return max(scale, min(1, _RESOLUTION / tol) * (largest_target + np.abs(machine.values).max()))
+
+
+def _median_and_spread(targets: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The spread is twice the mean deviation, unless outliers make up most of that."""
+    shares, shifted = weights / weights.sum(), targets - targets[0]
+    spread = 2 * shares @ np.abs(shifted - shares @ shifted)
+    count = min(len(targets), _TARGET_SAMPLE)
+    sample = np.arange(count) * len(targets) // count
+    median = weighted_quantile(targets[sample], weights[sample], 0.5)
+    if len(others := sample[targets[sample] != median]):
+        reach = weighted_quantile(np.abs(targets[others] - median), weights[others], 0.9)
+        spread = min(spread, 4 * reach)
+    return median, spread

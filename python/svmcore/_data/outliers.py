@@ -47,12 +47,12 @@ def resistant_moments(values: np.ndarray, weights: np.ndarray) -> Moments:
 
 def _near_the_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The median's own rows say nothing of the spread, and in a column of counts they are most."""
-    distances = np.abs(values - _quantile(values, weights, 0.5))
-    typical = _quantile(distances, weights * (distances > 0), 0.5)
-    return distances <= max(_REACH * typical, _quantile(distances, weights, _LEAST_KEPT))
+    distances = np.abs(values - weighted_quantile(values, weights, 0.5))
+    typical = weighted_quantile(distances, weights * (distances > 0), 0.5)
+    return distances <= max(_REACH * typical, weighted_quantile(distances, weights, _LEAST_KEPT))
 
 
-def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
     order = values.argsort()
     totals = weights[order].cumsum()
     return values[order[totals.searchsorted(share * totals[-1] * (1 - 1e-12))]]
