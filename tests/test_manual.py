@@ -136,6 +136,21 @@ def test_large_fit(example):
     assert linear < 80 and curved > 95 and printed.count("converged") == 2
 
 
+def test_local_machines(example):
+    printed, (accuracy,) = example("local_machines", "20000")
+    assert accuracy > 84 and "regions, converged" in printed
+
+
+def test_many_labels(example):
+    printed, (accuracy,) = example("many_labels")
+    assert accuracy > 95 and "2 is even and prime" in printed
+
+
+def test_new_rows(example):
+    printed, (window, stream) = example("new_rows")
+    assert window > 90 and abs(window - stream) < 0.5 and "those: True" in printed
+
+
 def test_dask_cluster(example):
     printed, (accuracy,) = example("dask_cluster")
     assert accuracy > 99 and "converged" in printed

@@ -5,6 +5,7 @@ namespace svmcore::bindings {
 void bind_features(py::module_& module);
 void bind_pairs(py::module_& module);
 void bind_reading(py::module_& module);
+void bind_regions(py::module_& module);
 }  // namespace svmcore::bindings
 
 PYBIND11_MODULE(SVMCORE_MODULE, module) {
@@ -23,6 +24,7 @@ PYBIND11_MODULE(SVMCORE_MODULE, module) {
   bind_features(module);
   bind_pairs(module);
   bind_reading(module);
+  bind_regions(module);
   py::module_ parts =
       module.def_submodule("parts", "Pieces of the solvers, for tests and benchmarks.");
   bind_parts(parts);

@@ -30,8 +30,13 @@ struct HeldBatch {
 void check_targets(const Array<double>& targets, const Settings& settings, const Dataset& data,
                    Index machines) {
   const Targets wanted = settings.model->targets;
-  if (wanted == Targets::codes) return require(targets.size() == 0, "this model takes no targets");
   const bool by_machine = targets.ndim() == 2 && targets.shape(1) == machines;
+  if (wanted == Targets::codes) {  // several labels give each machine a column of signed weights
+    const auto is_sign = [](double target) { return target != 0 && std::isfinite(target); };
+    return require(targets.size() == 0 || (by_machine && targets.shape(0) == data.size() &&
+                                           std::ranges::all_of(span_of(targets), is_sign)),
+                   "this model takes no targets, but for a column of signs for each machine");
+  }
   require(targets.ndim() > 0 && targets.shape(0) == data.size() &&
               (by_machine || targets.size() == data.size()),
           "the targets must have a row for each row, and one column or one for each machine");
@@ -68,27 +73,36 @@ HeldBatch train(HeldDataset& held, const Settings settings, const Layout& layout
           data.X.cols()};
 }
 
-// A start from a fitted model: `coefficients` has a sparse row for each machine, over the rows of
-// the data, and `weights` a column for each, or none.
+// A start from a fitted model: `coefficients` has a sparse row for each output, over the rows of
+// the data, and `weights` a column for each, or none. The outputs are those of as many machines,
+// or if they are `together` of a single one.
 HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts,
-                     const Matrix& weights, Index features) {
+                     const Matrix& weights, Index features, bool together) {
   const HeldRows coefficients(coefficient_matrix);
   require(intercepts.size() > 0 && intercepts.size() == coefficients.rows.rows() &&
               (weights.size() == 0 ||
                (weights.cols() == intercepts.size() && weights.rows() == features)),
           "the model to start from is inconsistent");
   HeldBatch start{Batch(), coefficients.rows.cols(), features};
-  for (Index k = 0; k < intercepts.size(); ++k) {
-    Machine machine;
-    std::vector<double> values;
-    coefficients.rows.visit([&](const auto& view) {
-      view.for_each(k, [&](Index row, double value) {
-        machine.rows.push_back(row), values.push_back(value);
+  const Index outputs = together ? intercepts.size() : 1;
+  for (Index first = 0; first < intercepts.size(); first += outputs) {
+    const auto for_each_entry = [&](auto visit) {
+      coefficients.rows.visit([&](const auto& view) {
+        for (Index o = 0; o < outputs; ++o)
+          view.for_each(first + o, [&](Index row, double value) { visit(row, o, value); });
       });
+    };
+    Machine machine;
+    IndexList& rows = machine.rows;
+    for_each_entry([&](Index row, Index, double) { rows.push_back(row); });
+    std::ranges::sort(rows);
+    rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
+    machine.coefficients = Matrix::Zero(std::ssize(rows), outputs);
+    for_each_entry([&](Index row, Index o, double value) {
+      machine.coefficients(std::ranges::lower_bound(rows, row) - rows.begin(), o) = value;
     });
-    machine.coefficients = Vector::Map(values.data(), std::ssize(values));
-    machine.intercepts = intercepts.segment(k, 1);
-    if (weights.size() > 0) machine.weights = weights.col(k);
+    machine.intercepts = intercepts.segment(first, outputs);
+    if (weights.size() > 0) machine.weights = weights.middleCols(first, outputs);
     require(machine.coefficients.allFinite() && machine.intercepts.allFinite() &&
                 machine.weights.allFinite(),
             "the model to start from is not finite");
@@ -209,7 +223,8 @@ void bind_training(py::module_& module) {
       .def(py::init<const py::object&, const Kernel&, const Array<Index>&, double, bool>())
       .def("train", train);
   py::class_<HeldBatch>(module, "Batch", py::module_local())
-      .def(py::init(&make_start))
+      .def(py::init(&make_start), py::arg(), py::arg(), py::arg(), py::arg(),
+           py::arg("together") = false)
       .def("coefficients", sparse_coefficients)
       .def("intercepts", joined<&PackedMachine::intercepts>)
       .def("extras", joined<&PackedMachine::extras>)

@@ -9,6 +9,7 @@ from svmcore._estimators.base import Estimator as _Estimator
 from svmcore._estimators.classic import SVC, NuSVC
 from svmcore._estimators.docstrings import complete_docstring as _complete_docstring
 from svmcore._estimators.linear import LinearSVC, LinearSVR, l1_min_c
+from svmcore._estimators.local import LocalSVM
 from svmcore._estimators.one_class import OneClassSVM
 from svmcore._estimators.quantile import QuantileSVR
 from svmcore._estimators.regression import SVR, HuberSVR, NuSVR
@@ -47,6 +48,7 @@ __all__ = [
     "LagrangianSVC",
     "LinearSVC",
     "LinearSVR",
+    "LocalSVM",
     "NuKSVCR",
     "NuSVC",
     "NuSVR",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_regressor
 
-from svmcore._data.arrays import check_matrix, check_weights, is_dask
+from svmcore._data.arrays import check_matrix, check_weights, is_dask, is_label_matrix
 from svmcore._data.outliers import resistant_moments
 from svmcore._data.tables import Table
 from svmcore._data.tables.frames import is_frame
@@ -17,6 +17,7 @@ from svmcore._data.units import dominant_column, squashed_columns
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import MODELS, Estimator
+from svmcore._estimators.local import LocalSVM, plain
 from svmcore._model.kernel import HISTOGRAM_KINDS, takes_rows_as_given
 
 _UNSCALED_KERNELS = ("precomputed", *HISTOGRAM_KINDS)
@@ -33,6 +34,7 @@ def fit(
     *,
     sample_weight: Any = None,
     groups: Any = None,
+    cell_size: int | None = None,
     **params: Any,
 ) -> Any:
     """Builds the estimator that `model` names, fits it and returns it.
@@ -49,7 +51,8 @@ def fit(
     X : array-like, frame, sparse matrix or Dask array of shape (n_samples, n_features)
         The training rows.
     y : array-like of shape (n_samples,) or (n_samples, n_targets), or str
-        The labels or targets, or the name of the frame's column that holds them.
+        The labels or targets, or the name of the frame's column that holds them. Several columns
+        of 0 and 1 are labels, of which a row can have many.
     model : str, default="auto"
         "auto" takes "svr" for measurements and "svc" for labels. The others are "nu_svc", "nu_svr",
         "linear_svc", "linear_svr", "one_class", "huber_svr", "quantile_svr", "l2_svc",
@@ -59,6 +62,8 @@ def fit(
         A factor on each row's loss.
     groups : array-like of shape (n_samples,), optional
         With `probability=True`, the calibration holds out the rows of a group together.
+    cell_size : int, optional
+        For very many rows: makes the model a `LocalSVM`, with regions of about this many.
     **params : dict
         The estimator's parameters. A `C`, `epsilon` or `mu` is in the target's own units, unless
         `standardize_target=True` is given too.
@@ -75,7 +80,7 @@ def fit(
     >>> svmcore.fit(plants, ["moss", "moss", "fern", "fern"]).predict(plants).tolist()
     ['moss', 'moss', 'fern', 'fern']
     """
-    return fit_to(training_set(X, y, params, sample_weight, groups), model, params)
+    return fit_to(training_set(X, y, params, sample_weight, groups), model, params, cell_size)
 
 
 def training_set(
@@ -87,17 +92,24 @@ def training_set(
     return from_frame(X, y, sample_weight, groups, always=bool(params.get("prepare")))
 
 
-def fit_to(data: TrainingSet, model: str, params: dict[str, Any]) -> Estimator:
+def fit_to(
+    data: TrainingSet, model: str, params: dict[str, Any], cell_size: int | None = None
+) -> Estimator | LocalSVM:
     estimator = make_estimator(model, data, params, standardize=data.source == "raw table")
     if data.source != "matrix" and is_regressor(estimator):
         _suit_target_units(estimator, data, params)
-    estimator.fit(data.X, data.y, sample_weight=data.sample_weight, groups=data.groups)
+    whole = in_regions(estimator, cell_size)
+    whole.fit(data.X, data.y, sample_weight=data.sample_weight, groups=data.groups)
     if data.source != "matrix" and params.keys().isdisjoint(("standardize", "feature_weights")):
-        warn_of_poor_scaling(estimator, data.X)
-    return estimator
+        warn_of_poor_scaling(whole, data.X)
+    return whole
 
 
-def warn_of_poor_scaling(estimator: Estimator, X: Any) -> None:
+def in_regions(estimator: Estimator, cell_size: int | None) -> Estimator | LocalSVM:
+    return estimator if cell_size is None else LocalSVM(estimator, cell_size)
+
+
+def warn_of_poor_scaling(estimator: Any, X: Any) -> None:
     """For a fitted estimator whose scaling was a default of ours."""
     model = fitted_model(estimator)
     if model.kernel.function or model.kernel.kind in _UNSCALED_KERNELS or is_dask(X):
@@ -108,7 +120,7 @@ def warn_of_poor_scaling(estimator: Estimator, X: Any) -> None:
     def named(column: int) -> str:
         return f"column {column}" if names is None else repr(names[column])
 
-    if not estimator.standardize:
+    if not plain(estimator).standardize:
         if not model.kernel.is_linear and (found := dominant_column(X)):
             problem = (
                 f"The features' units differ so much that few columns decide all distances: "
@@ -147,8 +159,11 @@ def _model_for(data: TrainingSet) -> str:
         raise ValueError("Without y, say what to fit: pass y, or model='one_class'.")
     if is_dask(data.y):
         raise ValueError(
-            "For Dask arrays, pass model='smooth_svc', 'lagrangian_svc', 'ksvcr' or 'linear_svc'."
+            "For Dask arrays, pass model='smooth_svc', 'lagrangian_svc', 'ksvcr' or 'linear_svc', "
+            "or any model's name with cell_size."
         )
+    if is_label_matrix(data.y):
+        return "svc"
     y = np.asarray(data.y)
     if y.dtype == object and all(isinstance(value, Number) for value in y.flat):
         y = y.astype(float)

@@ -65,6 +65,10 @@ void RowPicker::fill(Task& task) const {
         columns > 0 ? labels_.targets[row * columns + column] : code_of(task.number, row);
     task.weights[i] = labels_.weights[row];
   }
+  if (columns > 0 && task.settings.model->targets == Targets::codes) {
+    task.weights.array() *= task.targets.array().abs();
+    task.targets = task.targets.cwiseSign();
+  }
 }
 
 }  // namespace svmcore

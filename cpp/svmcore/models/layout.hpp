@@ -23,7 +23,7 @@ struct Layout {
 // What one fit knows of each row of the data.
 struct RowLabels {
   // Rows × columns, row by row. Where there are columns, they replace the codes: one for all
-  // machines, or one for each.
+  // machines, or one for each. For a two-class model, the sign is the code and the size a weight.
   std::span<const double> targets;
   std::span<const double> weights;
   std::span<const bool> held_out;  // or empty: left out, and evaluated afterwards

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from svmcore._caching import cached_property
 from svmcore._certify.data import TrainingData
-from svmcore._model.class_rules import AllTogether
+from svmcore._model.class_rules import AllTogether, Labels
 from svmcore._model.codes import ABSENT
 from svmcore._model.rules import ClassRule, Regression
 
@@ -66,11 +66,13 @@ def machines_of(
     model = data.model
     rule, coefficients = model.rule, model.coefficients
     class_weights = np.ones(len(labels))
-    if isinstance(rule, ClassRule):
+    if isinstance(rule, ClassRule) and not isinstance(rule, Labels):
         class_weights = rule.classes.weights[labels]
         if not np.array_equal(np.unique(labels[weights * class_weights > 0]), rule.classes.present):
             raise other_data("other classes have weight")
         labels = rule.classes.present.searchsorted(labels)
+    if not len(rule.codes):  # a lone class needs no machine
+        return
     by_output = coefficients.matrix.tocsc()
     width = coefficients.n_outputs // len(rule.codes)
     extras = rule.extras.reshape(len(rule.codes), -1)
@@ -80,6 +82,8 @@ def machines_of(
         values = _values(data, by_output, outputs, rows)
         for place, number in enumerate(numbers):
             own = slice(number * width, (number + 1) * width)
+            if isinstance(rule, Labels):
+                class_weights = rule.factors[number, targets[:, number].astype(np.intp)]
             yield Machine(
                 data,
                 number,
@@ -118,6 +122,8 @@ def _targets(
     rule = data.model.rule
     if isinstance(rule, Regression):
         return targets[rows, number]
+    if isinstance(rule, Labels):
+        return np.where(targets[rows, number], 1.0, -1.0)
     if isinstance(rule, AllTogether):
         return labels[rows]
     codes = rule.codes

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import is_classifier, is_regressor
 
 from svmcore._cli.console import Console, listed, write
@@ -19,6 +20,7 @@ from svmcore._data.tables.cells import spell
 from svmcore._data.tables.targets import as_whole, has_target
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.loading import load
+from svmcore._estimators.local import LocalSVM, plain
 from svmcore._files.models.opening import format_of
 from svmcore._native import ISA, VERSION, show_config, thread_count
 from svmcore.plot._outcomes import draw_outcome
@@ -33,6 +35,7 @@ def predict(options: Namespace, console: Console) -> None:
         raise ValueError("the model has no probabilities; train it with --probability.")
     rows = read_for_prediction(options, model)
     predicted = model.predict(rows.X)
+    predicted = predicted.toarray() if sp.issparse(predicted) else predicted
     scored = _rows_to_score(rows)
     if options.plot and not len(scored):
         raise ValueError("--plot compares predictions with the target, which the data lacks.")
@@ -75,7 +78,7 @@ def _headers(model: Any, predicted: np.ndarray) -> list[str]:
     """A model of several targets, labels or quantiles gives a column for each."""
     if predicted.ndim == 1:
         return ["prediction"]
-    for names in (_targets_of(model), np.ravel(getattr(model, "quantile", ()))):
+    for names in (_targets_of(model), np.ravel(getattr(plain(model), "quantile", ()))):
         if len(set(names)) == predicted.shape[1]:
             return [f"prediction({name})" for name in names]
     return [f"prediction({place})" for place in range(predicted.shape[1])]
@@ -124,18 +127,20 @@ def info(options: Namespace, console: Console) -> None:
         "target": table.targets,
         "classes": model.classes_.tolist() if is_classifier(model) else [],
     }
-    n_support = len(fitted.basis.rows)
+    is_local = isinstance(model, LocalSVM)
+    n_support = int(model.n_support_.sum()) if is_local else len(fitted.basis.rows)
     lines = {
         "model": " ".join(repr(model).split()),
         "kernel": kernel.kind + (f", gamma {kernel.gamma:.6g}" if kernel.gamma else ""),
         "features": f"{model.n_features_in_:,}",
         **{name: listed(items, most=20) for name, items in lists.items()},
-        "support": f"{n_support:,} vectors" if hasattr(model, "support_") else "",
+        "support": f"{n_support:,} vectors" if hasattr(model, "n_support_") else "",
+        "regions": f"{model.n_regions_:,}" if is_local else "",
     }
     console.say(
         "\n".join(f"{name:12} {value}" for name, value in lines.items() if value),
         model=type(model).__name__,
-        parameters=model.get_params(),
+        parameters=plain(model).get_params() | ({"cell_size": model.cell_size} if is_local else {}),
         kernel=kernel.kind,
         gamma=kernel.gamma,
         features=model.n_features_in_,

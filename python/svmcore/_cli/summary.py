@@ -12,6 +12,7 @@ from svmcore._cli.inputs import TrainingFile
 from svmcore._data.tables import Table
 from svmcore._data.tables.cells import gaps_in
 from svmcore._data.tables.columns import GAP, CategoryColumn, Column, QuantityColumn
+from svmcore._estimators.local import LocalSVM, plain
 from svmcore._model.report import FitReport
 
 _MOST_PLAIN_LINES = 20  # with more columns of plain numbers than this, they share one line
@@ -79,9 +80,14 @@ def _fill_of(column: QuantityColumn) -> str:
 
 
 def describe_task(console: Console, model: Any, y: np.ndarray | None, guessed: bool) -> None:
-    name = type(model).__name__
+    name = type(plain(model)).__name__
+    if isinstance(model, LocalSVM):
+        name += f" in {counted(model.n_regions_, 'region')}"
     if y is None or not (is_classifier(model) or is_regressor(model)):
         return console.say(f"task: finding outliers, by {name}", task="outliers", model=name)
+    if is_classifier(model) and y.ndim == 2:
+        text = f"task: classification with {y.shape[1]:,} labels, several to a row, by {name}"
+        return console.say(text, task="labels", model=name, labels=y.shape[1])
     if is_classifier(model):
         classes = np.unique(y).tolist()
         text = f"task: classification into {len(classes):,} classes ({listed(classes)}), by {name}"
@@ -89,7 +95,7 @@ def describe_task(console: Console, model: Any, y: np.ndarray | None, guessed: b
             text += "; for regression, pass --model svr"
         return console.say(text, task="classification", model=name, classes=classes)
     text = f"task: regression on values from {y.min():.6g} to {y.max():.6g}, by {name}"
-    if getattr(model, "standardize_target", False):
+    if getattr(plain(model), "standardize_target", False):
         text += " on the standardised target"
     if guessed and (y == y.round()).all():
         text += "; for classes, pass --model svc"

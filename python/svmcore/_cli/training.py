@@ -14,6 +14,7 @@ from svmcore._cli.scores import HeldOut, format_score, measure, predict_held_out
 from svmcore._cli.summary import describe_data, describe_importances, describe_report, describe_task
 from svmcore._data.tables import TablePreparation
 from svmcore._estimators.attributes import adopt, fitted_model
+from svmcore._estimators.local import INNER, LocalSVM
 from svmcore._fit import fit_to
 from svmcore._search.tune import tune_to
 from svmcore.plot import convergence, search
@@ -25,7 +26,7 @@ _SLOW_SECONDS = 10  # after a fit that took longer, the user may wonder why
 
 def train(options: Namespace, console: Console) -> None:
     file = _read(options, console)
-    model: Any = fit_to(file.data, options.model, _parameters(options, file))
+    model: Any = fit_to(file.data, options.model, _parameters(options, file), options.cell_size)
     describe_task(console, model, file.data.y, guessed=options.model == "auto")
     describe_report(console, model.report_, with_path=model.report_.seconds > _SLOW_SECONDS)
     _save(model, file, options, console)
@@ -47,16 +48,24 @@ def tune(options: Namespace, console: Console) -> None:
     common = {"cv": options.cv, "scoring": options.scoring, "verbose": params.pop("verbose")}
     common.update({name: params.pop(name, None) for name in ("space", "n_jobs")})  # from --set
     result = tune_to(
-        file.data, options.model, params, options.search, budget=options.budget, **common
+        file.data,
+        options.model,
+        params,
+        options.search,
+        common.pop("space"),
+        options.budget,
+        options.cell_size,
+        **common,
     )
     describe_task(console, result.best_estimator_, file.data.y, guessed=options.model == "auto")
     metric, candidates = metric_of(result), len(result.cv_results_["params"])
+    best = {name.removeprefix(INNER): value for name, value in result.best_params_.items()}
     chosen = " ".join(
         f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in result.best_params_.items()
+        for name, value in best.items()
         if name != "feature_weights"
     )
-    if "feature_weights" in result.best_params_:
+    if "feature_weights" in best:
         chosen += ", and a weight for each feature"
     console.say(
         f"best cross-validated {metric}: {result.best_score_:.4f} "
@@ -64,7 +73,7 @@ def tune(options: Namespace, console: Console) -> None:
         metric=metric,
         score=result.best_score_,
         candidates=candidates,
-        parameters=result.best_params_,
+        parameters=best,
     )
     if options.search == "auto":
         describe_importances(console, result.best_estimator_)
@@ -77,6 +86,8 @@ def tune(options: Namespace, console: Console) -> None:
 
 def _read(options: Namespace, console: Console) -> TrainingFile:
     check_outputs(options.output, options.plot, options.data)
+    if options.cell_size is not None and options.format != "svmcore":
+        raise ValueError("only --format svmcore holds the regions of --cell-size.")
     file = read_for_training(options)
     describe_data(console, file)
     return file
@@ -100,12 +111,13 @@ def _parameters(options: Namespace, file: TrainingFile) -> dict[str, Any]:
 
 
 def _save(model: Any, file: TrainingFile, options: Namespace, console: Console) -> None:
+    machines = model._fitted() if isinstance(model, LocalSVM) else model
     if file.zero_based is not None:
         fitted = fitted_model(model)
         columns = TablePreparation(zero_based=file.zero_based, targets=file.labels)
         preparation = replace(fitted.preparation, columns=columns)
-        adopt(model, replace(fitted, preparation=preparation), model.report_)
-    model.verbose = False
+        adopt(machines, replace(fitted, preparation=preparation), model.report_)
+    machines.verbose = False
     model.save(options.output, options.format)
     console.say(f"saved {options.output}", saved=options.output)
 

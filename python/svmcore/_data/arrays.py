@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from sklearn.exceptions import DataConversionWarning
 from sklearn.utils import assert_all_finite, check_array
 
+from svmcore._errors import TooLargeError
 from svmcore._native import core, thread_count
 
 # A float32 or float64 array or CSR matrix. For a kernel function, any rows: see `as_given`.
@@ -16,6 +17,7 @@ Matrix: TypeAlias = Any
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 _FEWEST_VALUES_FOR_THREADS = 100_000  # fewer are checked before a thread has started
 _SAMPLED_LABELS = 2000  # at most; they seldom miss a class that has one row in 200
+_MOST_LABEL_ENTRIES = 2**30  # the core gets each as a float64
 _LARGEST_KERNEL_VALUE = 1e150  # the product of two must not overflow
 # Of the largest entry. Mirrored entries that were summed in other orders differ by rounding, which
 # an expanded squared distance or a power magnifies a thousandfold.
@@ -174,6 +176,13 @@ def take_rows(X: Matrix, rows: np.ndarray | slice, n_threads: int = 1) -> Matrix
     return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
 
 
+def stack_rows(blocks: list[Matrix]) -> Matrix:
+    """One below the other; sparse if the first is."""
+    if sp.issparse(blocks[0]):
+        return sp.vstack([sp.csr_matrix(block) for block in blocks], "csr")
+    return np.concatenate([block.toarray() if sp.issparse(block) else block for block in blocks])
+
+
 def check_gram(K: Any, n_threads: int) -> np.ndarray:
     """A training set's kernel matrix: square, finite and symmetric. One pass checks it."""
     K = _as_matrix(K, "X")
@@ -214,7 +223,10 @@ def as_column(y: Any, rows: int, *, or_table: bool = False) -> np.ndarray:
         )
         column = column[:, 0]
     if column.ndim != 1 and not (or_table and column.ndim == 2 and column.shape[1]):
-        raise ValueError(f"y should be a 1d array, got an array of shape {column.shape} instead.")
+        hint = " SVC and LinearSVC take a matrix of 0 and 1." * is_label_matrix(column)
+        raise ValueError(
+            f"y should be a 1d array, got an array of shape {column.shape} instead.{hint}"
+        )
     if len(column) != rows:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {rows} rows and {len(column)} targets."
@@ -261,6 +273,30 @@ def encode_labels(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
                 "Unknown label type: continuous. y looks like measurements; use a regression model."
             )
     return classes, labels
+
+
+def is_label_matrix(y: Any) -> bool:
+    """Whether y has several columns that hold only 0 and 1, so that a row can have many labels."""
+    if is_dask(y) or getattr(y, "ndim", 2) != 2:
+        return False
+    try:
+        values = y.tocsr().data if sp.issparse(y) else np.asarray(y)
+        shape = y.shape if sp.issparse(y) else values.shape
+        is_table = len(shape) == 2 and shape[1] > 1 and values.dtype.kind in "biufO"
+        return is_table and not np.ma.is_masked(y) and bool(((values == 0) | (values == 1)).all())
+    except (TypeError, ValueError):  # from rows of different lengths, or gaps
+        return False
+
+
+def check_label_matrix(y: Any, rows: int) -> np.ndarray:
+    """Booleans, for a y that `is_label_matrix` has accepted."""
+    if (entries := np.prod(np.shape(y), dtype=float)) > _MOST_LABEL_ENTRIES:
+        raise TooLargeError(
+            f"y has {entries:.3g} rows times labels, and the limit is {_MOST_LABEL_ENTRIES:.3g}; "
+            "fit a model to each share of the labels."
+        )
+    marks = y.astype(bool).toarray() if sp.issparse(y) else np.asarray(y).astype(bool)
+    return as_column(marks, rows, or_table=True)
 
 
 def check_groups(groups: Any, rows: int) -> np.ndarray | None:

@@ -18,6 +18,7 @@ class Preparation:
     scaler: Scaler | None = None
     columns: TablePreparation | None = None
     open_width: bool = False  # further features are accepted: a LIBSVM file states no width
+    target_scaler: Scaler | None = None  # what training did to a regression's targets
 
     def scaled(self, X: Matrix, n_threads: int = 1) -> Matrix:
         return self.scaler.transform(X, n_threads) if self.scaler else X

@@ -24,13 +24,23 @@ def occupied_moments(X: Matrix, weights: np.ndarray, n_threads: int) -> Moments:
 
 def sampled(X: Matrix, weights: np.ndarray) -> tuple[Matrix, np.ndarray]:
     """Enough of the weighted rows to describe each column. A sparse column may need them all."""
-    most = min(max(_SAMPLED_VALUES // X.shape[1], _FEWEST_SAMPLED_ROWS), _MOST_SAMPLED_ROWS)
+    most = rows_to_sample(X.shape[1])
     if sp.issparse(X) or len(weights) <= most:
         return X, weights
     rows = np.flatnonzero(weights)
-    if len(rows) > most:
-        rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    rows = rows[draw_ranks(len(rows), most)]
     return X[rows], weights[rows]
+
+
+def rows_to_sample(n_features: int) -> int:
+    return min(max(_SAMPLED_VALUES // n_features, _FEWEST_SAMPLED_ROWS), _MOST_SAMPLED_ROWS)
+
+
+def draw_ranks(count: int, most: int) -> np.ndarray:
+    """At most so many of the numbers below `count`, ascending, and the same every time."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
 
 @dataclass(frozen=True, eq=False)

@@ -131,26 +131,27 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         self
             The fitted estimator.
         """
+        return self._fit(
+            lambda: self._check_data(X, y, sample_weight, groups, self._check_partitions),
+            self._train,
+        )
+
+    def _fit(
+        self, check: Callable[[], Rows], train: Callable[[Rows], tuple[FittedModel, Solution]]
+    ) -> Self:
+        """Adopts the model that `train` makes of the checked rows, or else changes nothing."""
         before = dict(vars(self))
         try:
             self._check_parameters()
-            if is_dask(X):
-                check_names(self, X, reset=True)
-                rows: Rows = self._check_partitions(X, y, sample_weight)
-            else:
-                if self._prepares(X):
-                    data = from_frame(X, y, sample_weight, groups, always=True)
-                    X, y, sample_weight, groups = data.X, data.y, data.sample_weight, data.groups
-                rows = examples = self._check_examples(X, y, sample_weight)
-                examples.groups = check_groups(groups, len(examples.weights))
-            model, solution = self._train(rows)
+            rows = check()
+            model, solution = train(rows)
             adopt(self, model, solution.report)
         except BaseException:
             self.__dict__ = before
             raise
         # The model stays, even if a filter turns this warning into an error.
         if warning := self._fit_warning(rows, solution):
-            warnings.warn(warning, stacklevel=2)
+            warnings.warn(warning, stacklevel=3)
         return self
 
     def machine_values(self, X: Any) -> np.ndarray:
@@ -232,11 +233,25 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
 
     # The steps of `fit` after `_check_parameters`, in order.
 
+    def _check_data(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, check_partitions: Callable[..., Rows]
+    ) -> Rows:
+        if is_dask(X):
+            check_names(self, X, reset=True)
+            return check_partitions(X, y, sample_weight)
+        if self._prepares(X):
+            data = from_frame(X, y, sample_weight, groups, always=True)
+            X, y, sample_weight, groups = data.X, data.y, data.sample_weight, data.groups
+        examples = self._check_examples(X, y, sample_weight)
+        examples.groups = check_groups(groups, len(examples.weights))
+        return examples
+
     def _check_partitions(self, X: Any, y: Any, sample_weight: Any) -> Rows:
         raise ValueError(
-            f"{type(self).__name__} does not train on Dask arrays. SmoothSVC, LagrangianSVC and "
-            "KSVCR with the squared loss do, and so does LinearSVC; or call X.compute(). Under "
-            "joblib.parallel_config(backend='dask'), a fit in memory spreads over the workers."
+            f"{type(self).__name__} does not train on Dask arrays, but LocalSVM around it does. So "
+            "do LinearSVC, and SmoothSVC, LagrangianSVC and KSVCR with the squared loss; or call "
+            "X.compute(). Under joblib.parallel_config(backend='dask'), a fit in memory spreads "
+            "over the workers."
         )
 
     def _prepares(self, X: Any) -> bool:
@@ -274,12 +289,14 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         """Changes nothing in the estimator."""
         raise NotImplementedError
 
-    def _preparation(self, rows: Rows, scaler: Scaler | None) -> Preparation:
+    def _preparation(
+        self, rows: Rows, scaler: Scaler | None, target_scaler: Scaler | None
+    ) -> Preparation:
         n_features = rows.shape[1] if len(rows.shape) == 2 else None
         names = vars(self).get("feature_names_in_")
         if rows.columns is not None:
             names = np.array(rows.columns.feature_names(), dtype=object)
-        return Preparation(n_features, names, scaler, rows.columns)
+        return Preparation(n_features, names, scaler, rows.columns, target_scaler=target_scaler)
 
     def _fit_warning(self, rows: Rows, solution: Solution) -> Warning | None:
         """What is wrong with the model that was just adopted, if anything."""

@@ -1,5 +1,6 @@
 """`svmcore.certify`: from a fitted estimator and its training data to a certificate."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +14,12 @@ from svmcore._data.arrays import Matrix, check_weights, is_dask, take_rows, with
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.features import check_names, check_width
+from svmcore._estimators.local import LocalSVM
 from svmcore._estimators.regressor import Regressor
+from svmcore._model.class_rules import Labels
 from svmcore._model.fitted import FittedModel
+from svmcore._model.local import LocalModel
+from svmcore._model.regions import rows_by_column
 from svmcore._model.rules import ClassRule
 from svmcore._training.memory import Examples
 
@@ -23,7 +28,8 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
     """Recomputes how near a fitted model is to its optimum, without the solver that trained it.
 
     Every kernel value and every sum is computed in float64, and none is skipped. The problem is the
-    one that the model's parameters state, so change none of them after fitting.
+    one that the model's parameters state, so change none of them after fitting. For a `LocalSVM` it
+    is each region's problem, and after `partial_fit` that of the model's `kept_rows_`.
 
     Parameters
     ----------
@@ -65,6 +71,32 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
             "certified; save the model in svmcore's own format."
         )
     examples = _checked_examples(estimator, X, y, sample_weight)
+    if isinstance(fitted, LocalModel):
+        return _certify_regions(estimator, fitted, examples)
+    found = _certify(estimator, examples)
+    return replace(found, violation=np.inf, optimal=False) if _was_edited(estimator) else found
+
+
+def _certify_regions(estimator: Estimator, model: LocalModel, examples: Examples) -> Certificate:
+    """The sums and the worst case over the regions, each on the rows that it reaches."""
+    _compare(model, examples)
+    members = rows_by_column(model.memberships(examples.X, True, estimator._threads()))
+    region, found = copy.copy(estimator), []
+    for part, rows in zip(model.parts, members, strict=True):
+        if not part.basis.n_training_rows:  # the fit did not reach it
+            return Certificate(np.nan, np.inf, np.inf, False)
+        region._fitted_model = part
+        found.append(_certify(region, examples.take(rows)))
+    return Certificate(
+        sum(own.objective for own in found),
+        sum(own.duality_gap for own in found),
+        max(own.violation for own in found),
+        all(own.optimal for own in found),
+    )
+
+
+def _certify(estimator: Estimator, examples: Examples) -> Certificate:
+    fitted = fitted_model(estimator)
     _compare(fitted, examples)
     if isinstance(estimator, Regressor):
         fitted, examples = _as_trained(estimator, fitted, examples)
@@ -74,8 +106,7 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
         fitted, examples = _narrowed(fitted, replace(examples, X=sp.csr_matrix(examples.X)))
     data = TrainingData(examples.X, fitted, estimator._threads())
     machines = machines_of(data, examples.labels, examples.targets, examples.weights)
-    found = certificate(map(estimator._formulation, machines), estimator.tol)
-    return replace(found, violation=np.inf, optimal=False) if _was_edited(estimator) else found
+    return certificate(map(estimator._formulation, machines), estimator.tol)
 
 
 def _estimator_in(model: Any) -> Estimator:
@@ -87,6 +118,8 @@ def _estimator_in(model: Any) -> Estimator:
             "certify needs a pipeline's last step and the rows that reach it: "
             "certify(pipeline[-1], pipeline[:-1].transform(X), y)."
         )
+    if isinstance(estimator, LocalSVM):
+        return estimator._fitted()
     if not isinstance(estimator, Estimator):
         raise TypeError(f"certify needs an svmcore model; got {type(estimator).__name__}.")
     return estimator
@@ -102,7 +135,11 @@ def _checked_examples(estimator: Estimator, X: Any, y: Any, sample_weight: Any) 
         check_width(estimator, fitted_model(estimator).preparation, X)
     else:
         X = estimator._check_features(X.compute() if is_dask(X) else X, reset=False)
-    return estimator._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+    examples = estimator._with_targets(X, y, check_weights(sample_weight, X.shape[0]))
+    classes = getattr(estimator, "classes_", examples.classes)
+    # `partial_fit` may have been told of classes that have not come yet.
+    has_fewer = len(examples.classes) and set(examples.classes.tolist()) < set(classes.tolist())
+    return examples.among(classes) if has_fewer else examples
 
 
 def _as_trained(
@@ -113,7 +150,7 @@ def _as_trained(
     if expected != n_machines:
         raise other_data(f"they call for {expected} machines, and it has {n_machines}")
     targets = examples.targets.reshape(len(examples.targets), -1)
-    if scaler := estimator._target_scaler(examples):
+    if scaler := model.preparation.target_scaler or estimator._target_scaler(examples):
         targets = scaler.transform(targets)
         # In two steps, so that an intercept that was exactly zero is so again.
         centred = model.coefficients.affine(np.ones(1), -scaler.mean)
@@ -147,7 +184,10 @@ def _compare(model: FittedModel, examples: Examples) -> None:
     basis, rule, count = model.basis, model.rule, len(examples.weights)
     if count != basis.n_training_rows:
         raise other_data(f"X has {count} rows, and they had {basis.n_training_rows}")
-    if isinstance(rule, ClassRule) and not np.array_equal(examples.classes, rule.classes.labels):
+    if isinstance(rule, Labels):
+        if examples.targets.shape[1:] != (rule.n_outputs,):
+            raise other_data(f"they had a matrix of {rule.n_outputs} labels")
+    elif isinstance(rule, ClassRule) and not np.array_equal(examples.classes, rule.classes.labels):
         raise other_data("y has other classes")
     if basis.vectors is None:
         return

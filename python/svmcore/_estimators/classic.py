@@ -10,8 +10,11 @@ from svmcore._caching import cached_property
 from svmcore._certify import Formulation, Machine, Width, margins, squared_norm
 from svmcore._data.arrays import Matrix
 from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.incremental import Incremental
+from svmcore._estimators.multilabel import MultiLabel
 from svmcore._estimators.nu_limits import check_nu
 from svmcore._estimators.two_class import TwoClassMachine
+from svmcore._model.class_rules import Labels
 from svmcore._model.codes import pair_number, pairs_of
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import ClassRule
@@ -98,7 +101,11 @@ class ClassicClassifier(TwoClassMachine):
             For two classes, one value that is positive for `classes_[1]`.
         """
         model = fitted_model(self)
-        if self.decision_function_shape == "ovo" and len(self.classes_) > 2:
+        if (
+            self.decision_function_shape == "ovo"
+            and len(self.classes_) > 2
+            and not isinstance(model.rule, Labels)
+        ):
             return self._apply(X, partial(_pair_values, model))
         return self._apply(X, model.decision_values)
 
@@ -149,8 +156,10 @@ class ClassicClassifier(TwoClassMachine):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class SVC(ClassicClassifier):
+class SVC(MultiLabel, Incremental, ClassicClassifier):
     """Support vector classification: minimises ½‖w‖² + C Σ (1 − y f)₊.
+
+    A y of several columns of 0 and 1, dense or sparse, trains a machine for each label.
 
     Parameters
     ----------
@@ -171,6 +180,7 @@ class SVC(ClassicClassifier):
     C: float = parameter(1.0, COST | INFINITY, for_core=True)
 
     _model = "svc"
+    _rule_types = (*ClassicClassifier._rule_types, Labels)
     _solvers = ("smo", "interior_point")
 
     def _formulation(self, machine: Machine) -> Formulation:

@@ -16,8 +16,10 @@ from svmcore._errors import TooLargeError
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._model.calibration import DEFAULT_SIGMOID, Calibration
+from svmcore._model.class_rules import OneAgainstOne
 from svmcore._model.fitted import FittedModel
-from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule
+from svmcore._model.rules import MAX_CLASSES, Classes, ClassRule, DecisionRule
 from svmcore._native import core
 from svmcore._parameters import DICT, FLAG, NONE, NOT_NEGATIVE, one_of, parameter
 from svmcore._training.calibration import calibrate
@@ -161,7 +163,10 @@ class Classifier(ClassifierMixin, Estimator):
     def _most_classes(self) -> int:
         return MAX_CLASSES
 
-    def _weigh_classes(self, rows: Rows) -> Classes:
+    def _class_factors(self, rows: Rows) -> np.ndarray:
+        """What `class_weight` comes to."""
+        if rows.settled:
+            return rows.settled.class_factors
         labels = rows.classes
         if len(labels) < 2:
             raise ValueError("A classifier needs at least two classes in y; got 1 class.")
@@ -170,8 +175,9 @@ class Classifier(ClassifierMixin, Estimator):
                 f"y has {len(labels)} classes, and the limit is {most}; for measurements, "
                 "use a regression model."
             )
-        totals, factors = rows.class_totals(), np.ones(len(labels))
+        factors = np.ones(len(labels))
         if isinstance(self.class_weight, str):  # "balanced"
+            totals = rows.class_totals()
             mean = totals.sum() / np.count_nonzero(totals)
             np.divide(mean, totals, out=factors, where=totals > 0)
         elif self.class_weight:
@@ -182,7 +188,11 @@ class Classifier(ClassifierMixin, Estimator):
             for weight in self.class_weight.values():
                 NOT_NEGATIVE.check("class_weight", weight)
             factors[:] = [self.class_weight.get(name, 1) for name in names]
-        (present,) = (totals * factors).nonzero()
+        return factors
+
+    def _weigh_classes(self, rows: Rows) -> Classes:
+        labels, factors = rows.classes, self._class_factors(rows)
+        (present,) = (rows.class_totals() * factors).nonzero()
         if len(present) < 2:
             raise ValueError(
                 "Invalid input - all samples with positive weights belong to the same class."
@@ -199,6 +209,17 @@ class KernelClassifier(Classifier, KernelMachine):
 
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
         raise NotImplementedError
+
+    def _best_guess(self, examples: Examples) -> tuple[DecisionRule, np.ndarray]:
+        """The heaviest class alone, which needs no machine."""
+        factors = self._class_factors(examples)
+        heaviest = np.lexsort((factors, examples.class_totals() * factors))[-1:]
+        return OneAgainstOne(Classes(examples.classes, factors, heaviest)), np.empty(0)
+
+    def _constant_model(self, examples: Examples, n_training_rows: int) -> FittedModel:
+        model = super()._constant_model(examples, n_training_rows)
+        sigmoids = np.tile(DEFAULT_SIGMOID, (model.class_rule.n_sigmoids, 1))
+        return replace(model, calibration=Calibration(sigmoids)) if self.probability else model
 
     def _settings(self) -> core.Settings:
         settings = super()._settings()

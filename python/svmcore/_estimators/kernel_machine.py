@@ -1,5 +1,6 @@
 """The estimators that have a kernel, and their one way from checked rows to a fitted model."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from svmcore._data.arrays import Matrix, as_given, check_gram, check_matrix, take_rows
 from svmcore._data.feature_weights import check_feature_weights
+from svmcore._data.scaling import Scaler
 from svmcore._errors import unknown
 from svmcore._estimators.attributes import SupportAttributes, fitted_model
 from svmcore._estimators.base import Estimator
@@ -20,7 +22,15 @@ from svmcore._native.settings import assign
 from svmcore._parameters import DICT, FLAG, NONE, POSITIVE, Rule, one_of, parameter
 from svmcore._training.distributed import cluster_client
 from svmcore._training.memory import Examples
-from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
+from svmcore._training.problem import (
+    Control,
+    KernelOptions,
+    Problem,
+    Rows,
+    Settled,
+    Solution,
+    Trainer,
+)
 from svmcore._training.watching import watch
 
 
@@ -49,7 +59,8 @@ class KernelMachine(SupportAttributes, Estimator):
     cache_size : float
         The ceiling on stored kernel values in MB, over all threads and machines.
     warm_start : bool
-        Whether to start from the previous fit. It changes only the time.
+        Whether to start from the previous fit, whose rows are recognised by their content. It
+        changes only the time. A fit that cannot use the start warns.
     """
 
     kernel: Any = parameter("rbf", KERNEL_RULES["kernel"])
@@ -102,10 +113,17 @@ class KernelMachine(SupportAttributes, Estimator):
         return 1 if is_python_kernel(self.kernel) else thread_count(self.n_threads)
 
     def _train(self, rows: Rows) -> tuple[FittedModel, Solution]:
+        earlier = self._fitted_model if self.warm_start else None
+        model, solution = self._train_from(earlier, rows)
+        if earlier is not None and (reason := _why_no_start(earlier, model, solution, rows)):
+            message = f"warm_start has no effect, as {reason}; the fit began afresh."
+            warnings.warn(message, stacklevel=4)
+        return model, solution
+
+    def _train_from(self, earlier: FittedModel | None, rows: Rows) -> tuple[FittedModel, Solution]:
         control = Control(self._threads(), self.time_limit)
         trainer = self._trainer(rows, control.n_threads)
         problem = self._make_problem(rows, trainer)
-        earlier = self._fitted_model if self.warm_start else None
         if earlier is not None and earlier.coefficients.n_outputs == problem.rule.n_outputs:
             control.start = earlier
         model, solution = self._solve(problem, trainer, control)
@@ -114,6 +132,32 @@ class KernelMachine(SupportAttributes, Estimator):
         moments = rows.moments(control.n_threads)
         _, variances = trainer.scaler.moments_after(moments) if trainer.scaler else moments
         return replace(model, spreads=np.sqrt(variances)), solution
+
+    def _settle(self, rows: Rows, sample: Examples, n_threads: int) -> Settled:
+        """What a fit would derive from these rows. The sample serves where they are on Dask."""
+        scaler, kernel = rows.scaler_and_kernel(self._kernel_options(rows), n_threads)
+        target_scaler = self._target_scaler(rows if isinstance(rows, Examples) else sample)
+        return Settled(scaler, kernel, target_scaler, self._class_factors(rows))
+
+    def _target_scaler(self, examples: Examples) -> Scaler | None:
+        return None
+
+    def _class_factors(self, rows: Rows) -> np.ndarray:
+        return np.empty(0)
+
+    def _best_guess(self, examples: Examples) -> tuple[DecisionRule, np.ndarray]:
+        """The rule and the intercepts of the best model that ignores X."""
+        raise NotImplementedError
+
+    def _constant_model(self, examples: Examples, n_training_rows: int) -> FittedModel:
+        """That model, for settled rows."""
+        assert examples.settled
+        scaler, kernel, target_scaler, _ = examples.settled
+        preparation = self._preparation(examples, scaler, target_scaler)
+        no_rows = examples.X[:0].copy()
+        return FittedModel.constant(
+            preparation, kernel, no_rows, n_training_rows, *self._best_guess(examples)
+        )
 
     def _kernel_options(self, rows: Rows) -> KernelOptions:
         factors = self.feature_weights
@@ -172,7 +216,7 @@ class KernelMachine(SupportAttributes, Estimator):
         else:
             solution = trainer.train(problem, control)
         solution = self._accept(problem, solution)
-        preparation = self._preparation(problem.rows, trainer.scaler)
+        preparation = self._preparation(problem.rows, trainer.scaler, problem.target_scaler)
         rule = problem.rule.with_extras(solution.extras)
         model = FittedModel(
             preparation, trainer.kernel, solution.basis, solution.coefficients, rule
@@ -182,6 +226,23 @@ class KernelMachine(SupportAttributes, Estimator):
     def _accept(self, problem: Problem, solution: Solution) -> Solution:
         """The solution as the model keeps it. One that is no model is refused here."""
         return solution
+
+
+def _why_no_start(
+    earlier: FittedModel, model: FittedModel, solution: Solution, rows: Rows
+) -> str | None:
+    if not isinstance(rows, Examples):
+        return "training on Dask arrays takes no start"
+    if earlier.coefficients.n_outputs != model.coefficients.n_outputs:
+        return "these rows call for another number of machines"
+    if (
+        earlier.preparation.n_features != model.preparation.n_features
+        and earlier.basis.vectors is not None
+    ):
+        return "these rows have another number of features"
+    if solution.report.solver.startswith("interior_point"):
+        return "the interior-point method takes no start"
+    return None
 
 
 def _takes_frames(function: Any, frame: Any) -> bool:

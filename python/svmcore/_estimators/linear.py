@@ -21,10 +21,10 @@ from svmcore._certify import (
 )
 from svmcore._data.arrays import check_matrix, encode_labels
 from svmcore._estimators.attributes import fitted_model
-from svmcore._estimators.classifier import KernelClassifier
 from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.multilabel import MultiLabel
 from svmcore._estimators.regressor import Regressor
-from svmcore._model.class_rules import AllTogether, OneAgainstOne, OneAgainstRest
+from svmcore._model.class_rules import AllTogether, Labels, OneAgainstOne, OneAgainstRest
 from svmcore._model.rules import Classes, ClassRule
 from svmcore._native import core
 from svmcore._parameters import COST, FLAG, NOT_NEGATIVE, one_of, parameter
@@ -142,8 +142,10 @@ class LinearMachine(KernelMachine):
 
 
 @dataclass(repr=False, eq=False)
-class LinearSVC(LinearMachine, KernelClassifier):
+class LinearSVC(LinearMachine, MultiLabel):
     """Linear classification: minimises penalty(w, b) + C Σ loss(y f), as scikit-learn's does.
+
+    A y of several columns of 0 and 1, dense or sparse, trains a machine for each label.
 
     Parameters
     ----------
@@ -169,7 +171,7 @@ class LinearSVC(LinearMachine, KernelClassifier):
     multi_class: str = parameter("ovr", one_of("ovr", "crammer_singer"))
 
     _model = "linear_svc"
-    _rule_types = (OneAgainstOne, OneAgainstRest, AllTogether)
+    _rule_types = (OneAgainstOne, OneAgainstRest, AllTogether, Labels)
     _sparse_coef = False  # until `sparsify`
 
     def sparsify(self) -> Self:
@@ -201,7 +203,8 @@ class LinearSVC(LinearMachine, KernelClassifier):
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """Two classes have one row, although Crammer and Singer's problem gives each its own."""
-        return table[1:] - table[:1] if len(table) == 2 else table
+        are_rivals = len(table) == 2 and isinstance(fitted_model(self).rule, AllTogether)
+        return table[1:] - table[:1] if are_rivals else table
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -237,6 +240,8 @@ class LinearSVC(LinearMachine, KernelClassifier):
         problem = super()._make_problem(rows, trainer)
         settings = problem.settings
         settings.loss = core.Loss.hinge if self.loss == "hinge" else core.Loss.squared
+        if isinstance(problem.rule, Labels) and self.multi_class != "ovr":
+            raise ValueError("A matrix of labels needs multi_class='ovr'.")
         if isinstance(problem.rule, AllTogether):
             settings.model = "crammer_singer"
         elif isinstance(problem.rule, OneAgainstRest) and self.class_weight is not None:

@@ -7,11 +7,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from svmcore._estimators.attributes import adopt
 from svmcore._estimators.base import MODELS, Estimator
+from svmcore._estimators.local import LocalSVM
 from svmcore._files.atomic import PathLike
 from svmcore._files.models.consistency import refusing_faults
 from svmcore._files.models.opening import read_model
 from svmcore._files.models.saving import onnx_graph
 from svmcore._files.models.stored import StoredModel
+from svmcore._model.local import LocalModel
 from svmcore._parameters import FLAG, NONE
 
 
@@ -58,11 +60,14 @@ def load(path: PathLike, *, zero_based: bool | None = None) -> Any:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _estimator_of(stored: StoredModel) -> Estimator:
-    estimator = MODELS[stored.name](**stored.parameters)
+def _estimator_of(stored: StoredModel) -> Estimator | LocalSVM:
+    parameters = dict(stored.parameters)
+    cell_size = parameters.pop("cell_size", None)
+    estimator = MODELS[stored.name](**parameters)
     estimator._check_parameters()
     adopt(estimator, stored.model, stored.report)
-    return estimator
+    is_local = isinstance(stored.model, LocalModel)
+    return LocalSVM._around(estimator, cell_size) if is_local else estimator
 
 
 def to_onnx(model: Any, *, dtype: Any = np.float32) -> Any:
@@ -102,7 +107,7 @@ def to_onnx(model: Any, *, dtype: Any = np.float32) -> Any:
     if isinstance(getattr(model, "estimator", None), Estimator):
         check_is_fitted(model)
     estimator = getattr(model, "best_estimator_", model)
-    if not isinstance(estimator, Estimator):
+    if not isinstance(estimator, Estimator | LocalSVM):
         raise TypeError(
             "to_onnx needs an svmcore estimator, or a search that has refitted one; got a "
             f"{type(estimator).__name__}. For scaling inside the graph, use standardize=True."

@@ -14,8 +14,11 @@ def check_nu(nu: float, problem: Problem, limits: Callable[[np.ndarray], np.ndar
     """`limits` gives each machine's largest ν from the sizes of the present classes.
 
     A ν beyond it is an error. Where it would be feasible with some weighted or repeated rows
-    counted once, it is a warning, and the core fits at the largest ν.
+    counted once, it is a warning, and the core fits at the largest ν. So it does in a region,
+    where nobody chose the sizes of the classes.
     """
+    if problem.rows.settled:
+        return
     examples, classes = in_memory(problem.rows), problem.classes
     totals = examples.class_totals()
     largest = limits((totals * classes.weights)[classes.present])

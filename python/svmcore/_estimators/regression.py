@@ -7,6 +7,7 @@ import numpy as np
 
 from svmcore._certify import Formulation, Huber, Machine, Width, squared_norm, tubes
 from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.incremental import Incremental
 from svmcore._estimators.regressor import Regressor
 from svmcore._model.rules import Regression
 from svmcore._parameters import COST, FLAG, FRACTION, INFINITY, NOT_NEGATIVE, parameter
@@ -41,7 +42,7 @@ class TubeRegressor(Regressor):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class SVR(TubeRegressor):
+class SVR(Incremental, TubeRegressor):
     """Support vector regression: minimises ½‖w‖² + C Σ (|f − y| − ε)₊.
 
     Parameters

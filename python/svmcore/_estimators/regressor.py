@@ -13,7 +13,7 @@ from svmcore._data.scaling import Moments, Scaler
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._model.fitted import FittedModel
-from svmcore._model.rules import Regression
+from svmcore._model.rules import DecisionRule, Regression
 from svmcore._parameters import FLAG, parameter
 from svmcore._training.memory import Examples, in_memory
 from svmcore._training.problem import Control, Problem, Rows, Solution, Trainer
@@ -97,9 +97,16 @@ class Regressor(RegressorMixin, KernelMachine):
         return Regression(self._n_machines(rows))
 
     def _target_scaler(self, examples: Examples) -> Scaler | None:
+        if examples.settled:
+            return examples.settled.target_scaler
         if not self.standardize_target:
             return None
         return Scaler.from_moments(_target_moments(examples), centre=True)
+
+    def _best_guess(self, examples: Examples) -> tuple[DecisionRule, np.ndarray]:
+        count, targets = self._n_machines(examples), examples.targets
+        levels = np.quantile(targets, getattr(self, "quantile", 0.5), axis=0)
+        return Regression(count), np.full(count, levels)
 
     def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
         problem = super()._make_problem(rows, trainer)
@@ -125,7 +132,8 @@ class Regressor(RegressorMixin, KernelMachine):
         return solution._replace(coefficients=coefficients, extras=tubes)
 
     def _fit_warning(self, rows: Rows, solution: Solution) -> Warning | None:
-        return super()._fit_warning(rows, solution) or self._explain_flat_fit(in_memory(rows))
+        failure = super()._fit_warning(rows, solution)
+        return failure or (self._explain_flat_fit(rows) if isinstance(rows, Examples) else None)
 
     def _explain_flat_fit(self, examples: Examples) -> Warning | None:
         """Why the model is nearly constant, if it is, and C or ε is far from the target's scale."""

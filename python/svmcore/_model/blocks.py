@@ -36,8 +36,15 @@ def lazily(model: FittedModel, method: Method, n_threads: int, X: Any) -> Any:
         raise ValueError(f"X has {X.shape[1]} features, but the model expects {features}.")
     empty = method(_checked(model, np.zeros((1, X.shape[1]), X.dtype), 1), n_threads)[:0]
     shape = {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (X.chunks[0], empty.shape[1:])}
-    compute = partial(_on_partition, model, method, n_threads, empty)
-    return X.map_blocks(compute, meta=empty, **shape)
+    import dask  # here, because it is optional
+
+    # As a task of its own, the model travels to each worker once, and not with every block.
+    compute = dask.delayed(partial(_on_partition, model, method, n_threads, empty), traverse=False)
+    return X.map_blocks(_call, compute, meta=empty, **shape)
+
+
+def _call(block: Any, compute: Callable[[Any], np.ndarray]) -> np.ndarray:
+    return compute(block)
 
 
 def _on_partition(

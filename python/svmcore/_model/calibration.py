@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit, softmax
 
+from svmcore._model.class_rules import Labels
 from svmcore._model.rules import ClassRule
 from svmcore._native import core
 
+DEFAULT_SIGMOID = (2.0, 0.0)  # even odds on the machine's own boundary
 LEAST_CHANCE = 1e-7  # as in LIBSVM; a certain win would make the coupling singular
 LEAST_PROBABILITY = 1e-15  # keeps the coupling's rounding from making one negative
 
@@ -21,7 +23,11 @@ class Calibration:
         """Rows × classes. A class without weight has the probability 0."""
         slopes, offsets = self.sigmoids.T
         classes = rule.classes
-        if classes.are_two:
+        if isinstance(rule, Labels):
+            return expit(rule.scores(values) * slopes + offsets)
+        if len(classes.present) == 1:
+            of_present = np.ones((len(values), 1))
+        elif classes.are_two:
             logits = rule.scores(values) * slopes + offsets
             of_present = np.column_stack([expit(-logits), expit(logits)])
         elif rule.is_pairwise:

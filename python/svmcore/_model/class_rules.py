@@ -14,7 +14,7 @@ from svmcore._model.codes import (
     pair_codes,
     pair_number,
 )
-from svmcore._model.rules import ClassRule
+from svmcore._model.rules import Classes, ClassRule
 
 _THRESHOLD_SLACK = 1e-9  # hinge losses put rows exactly on a threshold, and they belong within it
 _LEAST_SQUARED_RADIUS = 1e-6  # of the largest k(x, x), for a class that is a single point
@@ -176,6 +176,47 @@ class AllTogether(ClassRule):
 
     def _class_scores(self, values: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels(ClassRule):
+    """Each label has a machine, which alone says whether a row has it. Its classes are 0, 1, …"""
+
+    # For each label, the factors of `class_weight` on the rows without it and with it.
+    factors: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    sparse: bool = False  # whether y was a sparse matrix
+
+    scheme = "labels"
+    has_margins = False
+
+    @classmethod
+    def of(cls, factors: np.ndarray, sparse: bool) -> Self:
+        numbers = np.arange(len(factors))
+        return cls(Classes(numbers, np.ones(len(numbers)), numbers), factors, sparse)
+
+    @property
+    def codes(self) -> Codes:
+        return all_rows_codes(1, len(self.classes.labels))
+
+    @property
+    def n_sigmoids(self) -> int:
+        return self.n_outputs
+
+    def signed_weights(self, marks: np.ndarray) -> np.ndarray:
+        """From whether each row has each label: its side in that machine, times its factor."""
+        return np.where(marks, self.factors[:, 1], -self.factors[:, 0])
+
+    def _class_scores(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values)
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        return self._class_scores(values)
+
+    def winners(self, values: np.ndarray, break_ties: bool = True) -> np.ndarray:
+        return (self.scores(values) > 0).astype(np.intp)
+
+    def most_probable(self, probabilities: np.ndarray) -> np.ndarray:
+        return (probabilities > 0.5).astype(np.intp)
 
 
 @dataclass(frozen=True, eq=False)

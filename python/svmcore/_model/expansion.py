@@ -26,6 +26,15 @@ class Basis:
 
 
 @dataclass(frozen=True, eq=False)
+class Kept:
+    """What it takes to train on from a model: facts on its support vectors, then on its reserve."""
+
+    targets: np.ndarray  # or places among the classes
+    weights: np.ndarray
+    reserve: Matrix | None = None  # unscaled rows near the margin, which have no coefficient
+
+
+@dataclass(frozen=True, eq=False)
 class Coefficients:
     """A CSR matrix of basis rows × outputs, held as bare arrays because SciPy is slow to build."""
 

@@ -11,9 +11,9 @@ from svmcore._caching import cached_property
 from svmcore._data.arrays import Matrix, take_rows
 from svmcore._data.preparation import Preparation
 from svmcore._model.calibration import Calibration
-from svmcore._model.class_rules import OneAgainstOne, Spheres
+from svmcore._model.class_rules import Labels, OneAgainstOne, Spheres
 from svmcore._model.evaluator import Evaluator
-from svmcore._model.expansion import Basis, Coefficients
+from svmcore._model.expansion import Basis, Coefficients, Kept
 from svmcore._model.kernel import Kernel
 from svmcore._model.rules import ClassRule, DecisionRule
 
@@ -40,6 +40,24 @@ class FittedModel:
     calibration: Calibration | None = None
     # The standard deviation of each scaled feature, or of those that the linear weights belong to.
     spreads: np.ndarray | None = None
+    kept: Kept | None = None
+
+    @staticmethod
+    def constant(
+        preparation: Preparation,
+        kernel: Kernel,
+        no_rows: Matrix,
+        n_training_rows: int,
+        rule: DecisionRule,
+        intercepts: np.ndarray,
+    ) -> "FittedModel":
+        """A model without support vectors. `no_rows` has the type and the width of X."""
+        counts = None
+        if isinstance(rule, ClassRule) and not isinstance(rule, Labels):
+            counts = np.zeros(len(rule.classes.labels), np.intp)
+        basis = Basis(np.empty(0, np.intp), no_rows, n_training_rows, counts)
+        table = np.empty(0), np.empty(0, np.int32), np.zeros(1, np.int64)
+        return FittedModel(preparation, kernel, basis, Coefficients(*table, intercepts), rule)
 
     def __post_init__(self) -> None:
         weights = self.coefficients.weights
@@ -90,9 +108,9 @@ class FittedModel:
 
         Without `break_ties` the rule is LIBSVM's, which goes by votes even with probabilities.
         """
-        if calibrated and break_ties and self.calibration is not None:
-            return self.probabilities(X, n_threads).argmax(axis=1)
         rule = self.class_rule
+        if calibrated and break_ties and self.calibration is not None:
+            return rule.most_probable(self.probabilities(X, n_threads))
         winners = self._quick_winners(X, n_threads, break_ties)
         if winners is None:
             winners = rule.winners(self._rule_input(X, n_threads), break_ties)

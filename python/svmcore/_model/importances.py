@@ -10,11 +10,13 @@ import scipy.sparse as sp
 from svmcore._data.arrays import Matrix, take_columns, to_native, without_empty_columns
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import HISTOGRAM_KINDS
+from svmcore._model.local import LocalModel
 from svmcore._native import core
 
 _ROWS_FOR_SPREADS, _SPARSE_VALUES_FOR_SPREADS = 2048, 2**18  # a fit hardly notices so few
 _FEWEST_QUERIES, _MOST_QUERIES = 32, 512
 _MOST_STRETCH = 10
+_MOST_REGIONS = 16  # stand for all those of a local model
 _WORK = 1e9  # kernel values and coefficients over all queries, which take a second or two
 
 
@@ -38,6 +40,10 @@ def importances(model: FittedModel, n_threads: int) -> np.ndarray:
     """Each feature's share of the relevance. If nothing matters, all have the same."""
     if model.kernel.is_precomputed or model.kernel.function is not None:
         raise AttributeError("feature_importances_ needs a kernel with a formula.")
+    if isinstance(model, LocalModel):
+        parts = [part for part in model.parts if len(part.basis.rows)] or [model.parts[0]]
+        some = parts[:: 1 + len(parts) // _MOST_REGIONS]
+        return np.mean([importances(part, n_threads) for part in some], axis=0)
     weights, relevance = model.coefficients.weights, np.zeros(model.training_shape[1])
     if weights is not None and model.spreads is not None:
         features = model.coefficients.weighted_features

@@ -141,10 +141,18 @@ def _step_in_words(
     return "\n  - ".join([f"{method.name}, since {reason} ({counts})", *modes])
 
 
+def report_without_solver(status: str) -> FitReport:
+    """For a constant, which is the optimum if `status` is "converged", and otherwise a guess."""
+    exact, history = status == "converged", np.empty((0, 4))
+    gap, violation = (0.0, 0.0) if exact else (None, 1.0)
+    return FitReport(status, "", 0, 0.0, gap, violation, False, 0.0, history, proven=exact)
+
+
 def combine_reports(reports: list[FitReport], seconds: float) -> FitReport:
     """The report of a fit whose machines were trained in these consecutive shares."""
     gaps = [report.duality_gap for report in reports if report.duality_gap is not None]
-    methods = (method for report in reports for method in report.solver.split("+"))
+    methods = (method for report in reports for method in report.solver.split("+") if method)
+    calibrations = [report.calibration_status for report in reports if report.calibration_status]
     return FitReport(
         worst_status(report.status for report in reports),
         "+".join(dict.fromkeys(methods)),
@@ -154,8 +162,9 @@ def combine_reports(reports: list[FitReport], seconds: float) -> FitReport:
         max(report.violation for report in reports),
         any(report.indefinite for report in reports),
         seconds,
-        max(reports, key=lambda report: report.machine_iterations.max()).history,
+        max(reports, key=lambda report: report.machine_iterations.max(initial=0)).history,
         np.concatenate([report.machine_iterations for report in reports]),
+        worst_status(calibrations) if calibrations else None,
         path="\n".join(report.path for report in reports),
         proven=all(report.proven for report in reports),
     )

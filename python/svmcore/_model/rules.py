@@ -132,6 +132,10 @@ class ClassRule(DecisionRule):
         scores = self.scores(values)
         return (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
 
+    def most_probable(self, probabilities: np.ndarray) -> np.ndarray:
+        """Places among all the classes."""
+        return probabilities.argmax(axis=1)
+
     def predict(self, values: np.ndarray) -> np.ndarray:
         return self.classes.labels[self.classes.present[self.winners(values)]]
 
@@ -146,4 +150,4 @@ class ClassRule(DecisionRule):
         least = scores.min(axis=1, keepdims=True)
         whole[:] = least - 1 - np.abs(least)
         whole[:, self.classes.present] = scores
-        return whole
+        return whole if whole.shape[1] > 2 else whole[:, 1] - whole[:, 0]

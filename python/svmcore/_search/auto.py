@@ -18,6 +18,7 @@ from sklearn.utils import check_random_state
 from svmcore._data.tables.training_set import TrainingSet
 from svmcore._errors import unknown
 from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.local import INNER, plain
 from svmcore._model.kernel import is_python_kernel
 from svmcore._parameters import NONE, SEED, instance_of, number
 from svmcore._search.base import Search
@@ -59,15 +60,17 @@ class AutoSearch(Search):
     Parameters
     ----------
     estimator : estimator
-        One of svmcore's. Its parameters that differ from their defaults are left alone.
+        One of svmcore's, or a `LocalSVM` around one. Its parameters that differ from their
+        defaults are left alone.
     scoring : str or callable, default=None
         One metric, as in scikit-learn. None is the estimator's own `score`.
     cv : int, splitter or iterable of (train, test), default=5
         A number gives that many shuffled folds, which are stratified for classes and keep `groups`
         whole.
     budget : float, default=None
-        The most seconds for the whole search, with its last fit. Without one, the effort follows
-        the size of the data, and results repeat.
+        The most seconds for the whole search, with its last fit. Where an exact one would take too
+        long, `best_estimator_` is a `LocalSVM`. Without a budget, the effort follows the size of
+        the data, and results repeat.
     n_jobs : int, default=None
         The folds that are fitted at once, on threads. None and -1 keep every core busy.
     random_state : int, RandomState or None, default=0
@@ -127,26 +130,31 @@ class AutoSearch(Search):
         self.verbose = verbose
         self.fixed = fixed
 
+    @property
+    def _machines(self) -> Any:
+        return plain(self.estimator)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         for name, rule in _RULES.items():
             rule.check(name, getattr(self, name))
-        if not isinstance(self.estimator, KernelMachine):
+        if not isinstance(self._machines, KernelMachine):
             raise TypeError(
-                f"AutoSearch needs one of svmcore's estimators; got {type(self.estimator).__name__}"
+                f"AutoSearch needs one of svmcore's estimators; got {type(self._machines).__name__}"
                 ". Make the search a pipeline's last step, or use GridSearch."
             )
         if named_metrics(self.scoring):
             raise ValueError("AutoSearch climbs by one metric; for several, use GridSearch.")
+        self._machines._check_parameters()
         self.estimator._check_parameters()
-        for name in set(self.fixed) - set(self.estimator.get_params()):
-            raise unknown("parameter in fixed", name, self.estimator.get_params())
+        for name in set(self.fixed) - set(self._machines.get_params()):
+            raise unknown("parameter in fixed", name, self._machines.get_params())
 
     def _splitter(self, data: TrainingSet) -> Any:
         cv = 5 if self.cv is None else self.cv
         if not isinstance(cv, Integral):
             return cv
-        return shuffled_folds(int(cv), self.estimator, data, self._seed())
+        return shuffled_folds(int(cv), self._machines, data, self._seed())
 
     def _calibrates(self) -> bool:
         return super()._calibrates() or "probability" in self._implied_parameters()
@@ -157,7 +165,7 @@ class AutoSearch(Search):
         return int(check_random_state(self.random_state).randint(2**31))
 
     def _search(self, folds: Folds, started: float) -> dict[str, Any]:
-        estimator, seed, budget = clone(self.estimator), self._seed(), self.budget
+        estimator, seed, budget = clone(self._machines), self._seed(), self.budget
         implied = self._implied_parameters()
         estimator.set_params(**implied)
         weights = folds.fit_metadata.get("sample_weight")
@@ -168,7 +176,7 @@ class AutoSearch(Search):
         features = Features(estimator, examples, rows)
         labels = examples.labels[rows] if is_classifier(estimator) else folds.y
         X = features.examples.X if features.are_numeric else None
-        choices = Choices(self.estimator, self.fixed, X, labels)
+        choices = Choices(self._machines, self.fixed, X, labels)
         if self.scoring is None:  # weighing the classes does not raise accuracy
             choices.axes.pop("class_weight", None)
 
@@ -193,11 +201,12 @@ class AutoSearch(Search):
         elif on_a_sample and "gamma" in chosen and not choices.is_wide:
             chosen["gamma"] = float(f"{chosen['gamma'] * growth**_NARROWING:.3g}")
         learnt = self._results(trials, best, chosen, implied)
-        if self.scoring is None and is_classifier(estimator):
+        if self.scoring is None and len(examples.classes):
             _warn_of_unfound_classes(trials, best, examples, rows, own_folds)
 
         refit_started = time.perf_counter()
-        model = clone(self.estimator).set_params(**chosen)
+        model = clone(self.estimator)
+        plain(model).set_params(**chosen)
         fitted = fit_within(model, folds, examples, started + (budget or math.inf), seed)
         return learnt | {
             "best_estimator_": fitted,
@@ -206,12 +215,12 @@ class AutoSearch(Search):
 
     def _implied_parameters(self) -> Candidate:
         """What needs no search: a standardised target, and probabilities for a scorer of them."""
-        free, implied = free_parameters(self.estimator, self.fixed), {}
-        in_its_units = {"C", "epsilon", "mu"} & vars(self.estimator).keys()
-        if is_regressor(self.estimator) and free >= {"standardize_target", *in_its_units}:
+        free, implied = free_parameters(self._machines, self.fixed), {}
+        in_its_units = {"C", "epsilon", "mu"} & vars(self._machines).keys()
+        if is_regressor(self._machines) and free >= {"standardize_target", *in_its_units}:
             implied["standardize_target"] = True
         if "probability" in free and self.scoring is not None:
-            scorer = check_scoring(self.estimator, self.scoring)
+            scorer = check_scoring(self._machines, self.scoring)
             if getattr(scorer, "_response_method", None) == "predict_proba":
                 implied["probability"] = True
         return implied
@@ -221,9 +230,9 @@ class AutoSearch(Search):
         template = copy.copy(estimator)
         vars(template).pop("feature_names_in_", None)
         template.verbose, template.n_threads = False, max(1, estimator._threads() // workers)
-        if "tol" in free_parameters(self.estimator, self.fixed):
+        if "tol" in free_parameters(self._machines, self.fixed):
             template.tol = _SEARCH_TOL if estimator.tol >= 1e-3 else _SEARCH_TOL / 10
-        if folds.scorer.is_accuracy and is_classifier(estimator):
+        if folds.scorer.is_accuracy and is_classifier(estimator) and np.ndim(folds.y) == 1:
             template.probability = False
             folds.fit_metadata.pop("groups", None)
         if template.random_state is None:
@@ -261,7 +270,8 @@ class AutoSearch(Search):
         results = Results(len(trials.all_folds), np.nan)
         others = [implied | trials.parameters(own, trials.mean_metric(own)) for own in points]
         index = points.index(best)
-        results.enrol([*others[:index], chosen, *others[index + 1 :]])
+        others[index], prefix = chosen, "" if self._machines is self.estimator else INNER
+        results.enrol([{prefix + name: own[name] for name in own} for own in others])
         for place, point in enumerate(points):
             for fold, trial in trials.done.get(point, {}).items():
                 results.record(place, fold, trial.outcome)

@@ -21,6 +21,7 @@ from svmcore._data.arrays import check_matrix, check_targets, check_weights, is_
 from svmcore._data.outliers import stray_rows
 from svmcore._data.tables.training_set import TrainingSet, from_frame
 from svmcore._estimators.base import Estimator
+from svmcore._estimators.local import plain
 from svmcore._parameters import FLAG, FUNCTION, NONE, instance_of, number, one_of, whole
 from svmcore._search.folds import Folds, Metadata, make_splits, row_count, unboxed
 from svmcore._search.results import Candidate, Results, report_failures
@@ -90,6 +91,7 @@ _SHARED_ATTRIBUTES = """
 
 
 def _scores_by_r2(estimator: Any) -> bool:
+    estimator = plain(estimator)
     is_ours = isinstance(estimator, Estimator) and not hasattr(estimator, "quantile")
     return is_ours and is_regressor(estimator) and not overrides_score(estimator)
 
@@ -155,7 +157,7 @@ class Search(GridSearchCV):
         """
         started = time.perf_counter()
         self._check_parameters()
-        if isinstance(self.estimator, Estimator) and self.estimator._prepares(X):
+        if isinstance(machines := plain(self.estimator), Estimator) and machines._prepares(X):
             data = from_frame(X, y, sample_weight, groups, always=True)
         else:
             data = TrainingSet(X, y, sample_weight, groups)
@@ -198,7 +200,7 @@ class Search(GridSearchCV):
         X, y, groups, sample_weight = data.X, data.y, data.groups, data.sample_weight
         if is_dask(X):
             raise ValueError("A search needs X in memory; to spread it, use joblib's Dask backend.")
-        if sp.issparse(X) and isinstance(self.estimator, Estimator):
+        if sp.issparse(X) and isinstance(plain(self.estimator), Estimator):
             X = check_matrix(X)  # before SciPy trusts its indices
         X, y, groups = indexable(X, y, groups)
         raises = self.error_score == "raise"
@@ -218,7 +220,7 @@ class Search(GridSearchCV):
 
     def _calibrates(self) -> bool:
         """Whether the estimator's own `fit` has a use for groups."""
-        estimator = self.estimator
+        estimator = plain(self.estimator)
         is_ours = isinstance(estimator, Estimator) and has_fit_parameter(estimator, "groups")
         return is_ours and bool(getattr(estimator, "probability", False))
 

@@ -25,9 +25,11 @@ from sklearn.model_selection import (
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.multiclass import type_of_target
 
+from svmcore._data.arrays import is_label_matrix
 from svmcore._data.tables import Table
 from svmcore._data.tables.training_set import TrainingSet
 from svmcore._estimators.cost_path import CostPath, SharedKernel, can_share_kernel
+from svmcore._estimators.local import plain
 from svmcore._search.results import Outcome
 from svmcore._search.scoring import Scorer, describe
 from svmcore._training.memory import interruptible_by
@@ -42,13 +44,15 @@ def row_count(X: Any) -> int:
 
 def shuffled_folds(n_folds: int, estimator: Any, data: TrainingSet, seed: int | None = None) -> Any:
     """A splitter under which a file that is sorted scores as a shuffled one does."""
-    stratified = is_classifier(estimator) and _largest_class(data.y) >= n_folds
+    has_classes = is_classifier(estimator) and not is_label_matrix(data.y)
+    stratified = has_classes and _largest_class(data.y) >= n_folds
     if data.groups is None:
         splitter = StratifiedKFold if stratified else KFold
     else:
         splitter = StratifiedGroupKFold if stratified else GroupKFold
     if seed is None:
-        seed = int(estimator.random_state) if isinstance(estimator.random_state, Integral) else 0
+        given = plain(estimator).random_state
+        seed = int(given) if isinstance(given, Integral) else 0
     return splitter(n_folds, shuffle=True, random_state=seed)
 
 
@@ -134,7 +138,8 @@ class Folds:
             return True
         if not np.bincount(np.concatenate(own_rows), minlength=count).all():
             return False
-        labels = np.asarray(self.y if is_classifier(estimator) else np.zeros(count))
+        has_classes = is_classifier(estimator) and not is_label_matrix(self.y)
+        labels = np.asarray(self.y if has_classes else np.zeros(count))
         counts = {len(set(labels[rows].ravel().tolist())) for rows in (slice(None), *partial)}
         return len(counts) == 1
 

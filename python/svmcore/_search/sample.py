@@ -1,12 +1,10 @@
 """The rows that the automatic search works on, and their features."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.base import is_classifier, is_regressor
 
 from svmcore._data.arrays import Matrix, check_weights
 from svmcore._data.scaling import Scaler
@@ -64,17 +62,7 @@ class Features:
         """`estimator` has checked the examples."""
         self._estimator, self._scaled = estimator, dict[Any, Matrix]()
         self.are_numeric = not takes_rows_as_given(estimator.kernel)
-        self.examples = (
-            examples
-            if not self.are_numeric
-            else replace(
-                examples,
-                X=examples.X[rows],
-                weights=examples.weights[rows],
-                labels=examples.labels[rows],
-                targets=examples.targets[rows] if examples.targets.size else examples.targets,
-            )
-        )
+        self.examples = examples.take(rows) if self.are_numeric else examples
 
     def scaled(self, standardize: bool | str) -> Matrix:
         """With the caller's own feature weights, if there are any."""
@@ -95,10 +83,9 @@ class Features:
     ) -> Metric:
         """What these rows alone say. `effort` is the steps, the seed and the deadline."""
         X, examples = self.scaled(standardize)[rows], self.examples
-        if is_classifier(self._estimator):
+        if len(examples.classes):
             targets = encoded_classes(examples.labels[rows])
         else:
-            assert is_regressor(self._estimator)
             targets = encoded_targets(examples.targets[rows])
         X = X.toarray() if sp.issparse(X) else X
         return learn_metric(X, targets, examples.weights[rows], kernel != "laplacian", *effort)

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.cost_path import SharedKernel, kernel_depends_on_rows
 from svmcore._estimators.kernel_machine import KernelMachine
+from svmcore._estimators.local import plain
 from svmcore._model.kernel import NativeKernel, is_python_kernel
 from svmcore._native import thread_count
 from svmcore._parameters import POSITIVE, THREADS
@@ -114,6 +115,7 @@ def _parts(model: Any) -> list[Any]:
 
 def worker_count(n_jobs: int | None, estimator: Any) -> int:
     """None and −1 are every core, −2 all but one, and so on."""
+    estimator = plain(estimator)
     cores = thread_count(estimator.n_threads if isinstance(estimator, Estimator) else None)
     return n_jobs if n_jobs and n_jobs > 0 else max(1, cores + 1 + (n_jobs or -1))
 

@@ -11,6 +11,7 @@ from svmcore._data.outliers import resistant_moments
 from svmcore._data.scaling import occupied_moments, sampled
 from svmcore._data.tables import Table
 from svmcore._estimators.base import Estimator
+from svmcore._estimators.local import INNER
 from svmcore._estimators.three_way import KSVCR, NuKSVCR
 from svmcore._model.kernel import KINDS_WITH_GAMMA, resolve_kernel
 from svmcore._native import thread_count
@@ -58,7 +59,7 @@ def warn_of_edges(results: dict[str, Any], best: int, grid: dict[str, list[float
     """If the best C or γ is at an end of a default grid, and no other value of it does as well."""
     scores, edges = np.nan_to_num(results["mean_test_score"], nan=-np.inf), []
     for name in (name for name in ("C", "gamma") if name in grid):
-        values = np.array([candidate[name] for candidate in results["params"]])
+        values = np.array([own.get(name, own.get(INNER + name)) for own in results["params"]])
         ends = {grid[name][0]: "lowest", grid[name][-1]: "highest"}
         if values[best] in ends and scores[best] > scores[values != values[best]].max():
             edges.append(f"{name}={values[best]:g} is the {ends[values[best]]}")

@@ -11,7 +11,8 @@ from svmcore._data.tables.training_set import TrainingSet
 from svmcore._data.units import looks_like_text
 from svmcore._errors import unknown
 from svmcore._estimators.base import Estimator
-from svmcore._fit import make_estimator, training_set, warn_of_poor_scaling
+from svmcore._estimators.local import INNER, LocalSVM
+from svmcore._fit import in_regions, make_estimator, training_set, warn_of_poor_scaling
 from svmcore._model.kernel import takes_rows_as_given
 from svmcore._search.auto import AutoSearch
 from svmcore._search.base import Search
@@ -38,6 +39,7 @@ def tune(
     groups: Any = None,
     sample_weight: Any = None,
     verbose: bool = False,
+    cell_size: int | None = None,
     **params: Any,
 ) -> Any:
     """Cross-validates a model's parameters, and returns the fitted search.
@@ -74,6 +76,9 @@ def tune(
         Weighs both the fits and the scores.
     verbose : bool, default=False
         Show a progress bar.
+    cell_size : int, optional
+        For very many rows: tunes a `LocalSVM`, with regions of about this many. The names in
+        `best_params_` then begin with "estimator__".
     **params : dict
         Fixed parameters of the model, which the default `space` then leaves out.
 
@@ -90,6 +95,8 @@ def tune(
     >>> list(search.best_params_), search.best_score_ > 0.9
     (['C'], True)
     """
+    if isinstance(model, LocalSVM):
+        model, cell_size = model.estimator, cell_size or model.cell_size
     if not isinstance(model, str):
         if not isinstance(model, Estimator):
             raise TypeError(
@@ -101,7 +108,7 @@ def tune(
         model = type(model)
     data = training_set(X, y, params, sample_weight, groups)
     common = {"cv": cv, "scoring": scoring, "n_jobs": n_jobs, "verbose": verbose}
-    return tune_to(data, model, params, search, space, budget, **common)
+    return tune_to(data, model, params, search, space, budget, cell_size, **common)
 
 
 def tune_to(
@@ -111,6 +118,7 @@ def tune_to(
     search: str,
     space: Any = None,
     budget: float | None = None,
+    cell_size: int | None = None,
     **common: Any,
 ) -> Search:
     """`common` holds the parameters that all searches have."""
@@ -122,7 +130,8 @@ def tune_to(
             raise ValueError("search='auto' takes no space; fix parameters by name instead.")
         estimator = make_estimator(model, data, params, standardize=False)
         seed: Any = 0 if estimator.random_state is None else estimator.random_state
-        auto = AutoSearch(estimator, budget=budget, random_state=seed, fixed=(*params,), **common)
+        whole = in_regions(estimator, cell_size)
+        auto = AutoSearch(whole, budget=budget, random_state=seed, fixed=(*params,), **common)
         return auto.fit(data.X, data.y, **metadata)
     if budget is not None:
         raise ValueError("Only search='auto' can keep to a budget.")
@@ -139,16 +148,28 @@ def tune_to(
     cv = 5 if common["cv"] is None else common["cv"]
     if isinstance(cv, Integral):
         common["cv"] = shuffled_folds(int(cv), estimator, data)
-    searcher: Search = GridSearch(estimator, space, **common)
+    whole, own_space = in_regions(estimator, cell_size), space
+    if cell_size is not None:
+        space = [_inside(own) for own in space] if isinstance(space, list) else _inside(space)
+    searcher: Search = GridSearch(whole, space, **common)
     if genetic and space:
         seed = estimator.random_state
-        searcher = GeneticSearch(estimator, space, random_state=seed, **sizes, **common)
+        searcher = GeneticSearch(whole, space, random_state=seed, **sizes, **common)
     searcher.fit(data.X, data.y, **metadata)
     if is_default and not genetic:
-        warn_of_edges(searcher.cv_results_, searcher.best_index_, space)
-    if "standardize" not in {*params, *searcher.best_params_} and data.source != "matrix":
+        warn_of_edges(searcher.cv_results_, searcher.best_index_, own_space)
+    chosen = {name.removeprefix(INNER) for name in searcher.best_params_}
+    if "standardize" not in {*params, *chosen} and data.source != "matrix":
         warn_of_poor_scaling(searcher.best_estimator_, data.X)
     return searcher
+
+
+def _inside(space: dict[str, Any]) -> dict[str, Any]:
+    """The same space for a `LocalSVM`."""
+    return {
+        name if name.startswith((INNER, "cell_size")) else INNER + name: values
+        for name, values in space.items()
+    }
 
 
 def _needs_scaling(data: TrainingSet, params: dict[str, Any]) -> bool:

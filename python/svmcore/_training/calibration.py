@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from svmcore._data.arrays import take_rows
-from svmcore._model.calibration import Calibration
+from svmcore._model.calibration import DEFAULT_SIGMOID, Calibration
+from svmcore._model.class_rules import Labels
 from svmcore._model.fitted import FittedModel
 from svmcore._model.report import worst_status
 from svmcore._native import core
@@ -21,7 +22,6 @@ _ROWS_FOR_A_SIGMOID = 400  # held out from each class, beyond which one fold is 
 # Up to these numbers of rows, every fold is refitted. The errors of many machines' sigmoids
 # average out, and those of a lone one do not.
 _FEW_ROWS, _FEW_ROWS_FOR_A_LONE_MACHINE = 200, 500
-_DEFAULT_SIGMOID = (2, 0)  # even odds on the machine's own boundary
 
 # For each held-out value: its sigmoid, its row, the value, and whether the row is positive.
 _HeldOut = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -57,7 +57,11 @@ def calibrate(
     for held_out in folds:
         refit = trainer.run(problem, control, held_out)
         statuses.append(refit.summary().status.name)
-        if rule.is_pairwise:
+        if isinstance(rule, Labels):
+            machines, rows, values = refit.held_out_values()
+            values = values + refit.intercepts()[machines]
+            parts.append((machines, rows, values, examples.targets[rows, machines]))
+        elif rule.is_pairwise:
             parts.append(_pair_values(model, refit, examples.labels))
         else:
             basis, coefficients = trainer.expansion(problem, refit, control.n_threads)
@@ -71,6 +75,8 @@ def calibrate(
     # The rows that were held out stand for all of them.
     held = int(np.count_nonzero(np.bincount(rows)))
     weights = weights[rows] * (np.count_nonzero(weights) / max(1, held))
+    if isinstance(rule, Labels):
+        weights *= rule.factors[groups, positive.astype(np.intp)]
     # Platt's prior counts rows, so weights are at least that.
     weights /= min(1.0, weights.mean() if len(weights) else 1)
     count = rule.n_sigmoids
@@ -78,7 +84,7 @@ def calibrate(
         groups, count, values, positive.astype(np.float64), weights, control.n_threads
     )
     sides = [np.bincount(groups[side], minlength=count) for side in (positive, ~positive)]
-    sigmoids[np.minimum(*sides) == 0] = _DEFAULT_SIGMOID  # a side had no row to hold out
+    sigmoids[np.minimum(*sides) == 0] = DEFAULT_SIGMOID  # a side had no row to hold out
     return Calibration(sigmoids), worst_status(statuses)
 
 

@@ -3,21 +3,31 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.arrays import Matrix, take_rows, to_native, without_empty_columns
-from svmcore._data.scaling import Moments, occupied_moments, sampled
+from svmcore._data.arrays import Matrix, stack_rows, take_rows, to_native, without_empty_columns
+from svmcore._data.scaling import Moments, draw_ranks, occupied_moments, sampled
 from svmcore._data.tables import TablePreparation
-from svmcore._model.class_rules import AllTogether
+from svmcore._model.class_rules import AllTogether, Labels
 from svmcore._model.expansion import Basis, Coefficients
 from svmcore._model.fitted import FittedModel
 from svmcore._model.report import report_of
 from svmcore._model.rules import ClassRule, DecisionRule
 from svmcore._native import core
-from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
+from svmcore._training.matching import places_of_support
+from svmcore._training.problem import (
+    Control,
+    KernelOptions,
+    Problem,
+    Rows,
+    Settled,
+    Solution,
+    Trainer,
+)
 
 _EMPTY = np.empty(0)
 _cancelled: ContextVar[list[bool] | None] = ContextVar("cancelled", default=None)
@@ -33,6 +43,11 @@ def interruptible_by(flag: list[bool]) -> Iterator[None]:
         _cancelled.reset(token)
 
 
+def cancellation() -> list[bool] | None:
+    """The flag of `interruptible_by`, for handing on to other threads."""
+    return _cancelled.get()
+
+
 @dataclass(eq=False)
 class Examples(Rows):
     """Rows in memory."""
@@ -41,9 +56,11 @@ class Examples(Rows):
     weights: np.ndarray
     labels: np.ndarray  # each row's place among the classes; 0 without classes
     classes: np.ndarray = field(default_factory=lambda: _EMPTY)
-    targets: np.ndarray = field(default_factory=lambda: _EMPTY)  # of a regression
+    targets: np.ndarray = field(default_factory=lambda: _EMPTY)  # of a regression, or many labels
     columns: TablePreparation | None = None
     groups: np.ndarray | None = None  # numbered from 0; calibration keeps each one whole
+    settled: Settled | None = None
+    sparse_targets: bool = False  # whether the labels came as a sparse matrix
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,6 +84,38 @@ class Examples(Rows):
     def sample(self) -> tuple[Matrix, np.ndarray]:
         return sampled(self.X, self.weights)
 
+    def drawn(self, most: int) -> "Examples":
+        weighted = np.flatnonzero(self.weights)
+        return self.take(weighted[draw_ranks(len(weighted), most)])
+
+    def take(self, rows: np.ndarray) -> "Examples":
+        groups = self.groups
+        return replace(
+            self,
+            X=take_rows(self.X, rows),
+            weights=self.weights[rows],
+            labels=self.labels[rows],
+            targets=self.targets[rows] if self.targets.size else self.targets,
+            groups=None if groups is None else np.unique(groups[rows], return_inverse=True)[1],
+        )
+
+    def among(self, classes: np.ndarray) -> "Examples":
+        """With its labels numbered among these classes, of which it may lack some."""
+        known = {label: place for place, label in enumerate(classes.tolist())}
+        if strangers := [label for label in self.classes.tolist() if label not in known]:
+            raise ValueError(
+                f"y has the labels {strangers[:10]}, which are not among the model's classes; the "
+                "first call of partial_fit must name all of them, in classes."
+            )
+        places = np.array([known[label] for label in self.classes.tolist()], np.intp)
+        return replace(self, labels=places[self.labels], classes=classes)
+
+    def lacks_a_second_class(self) -> bool:
+        """For settled rows: whether there are classes, but fewer than two have weight."""
+        if not (self.settled and len(self.classes)):
+            return False
+        return int(np.count_nonzero(self.class_totals() * self.settled.class_factors)) < 2
+
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
         return MemoryTrainer(self, options, much_reused, n_threads)
 
@@ -87,6 +136,15 @@ class Examples(Rows):
         labels = self.labels[weighted]
         chosen = [weighted[labels == label][own] for label, own in enumerate(ranks)]
         return np.sort(np.concatenate(chosen))
+
+
+def joined(parts: list[Examples]) -> Examples:
+    """Parts without groups, whose classes are the same."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("weights", "labels", "targets")
+    }
+    return replace(parts[0], X=stack_rows([part.X for part in parts]), **arrays)
 
 
 def in_memory(rows: Rows) -> Examples:
@@ -134,13 +192,15 @@ class MemoryTrainer(Trainer):
         if problem.basis_ranks is not None:
             settings.basis = examples.rows_at(problem.basis_ranks)
         start = control.start
+        if isinstance(start, FittedModel):
+            start = self._as_start(start, examples, control.n_threads)
         return self._dataset.train(
             settings,
             _layout(problem),
             _targets(problem),
             examples.weights_under(rule),
             held_out,
-            self._as_start(start) if isinstance(start, FittedModel) else start,
+            start,
             control.observer,
             _cancelled.get(),
             control.seconds_left(),
@@ -180,7 +240,7 @@ class MemoryTrainer(Trainer):
         X = take_rows(X, rows)
         return self.kernel.matrix(X, X, n_threads)
 
-    def _as_start(self, model: FittedModel) -> core.Batch:
+    def _as_start(self, model: FittedModel, examples: Examples, n_threads: int) -> core.Batch:
         """As much of a model as applies to these rows, which need not be those that it saw."""
         n_rows, features = (
             self._scaled.shape[0],
@@ -188,8 +248,9 @@ class MemoryTrainer(Trainer):
         )
         coefficients = model.coefficients
         entries = coefficients.matrix.tocoo()
-        rows = model.basis.rows[entries.row]
-        kept = rows < n_rows
+        tags = examples.targets if examples.targets.size else examples.labels
+        rows = places_of_support(model, examples.X, tags, n_threads)[entries.row]
+        kept = rows >= 0
         by_output = sp.csr_matrix(
             (entries.data[kept], (entries.col[kept], rows[kept])),
             shape=(coefficients.n_outputs, n_rows),
@@ -198,7 +259,10 @@ class MemoryTrainer(Trainer):
         same_columns = coefficients.weighted_features is None and self._used_columns is None
         if weights is None or len(weights) != features or not same_columns:
             weights = np.empty((0, 0))
-        return core.Batch(to_native(by_output), coefficients.intercepts, weights, features)
+        together = isinstance(model.rule, AllTogether)
+        return core.Batch(
+            to_native(by_output), coefficients.intercepts, weights, features, together
+        )
 
 
 def _layout(problem: Problem) -> core.Layout:
@@ -210,11 +274,12 @@ def _layout(problem: Problem) -> core.Layout:
 
 
 def _targets(problem: Problem) -> np.ndarray:
-    """A regression's targets, or the class numbers that one machine for all classes needs."""
+    """A regression's targets, those of many labels, or the classes for a machine that has all."""
     examples, rule = in_memory(problem.rows), problem.rule
     if isinstance(rule, AllTogether):
         present = rule.classes.present
         return present.searchsorted(examples.labels).clip(max=len(present) - 1).astype(float)
     scaler, share = problem.target_scaler, problem.machines
     targets = scaler.transform(examples.targets) if scaler else examples.targets
+    targets = rule.signed_weights(targets) if isinstance(rule, Labels) else targets
     return targets if share is None or targets.ndim == 1 else targets[:, share]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svmcore._data.arrays import Matrix, to_native
-from svmcore._data.scaling import Moments, Scaler
+from svmcore._data.scaling import Moments, Scaler, rows_to_sample
 from svmcore._data.tables import TablePreparation
 from svmcore._data.warp import Warp
 from svmcore._model.codes import ABSENT
@@ -38,11 +38,26 @@ class KernelOptions(NamedTuple):
     feature_weights: np.ndarray | None = None
 
 
+class Settled(NamedTuple):
+    """What a fit derives from its rows, where other rows have decided that already."""
+
+    scaler: Scaler | None
+    kernel: Kernel
+    target_scaler: Scaler | None
+    class_factors: np.ndarray  # those of `class_weight`; empty without classes
+
+    @classmethod
+    def of(cls, model: FittedModel, class_factors: np.ndarray) -> "Settled":
+        preparation = model.preparation
+        return cls(preparation.scaler, model.kernel, preparation.target_scaler, class_factors)
+
+
 class Rows(ABC):
     """Checked training rows, with their targets and weights."""
 
     classes: np.ndarray  # the sorted labels; empty without classes
     columns: TablePreparation | None = None  # how the features were made from a table
+    settled: Settled | None = None  # for a region of the rows, or a later part of them
 
     @property
     @abstractmethod
@@ -68,14 +83,21 @@ class Rows(ABC):
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> "Trainer":
         """`much_reused` says that many machines will each use most of the kernel matrix."""
 
+    @abstractmethod
+    def drawn(self, most: int) -> Any:
+        """`Examples` of at most so many of the weighted rows: the same ones, wherever they lie."""
+
     def sample(self) -> tuple[Matrix, np.ndarray]:
         """Enough rows in memory to describe each column, and their weights."""
-        raise ValueError("Training on Dask arrays takes standardize=True, but not 'robust'.")
+        examples = self.drawn(rows_to_sample(self.shape[1]))
+        return examples.X, examples.weights
 
     def scaler_and_kernel(
         self, options: KernelOptions, n_threads: int
     ) -> tuple[Scaler | None, Kernel]:
         """The scaling and the kernel that these options mean for these rows."""
+        if self.settled:
+            return self.settled.scaler, self.settled.kernel
         scaler, width, unscaled = None, self.shape[-1], cache(lambda: self.moments(n_threads))
         if options.standardize:
             if options.kernel == "precomputed" or len(self.shape) != 2:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from svmcore._data.arrays import check_matrix
 from svmcore._errors import import_extra
 from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.local import plain
 from svmcore._model.fitted import FittedModel
 from svmcore._native import thread_count
 
@@ -27,7 +28,9 @@ def estimator_of(model: Any) -> Any:
 
 def threads_of(estimator: Any) -> int:
     """A Python kernel need not be safe to call from several threads."""
-    return 1 if fitted_model(estimator).kernel.function else thread_count(estimator.n_threads)
+    return (
+        1 if fitted_model(estimator).kernel.function else thread_count(plain(estimator).n_threads)
+    )
 
 
 def features_of(model: FittedModel, X: Any) -> tuple[np.ndarray, list[str]]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from svmcore._estimators.local import plain
 from svmcore.plot._common import axes, estimator_of
 
 _ROUNDING = 1e-16  # a violation of zero is drawn here, as the axis is logarithmic
@@ -31,7 +32,7 @@ def convergence(model: Any, *, ax: Any = None) -> Any:
     iterations, violations = report.history[:, 0], report.history[:, 3].clip(_ROUNDING)
     marker = "." if len(iterations) < _MOST_MARKERS else None
     ax.semilogy(iterations, violations, marker=marker, label="violation")
-    ax.axhline(estimator.tol, color="0.4", linestyle="dashed", label="tol")
+    ax.axhline(plain(estimator).tol, color="0.4", linestyle="dashed", label="tol")
     ax.xaxis.get_major_locator().set_params(integer=True)
     title = f"{type(estimator).__name__} by {report.solver}: {report.status}"
     ax.set(xlabel="iteration", ylabel="violation", title=title)

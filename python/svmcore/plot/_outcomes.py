@@ -8,6 +8,7 @@ from sklearn.base import is_regressor
 from svmcore._data.tables.cells import spell
 from svmcore._data.tables.targets import has_target
 from svmcore._estimators.attributes import fitted_model
+from svmcore._estimators.local import plain
 from svmcore.plot._common import (
     axes,
     dot_size,
@@ -110,8 +111,8 @@ def draw_outcome(
         ax.legend(fontsize="small")
         score = f"RMSE {np.sqrt(np.mean((y.T - predicted.T) ** 2)):.4g}"
     else:
-        _draw_confusion(ax, y, predicted)
-        score = f"accuracy {np.mean(y == predicted):.1%}"
+        _draw_confusion(ax, y.ravel(), predicted.ravel())  # many labels count together
+        score = f"accuracy {(y == predicted).reshape(len(y), -1).all(axis=1).mean():.1%}"
     ax.set_title(f"{type(estimator).__name__} on {len(y):,} {rows}: {score}")
     return ax
 
@@ -130,7 +131,7 @@ def _target_name(estimator: Any) -> str:
 def _output_names(estimator: Any, n_outputs: int, alone: str) -> list[str]:
     if n_outputs == 1:
         return [alone]
-    if np.size(quantiles := getattr(estimator, "quantile", ())) == n_outputs:
+    if np.size(quantiles := getattr(plain(estimator), "quantile", ())) == n_outputs:
         return [f"quantile {quantile:g}" for quantile in quantiles]
     table = fitted_model(estimator).preparation.columns
     if table and len(table.targets) == n_outputs:

@@ -9,6 +9,7 @@ import numpy as np
 from svmcore._errors import import_extra
 from svmcore._estimators.attributes import fitted_model
 from svmcore._model import blocks
+from svmcore._model.local import LocalModel
 from svmcore._model.rules import ClassRule
 from svmcore.plot._common import (
     axes,
@@ -78,7 +79,11 @@ def decision_regions(model: Any, X: Any, y: Any = None, *, ax: Any = None) -> An
         name = literal(label) if hasattr(estimator, "classes_") else ("outlier", "inlier")[k]
         style = {"color": f"C{k}", "marker": "osD^v"[k // 10 % 5], "linewidths": 0, "zorder": 3}
         ax.scatter(*points[labels == label].T, s=size, label=name, **style)
-    if isinstance(fitted.rule, ClassRule) and fitted.rule.has_margins:
+    if (
+        isinstance(fitted.rule, ClassRule)
+        and fitted.rule.has_margins
+        and not isinstance(fitted, LocalModel)
+    ):
         values = blocks.in_blocks(fitted, fitted.machine_values, n_threads, grid)
         for margins in fitted.rule.codes.narrowest_margins(values).T:
             if margins.min() < 1 < margins.max():

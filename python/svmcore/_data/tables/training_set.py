@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse as sp
 
 from svmcore._data.tables import frames
 from svmcore._data.tables.cells import TEXT_GAPS, Words
@@ -29,7 +30,7 @@ class TrainingSet:
 
     def with_targets_only(self) -> "TrainingSet":
         """Without the rows that have no target."""
-        if self.y is None:
+        if self.y is None or sp.issparse(self.y):
             return self
         y = np.asarray(self.y, dtype=object if isinstance(self.y, list) else None)
         kept = has_target(y)

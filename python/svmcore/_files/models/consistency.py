@@ -10,11 +10,19 @@ import scipy.sparse as sp
 from svmcore._data.arrays import to_native
 from svmcore._data.preparation import Preparation
 from svmcore._files.models.stored import StoredModel
-from svmcore._model.class_rules import ChosenSplits, Elimination, OneAgainstOne, OneAgainstRest
+from svmcore._model.class_rules import (
+    ChosenSplits,
+    Elimination,
+    Labels,
+    OneAgainstOne,
+    OneAgainstRest,
+)
 from svmcore._model.codes import pairs_of
+from svmcore._model.expansion import Kept
 from svmcore._model.fitted import FittedModel
+from svmcore._model.local import LocalModel
 from svmcore._model.report import FitReport
-from svmcore._model.rules import MAX_CLASSES, ClassRule
+from svmcore._model.rules import MAX_CLASSES, ClassRule, DecisionRule
 from svmcore._native import core
 
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError)
@@ -46,24 +54,101 @@ def _indices(what: str, array: np.ndarray, limit: int) -> None:
     )
 
 
+def check_rules(model: FittedModel, rule_types: tuple[type[DecisionRule], ...]) -> None:
+    """Any classifier's region may have a lone class, which needs no machine."""
+    for part in model.parts if isinstance(model, LocalModel) else [model]:
+        is_lone = (
+            part is not model and isinstance(part.rule, OneAgainstOne) and not part.rule.n_outputs
+        )
+        require(type(part.rule) in rule_types or is_lone, "the voting rules")
+
+
 def check_stored(stored: StoredModel) -> None:
     model = stored.model
+    _check_model(model, stored.name)
+    _check_preparation(model.preparation, model.training_shape[1], model.rule.n_outputs)
+    require(isinstance(model, LocalModel) == ("cell_size" in stored.parameters), "the regions")
+    if isinstance(model, LocalModel):
+        _check_regions(model, stored.name)
+    n_reports = len(model.parts) if isinstance(model, LocalModel) else len(model.rule.codes)
+    _check_report(stored.report, n_reports)
+
+
+def _check_regions(model: LocalModel, name: str) -> None:
+    what, regions, rule = "the regions", model.regions, model.rule
+    features, nodes = regions.features, len(regions.levels)
+    _indices(what, features, model.training_shape[1])
+    require(len(features) > 0 and (np.diff(features) > 0).all(), what)
+    _floats(what, regions.directions, nodes, len(features))
+    _floats(what, regions.levels, nodes)
+    _floats(what, regions.reaches, len(model.parts))
+    require(regions.children.dtype == np.int64 and not model.kernel.is_precomputed, what)
+    regions.native()  # the core checks that they form a tree
+    for part in model.parts:
+        _check_model(part, name)
+        require((part.calibration is None) == (model.parts[0].calibration is None), what)
+        require(isinstance(part.rule, Labels) == isinstance(rule, Labels), what)
+        if isinstance(rule, ClassRule) and not isinstance(rule, Labels):
+            require(np.isin(part.class_rule.classes.present, rule.classes.present).all(), what)
+        else:
+            require(part.rule.n_outputs == rule.n_outputs, what)
+
+
+def _check_model(model: FittedModel, name: str) -> None:
     rows, features = model.training_shape
     require(type(rows) is type(features) is int and rows >= 0 and 0 < features < 2**30, "the sizes")
-    _check_preparation(model.preparation, features)
     _check_expansion(model, rows, features)
     require(model.coefficients.n_outputs == model.rule.n_outputs, "the machines")
     _floats("the thresholds", model.rule.extras, len(model.rule.extras))
-    if isinstance(model.rule, ClassRule):
+    if model.kept is not None:
+        _check_kept(model, model.kept)
+    if isinstance(model.rule, Labels):
+        _check_labels(model, model.rule)
+    elif isinstance(model.rule, ClassRule):
         _check_classes(model, model.rule)
-        if model.rule.is_pairwise and stored.name in ("svc", "nu_svc"):
+        if model.rule.is_pairwise and name in ("svc", "nu_svc"):
             _check_pairs(model, model.rule.classes.present)
     else:
         require(model.calibration is None and model.basis.class_counts is None, "the classes")
-    _check_report(stored.report, len(model.rule.codes))
 
 
-def _check_preparation(preparation: Preparation, features: int) -> None:
+def _check_kept(model: FittedModel, kept: Kept) -> None:
+    what, count, rule = "the kept rows", len(model.basis.rows), model.rule
+    if kept.reserve is not None:
+        _check_rows(what, kept.reserve, kept.reserve.shape[0], model.training_shape[1])
+        count += kept.reserve.shape[0]
+    _floats(what, kept.weights, count)
+    require(len(kept.targets) == count and (kept.weights >= 0).all(), what)
+    if isinstance(rule, ClassRule):
+        _indices(what, kept.targets, len(rule.classes.labels))
+    else:
+        _floats(what, kept.targets, count, *(rule.n_outputs,) * (rule.n_outputs > 1))
+
+
+def _check_rows(what: str, X: Any, *shape: int) -> None:
+    require(X.shape == shape, what)
+    require(not sp.issparse(X) or X.indices.max(initial=0) < shape[1], what)
+    require(core.all_finite(to_native(X), 1), what)
+
+
+def _check_labels(model: FittedModel, rule: Labels) -> None:
+    what, count = "the labels", rule.n_outputs
+    for numbers in (rule.classes.labels, rule.classes.present):
+        require(numbers.dtype.kind == "i" and np.array_equal(numbers, np.arange(count)), what)
+    _floats(what, rule.classes.weights, count)
+    _floats(what, rule.factors, count, 2)
+    require(count > 1 and (rule.factors > 0).all() and type(rule.sparse) is bool, what)
+    require(model.basis.class_counts is None and model.kept is None, what)
+    if model.calibration is not None:
+        _floats("the sigmoids", model.calibration.sigmoids, count, 2)
+
+
+def _check_preparation(preparation: Preparation, features: int, outputs: int) -> None:
+    if scaler := preparation.target_scaler:
+        what, count = "the targets' scales", len(scaler.mean)
+        _floats(what, scaler.mean, count)
+        _floats(what, scaler.scale, count)
+        require(count in (1, outputs) and (scaler.scale > 0).all() and scaler.warp is None, what)
     names, scaler = preparation.feature_names, preparation.scaler
     if names is not None:
         are_text = names.shape == (features,) and all(isinstance(name, str) for name in names)
@@ -126,9 +211,8 @@ def _check_expansion(model: FittedModel, rows: int, features: int) -> None:
     if vectors is None:
         require(kernel.is_precomputed or coefficients.weights is not None, what)
     else:
-        require(vectors.shape == (count, features) and not kernel.is_precomputed, what)
-        require(not sp.issparse(vectors) or vectors.indices.max(initial=0) < features, what)
-        require(core.all_finite(to_native(vectors), 1), what)
+        require(not kernel.is_precomputed, what)
+        _check_rows(what, vectors, count, features)
 
 
 def _check_classes(model: FittedModel, rule: ClassRule) -> None:
@@ -143,9 +227,8 @@ def _check_classes(model: FittedModel, rule: ClassRule) -> None:
     require(
         len(counts) == len(labels) and counts.sum() == len(model.basis.rows), "the support counts"
     )
-    if len(present) == 1:  # only a LIBSVM file gives this, and it has no machine
-        is_plain = isinstance(rule, OneAgainstOne) and model.calibration is None
-        require(is_plain and rule.classes.all_present, "the classes")
+    if len(present) == 1:  # it has no machine
+        require(isinstance(rule, OneAgainstOne), "the classes")
     if isinstance(rule, Elimination | OneAgainstRest | ChosenSplits):
         require(not rule.classes.are_two, "the voting rules")
     if isinstance(rule, ChosenSplits):

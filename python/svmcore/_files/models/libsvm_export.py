@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from svmcore._files.models.stored import StoredModel
-from svmcore._model.class_rules import OneAgainstOne
+from svmcore._model.class_rules import Labels, OneAgainstOne
 from svmcore._model.codes import pair_number, pairs_of
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import NAMED_KERNELS
@@ -40,6 +40,8 @@ def _obstacle(stored: StoredModel) -> str | None:
         return "it holds no encoding of text columns"
     if not isinstance(rule, ClassRule):
         return "it holds one target, and this model has several" if rule.n_outputs > 1 else None
+    if isinstance(rule, Labels):
+        return "it holds one label for each row, and this model has several"
     if not isinstance(rule, OneAgainstOne):
         return f"it votes one against one, and this model has multi_class={rule.scheme!r}"
     if not rule.classes.all_present:

@@ -8,9 +8,21 @@ from svmcore._errors import unknown
 from svmcore._files.atomic import PathLike, write_atomically
 from svmcore._files.models import libsvm_export, native
 from svmcore._files.models.stored import StoredModel
+from svmcore._model.local import LocalModel
+
+
+def _refuse_regions(stored: StoredModel, format: str) -> None:
+    if isinstance(stored.model, LocalModel) and format != "svmcore":
+        reason = (
+            "its standard operators would evaluate every region's machine for every row"
+            if format == "onnx"
+            else "it holds one machine, and not one for each region"
+        )
+        raise ValueError(f"A LocalSVM cannot be written as {format!r}, because {reason}; use save.")
 
 
 def onnx_graph(stored: StoredModel, dtype: Any = np.float32) -> Any:
+    _refuse_regions(stored, "onnx")
     from svmcore._files.models.onnx_export.model import to_proto  # `onnx` is optional
 
     return to_proto(stored, dtype)
@@ -26,6 +38,7 @@ _WRITERS = {"svmcore": native.write, "libsvm": libsvm_export.write, "onnx": _wri
 def write_model(stored: StoredModel, path: PathLike, format: str) -> None:
     if format not in _WRITERS:
         raise unknown("format", format, _WRITERS)
+    _refuse_regions(stored, format)
     if stored.model.kernel.function is not None:
         raise ValueError(
             "A model with a callable kernel cannot be saved, because a model file holds no code; "

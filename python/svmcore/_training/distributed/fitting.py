@@ -7,7 +7,7 @@ import dask
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.scaling import Moments
+from svmcore._data.scaling import Moments, draw_ranks
 from svmcore._errors import TooLargeError
 from svmcore._model.codes import ABSENT, REST
 from svmcore._model.expansion import Basis, Coefficients
@@ -16,6 +16,7 @@ from svmcore._native import core
 from svmcore._training.distributed import partitions
 from svmcore._training.distributed.partitions import Loss, Objective
 from svmcore._training.distributed.splitting import split
+from svmcore._training.memory import Examples, joined
 from svmcore._training.problem import Control, KernelOptions, Problem, Rows, Solution, Trainer
 from svmcore._training.watching import once_per_iteration
 
@@ -24,13 +25,15 @@ _FAN_IN = 8  # terms that one task adds up, which bounds the Hessians that a wor
 
 
 class Partitions(Rows):
-    """Labelled rows, known here only by a summary of each partition."""
+    """Rows that are known here only by a summary of each partition."""
 
-    def __init__(self, X: Any, y: Any, sample_weight: Any, n_threads: int | None) -> None:
+    def __init__(
+        self, X: Any, y: Any, sample_weight: Any, n_threads: int | None, labelled: bool = True
+    ) -> None:
         self.parts = split(X, y, sample_weight)
         self.worker_threads = max(1, n_threads or 1)  # Dask's workers are the parallelism
         self._summaries = dask.compute(
-            *(dask.delayed(partitions.summarise)(*part) for part in self.parts)
+            *(dask.delayed(partitions.summarise)(*part, labelled) for part in self.parts)
         )
         if not any(summary.totals.any() for summary in self._summaries):
             raise ValueError("X has no rows of positive weight.")
@@ -41,6 +44,7 @@ class Partitions(Rows):
         for part, summary in enumerate(self._summaries):
             places = self.classes.searchsorted(summary.classes)
             self._totals[part, places], self._counts[part, places] = summary.totals, summary.counts
+        self.classes = self.classes if labelled else np.empty(0)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,6 +67,17 @@ class Partitions(Rows):
         shift = np.average(means - origin, axis=0, weights=weights)
         spreads = variances + (means - origin - shift) ** 2
         return origin + shift, np.average(spreads, axis=0, weights=weights)
+
+    def drawn(self, most: int) -> Examples:
+        counts = self._counts.sum(axis=1)
+        ranks, ends = draw_ranks(int(counts.sum()), most), counts.cumsum()
+        by_part = np.split(ranks, ranks.searchsorted(ends[:-1]))
+        picks = [
+            dask.delayed(partitions.pick_examples)(*part, self.classes, own - first)
+            for part, own, first in zip(self.parts, by_part, ends - counts, strict=True)
+            if len(own)
+        ]
+        return joined(list(dask.compute(*picks)))
 
     def trainer(self, options: KernelOptions, much_reused: bool, n_threads: int) -> Trainer:
         return PartitionTrainer(self, options, n_threads)

@@ -8,7 +8,9 @@ import scipy.sparse as sp
 
 from svmcore._data.arrays import (
     Matrix,
+    as_column,
     check_matrix,
+    check_targets,
     check_weights,
     encode_labels,
     to_native,
@@ -17,6 +19,7 @@ from svmcore._data.scaling import Moments, Scaler
 from svmcore._model.codes import ABSENT
 from svmcore._model.kernel import Kernel
 from svmcore._native import core
+from svmcore._training.memory import Examples
 
 
 def _weights(block: Any, rows: int) -> np.ndarray:
@@ -33,10 +36,11 @@ class Summary:
     moments: Moments
 
 
-def summarise(X: Any, y: Any, weight_block: Any) -> Summary:
+def summarise(X: Any, y: Any, weight_block: Any, labelled: bool) -> Summary:
+    """The rows of a regression count as one class."""
     X = check_matrix(X, n_threads=1)
     rows, features = X.shape
-    classes, labels = encode_labels(y, rows)
+    classes, labels = encode_labels(y if labelled else np.zeros(rows), rows)
     weights = _weights(weight_block, rows)
     moments = np.zeros(features), np.zeros(features)
     if weights.any():
@@ -49,6 +53,23 @@ def summarise(X: Any, y: Any, weight_block: Any) -> Summary:
         np.bincount(labels, weights > 0),
         moments,
     )
+
+
+def examples_of(X: Any, y: Any, weight_block: Any, classes: np.ndarray) -> Examples:
+    """Without classes, y holds a regression's targets."""
+    X = check_matrix(X, n_threads=1)
+    rows, weights = X.shape[0], _weights(weight_block, X.shape[0])
+    if len(classes):
+        return Examples(X, weights, classes.searchsorted(as_column(y, rows)), classes)
+    return Examples(X, weights, np.zeros(rows, np.intp), targets=check_targets(y, rows))
+
+
+def pick_examples(
+    X: Any, y: Any, weight_block: Any, classes: np.ndarray, ranks: np.ndarray
+) -> Examples:
+    """The rows at these ranks among the weighted ones."""
+    examples = examples_of(X, y, weight_block, classes)
+    return examples.take(np.flatnonzero(examples.weights)[ranks])
 
 
 def pick_rows(

@@ -152,6 +152,6 @@ def _blocks_like(X: Any, name: str, column: Any) -> Any:
         column = da.from_array(np.asarray(column), chunks=-1)
     if np.isnan(column.shape).any():
         column = column.compute_chunk_sizes()
-    if column.shape != X.shape[:1]:
+    if column.shape[:1] != X.shape[:1]:
         raise ValueError(f"{name} must have one entry for each of the {X.shape[0]} rows of X.")
-    return column.rechunk(X.chunks[:1]).to_delayed()
+    return column.rechunk((X.chunks[0], *column.shape[1:])).to_delayed().ravel()

@@ -12,7 +12,7 @@ from svmcore._files.models.onnx_export.kernels import kernel_diagonal, kernel_va
 from svmcore._files.models.onnx_export.scaling import scaled
 from svmcore._files.models.onnx_export.sparse import times
 from svmcore._files.models.stored import StoredModel
-from svmcore._model.class_rules import OneAgainstOne, Spheres
+from svmcore._model.class_rules import Labels, OneAgainstOne, Spheres
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import ClassRule, Novelty
 from svmcore._native import VERSION
@@ -34,7 +34,9 @@ def to_proto(stored: StoredModel, dtype: Any) -> ModelProto:
     if model.kernel.function is not None:
         raise refusal("a graph holds no Python code, and so no callable kernel")
     values = _rule_input(model, Tensor(graph, "X").astype(np.float64))
-    if isinstance(model.rule, ClassRule):
+    if isinstance(model.rule, Labels):
+        outputs = _label_outputs(model, values, stored.parameters)
+    elif isinstance(model.rule, ClassRule):
         outputs = _class_outputs(model, model.rule, values, stored.parameters)
     elif isinstance(model.rule, Novelty):
         value = values.take(0)
@@ -128,6 +130,19 @@ def _class_outputs(
         winners = voting.winners_by_score(classes, scores)
     label = values.graph.node("Gather", labels[classes.present], winners)
     return {"label": _Output(label, labels.dtype), **second}
+
+
+def _label_outputs(
+    model: FittedModel, values: Tensor, parameters: dict[str, Any]
+) -> dict[str, _Output]:
+    columns, deciding = (model.rule.n_outputs,), values
+    second = {"decision_values": _Output(values, columns=columns)}
+    if model.calibration is not None and parameters.get("probability"):
+        slopes, offsets = model.calibration.sigmoids.T
+        logits = values * slopes + offsets
+        second = {"probabilities": _Output(voting.expit(logits), columns=columns)}
+        deciding = logits if parameters.get("break_ties", True) else values
+    return {"label": _Output((deciding > 0).astype(np.int64), np.int64, columns), **second}
 
 
 def _portable(labels: np.ndarray) -> np.ndarray:

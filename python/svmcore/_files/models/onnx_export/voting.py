@@ -133,9 +133,9 @@ def probabilities(calibration: Calibration, rule: ClassRule, inputs: Tensor) -> 
     slopes, offsets = calibration.sigmoids.T
     classes, logits = rule.classes, inputs * slopes + offsets
     if classes.are_two:
-        of_present = _expit(-logits).beside(_expit(logits))
+        of_present = expit(-logits).beside(expit(logits))
     elif rule.is_pairwise:
-        of_present = _coupled(_expit(logits), len(classes.present))
+        of_present = _coupled(expit(logits), len(classes.present))
     else:
         log_chances = logits.at_most(0) - (1 + (-abs(logits)).apply("Exp")).apply("Log")
         of_present = log_chances.apply("Softmax", axis=1)
@@ -144,7 +144,7 @@ def probabilities(calibration: Calibration, rule: ClassRule, inputs: Tensor) -> 
     return _over_all_classes(classes, of_present, inputs.filled(0, 1))
 
 
-def _expit(logits: Tensor) -> Tensor:
+def expit(logits: Tensor) -> Tensor:
     """ONNX Runtime's Sigmoid subtracts from 1, which loses the digits of a small chance."""
     return 1 / (1 + (-logits).apply("Exp"))
 
