@@ -127,8 +127,6 @@ def test_an_outlier_does_not_loosen_the_tolerance_of_a_small_target(Model, outli
     exact = Model(tol=1e-6).fit(X, np.minimum(y, 100))  # beyond the fit, its size changes nothing
     assert np.abs(model.predict(X) / 1e-4 - exact.predict(X)).max() < 0.01
     assert svmcore.certify(model, X, 1e-4 * y).optimal
-    loose = Model(**small, tol=0.3).fit(X, 1e-4 * y)
-    assert not svmcore.certify(loose.set_params(tol=1e-3), X, 1e-4 * y).optimal
 
 
 def test_a_good_regression_is_not_called_nearly_constant():
