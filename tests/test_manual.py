@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from cases import run_python
 from svmcore._cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -154,6 +155,12 @@ def test_new_rows(example):
 def test_dask_cluster(example):
     printed, (accuracy,) = example("dask_cluster")
     assert accuracy > 99 and "converged" in printed
+
+
+def test_mlflow_tracking():
+    """In a process of its own, as autolog patches scikit-learn."""
+    done = run_python(ROOT / "examples" / "mlflow_tracking.py", MLFLOW_DISABLE_TELEMETRY="true")
+    assert re.search(r"logged C = 3\n.* scores 9\d", done.stdout), done.stderr
 
 
 def test_onnx_export(example):

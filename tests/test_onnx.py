@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import svmcore
 from cases import CLASSIFIERS, blobs, data_for, every_estimator, overlap_allowed, wave
@@ -217,7 +218,7 @@ def test_what_cannot_be_exported_is_refused_with_the_reason(tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(NotFittedError):
         svmcore.to_onnx(SVC())
-    with pytest.raises(TypeError, match="Pipeline"):
-        svmcore.to_onnx(make_pipeline(SVC()).fit(X, y))
+    with pytest.raises(TypeError, match="got a StandardScaler"):
+        svmcore.to_onnx(make_pipeline(StandardScaler()).fit(X, y))
     with pytest.raises(ValueError, match="float32 or float64"):
         svmcore.to_onnx(SVC().fit(X, y), dtype=int)

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
     from svmcore import plot
     from svmcore._certify.verdict import Certificate
     from svmcore._estimators.certifying import certify
-    from svmcore._estimators.loading import load, to_onnx
+    from svmcore._estimators.loading import load
+    from svmcore._exchange.into_onnx import register_skl2onnx, to_onnx
+    from svmcore._exchange.into_sklearn import to_sklearn
+    from svmcore._exchange.out_of_sklearn import from_sklearn
     from svmcore._files.readers.read_data import read_data
     from svmcore._search.auto import AutoSearch
     from svmcore._search.genetic import GeneticSearch
@@ -60,14 +63,17 @@ __all__ = [
     "TriClassSVC",
     "certify",
     "fit",
+    "from_sklearn",
     "kernel_matrix",
     "kernels",
     "l1_min_c",
     "load",
     "plot",
     "read_data",
+    "register_skl2onnx",
     "show_config",
     "to_onnx",
+    "to_sklearn",
     "tune",
 ]
 
@@ -84,7 +90,10 @@ _LAZY = {
     "Certificate": "_certify.verdict",
     "certify": "_estimators.certifying",
     "load": "_estimators.loading",
-    "to_onnx": "_estimators.loading",
+    "register_skl2onnx": "_exchange.into_onnx",
+    "to_onnx": "_exchange.into_onnx",
+    "to_sklearn": "_exchange.into_sklearn",
+    "from_sklearn": "_exchange.out_of_sklearn",
     "read_data": "_files.readers.read_data",
     "AutoSearch": "_search.auto",
     "GeneticSearch": "_search.genetic",

@@ -1,4 +1,4 @@
-"""Damages LIBSVM model files: their words, their lines and their bytes."""
+"""Damages LIBSVM and LIBLINEAR model files: their words, their lines and their bytes."""
 
 import functools
 
@@ -14,6 +14,7 @@ WORDS = [
     *b"0:1 0:0 0:-3 0:2.5 0:1e300 1:1e308 5:5:5 1073741822:1 1073741823:1 40000000:1 -1:1".split(),
     *b"c_svc nu_svc one_class nu_svr linear rbf polynomial sigmoid precomputed".split(),
     *b"SV svm_type nr_class total_sv rho label nr_sv probA probB degree gamma qid:1 #".split(),
+    *b"w solver_type nr_feature bias MCSVM_CS ONECLASS_SVM L2R_L2LOSS_SVR L2R_LR".split(),
     *(b"", b"\n", b"\r", b"\0", b"\xff", b"9" * 30, b"9" * 5000, b"1_0", "٣".encode()),
 ]
 
@@ -29,7 +30,14 @@ def sound_files():
         svmcore.SVR(epsilon=9).fit(X, X[:, 0]),
         svmcore.OneClassSVM().fit(X),
     ]
-    return [ONE_CLASS, *(saved_bytes(model, "libsvm") for model in models)]
+    linear = [
+        svmcore.LinearSVC().fit(X, LABELS),
+        svmcore.LinearSVC(multi_class="crammer_singer", fit_intercept=False).fit(X, LABELS > 0),
+        svmcore.LinearSVR().fit(X, X[:, 0]),
+        svmcore.OneClassSVM(kernel="linear").fit(X),
+    ]
+    files = [saved_bytes(model, "libsvm") for model in models]
+    return [ONE_CLASS, *files, *(saved_bytes(model, "liblinear") for model in linear)]
 
 
 def damage_structure(generator, content):

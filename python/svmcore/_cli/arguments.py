@@ -180,7 +180,7 @@ def _add_display_options(parser: argparse.ArgumentParser, picture: str) -> None:
 
 def _add_prediction_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a native or LIBSVM model file")
+    add("model", metavar="MODEL", help="a native, LIBSVM or LIBLINEAR model file")
     add("data", metavar="DATA", help=_DATA)
     add("-o", "--output", metavar="FILE", help="the CSV file to write (default: standard output)")
     add("--probability", action="store_true", help="add a column for each class's probability")

@@ -179,8 +179,8 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
             The file to write.
         format : {"svmcore", "libsvm", "liblinear", "onnx"}, default="svmcore"
             The native format holds every model, LIBSVM's only its five, and LIBLINEAR's only
-            `LinearSVC` and `LinearSVR`. "onnx" writes the graph of `svmcore.to_onnx`, which is for
-            other runtimes and cannot be loaded.
+            `LinearSVC`, `LinearSVR` and a linear `OneClassSVM`. "onnx" writes the graph of
+            `svmcore.to_onnx`, which is for other runtimes and cannot be loaded.
 
         Raises
         ------

@@ -67,8 +67,8 @@ def certify(model: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Cer
     estimator._check_parameters()
     if estimator.report_.status == "imported":
         raise ValueError(
-            "A LIBSVM file does not say which C or training rows its model had, so it cannot be "
-            "certified; save the model in svmcore's own format."
+            "A LIBSVM file, a LIBLINEAR file or a model of scikit-learn does not say all that it "
+            "was trained on, so it cannot be certified; train it here."
         )
     examples = _checked_examples(estimator, X, y, sample_weight)
     if isinstance(fitted, LocalModel):

@@ -154,7 +154,7 @@ class Classifier(ClassifierMixin, Estimator):
         return float(np.average(correct, weights=sample_weight))
 
     def _breaks_ties(self) -> bool:
-        return True
+        return fitted_model(self).class_rule.tie_order is None
 
     def _with_targets(self, X: Matrix, y: Any, weights: np.ndarray) -> Examples:
         classes, labels = encode_labels(y, X.shape[0])

@@ -35,18 +35,10 @@ class PairRule(ClassRule):
         return pair_codes(len(self.classes.present))
 
 
-@dataclass(frozen=True, eq=False)
 class OneAgainstOne(PairRule):
     """Each pair's machine casts a vote. This is also the rule for two classes."""
 
-    tie_order: np.ndarray | None = None  # of a LIBSVM file, whose first class wins a tie
-
     scheme = "ovo"
-
-    @property
-    def precedence(self) -> np.ndarray:
-        """The classes in LIBSVM's order, in which the earliest wins a tied vote."""
-        return np.arange(self.codes.n_classes) if self.tie_order is None else self.tie_order
 
     @property
     def zero_is_positive(self) -> np.ndarray:

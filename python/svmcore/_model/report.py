@@ -46,7 +46,7 @@ class FitReport:
         Whether `status` is "converged".
     status : {"converged", "max_iter", "time_limit", "stalled", "stopped", "imported"}
         Why the fit ended. It is "converged" only if every machine did, and every refit for
-        probabilities. A model from a LIBSVM file is "imported".
+        probabilities. A model that another tool trained is "imported".
     solver : str
         The methods that ran, in order, joined by "+".
     n_iter : int

@@ -104,6 +104,8 @@ class ClassRule(DecisionRule):
     """Scores the present classes, and the highest wins. Its codes number only those classes."""
 
     classes: Classes
+    # The classes in the order of a LIBSVM or LIBLINEAR file, which decides that model's ties.
+    tie_order: np.ndarray | None = field(default=None, kw_only=True)
 
     scheme: ClassVar[str]  # its name in model files
     is_pairwise: ClassVar[bool] = False  # each machine decides between two classes, and only that
@@ -115,6 +117,11 @@ class ClassRule(DecisionRule):
         if self.classes.are_two:
             return 1
         return self.n_outputs if self.is_pairwise else len(self.classes.present)
+
+    @property
+    def precedence(self) -> np.ndarray:
+        """Without `break_ties`, the earliest of these wins a tie, but of two classes the later."""
+        return np.arange(len(self.classes.present)) if self.tie_order is None else self.tie_order
 
     @abstractmethod
     def _class_scores(self, values: np.ndarray) -> np.ndarray:
@@ -130,6 +137,10 @@ class ClassRule(DecisionRule):
     def winners(self, values: np.ndarray, break_ties: bool = True) -> np.ndarray:
         """Places among the present classes."""
         scores = self.scores(values)
+        if not break_ties and (order := self.tie_order) is not None:
+            if scores.ndim == 1:
+                return np.where(scores == 0, order[1], scores > 0)
+            return order[scores[:, order].argmax(axis=1)]
         return (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
 
     def most_probable(self, probabilities: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from svmcore._data.tables import TablePreparation
 from svmcore._data.warp import Warp
 from svmcore._model import class_rules
 from svmcore._model.calibration import Calibration
-from svmcore._model.class_rules import ChosenSplits, Labels, OneAgainstOne
+from svmcore._model.class_rules import ChosenSplits, Labels
 from svmcore._model.codes import Codes
 from svmcore._model.expansion import Basis, Coefficients, Kept
 from svmcore._model.fitted import FittedModel
@@ -60,7 +60,7 @@ def to_state(model: FittedModel) -> State:
             class_weight=rule.classes.weights,
             present=rule.classes.present,
             codes=rule.codes.table() if isinstance(rule, ChosenSplits) else None,
-            tie_order=rule.tie_order if isinstance(rule, OneAgainstOne) else None,
+            tie_order=rule.tie_order,
         )
     if isinstance(rule, Labels):
         state.update(label_weights=rule.factors, sparse_labels=rule.sparse)
@@ -156,6 +156,4 @@ def _class_rule(state: State) -> ClassRule:
         return rule_type(classes, state["label_weights"], state["sparse_labels"])
     if issubclass(rule_type, ChosenSplits):
         return rule_type(classes, Codes.from_table(state["codes"]))
-    if issubclass(rule_type, OneAgainstOne):
-        return rule_type(classes, state.get("tie_order"))
-    return rule_type(classes)
+    return rule_type(classes, tie_order=state.get("tie_order"))

@@ -235,7 +235,7 @@ def _check_classes(model: FittedModel, rule: ClassRule) -> None:
         codes = rule.codes
         require(codes.n_classes == len(present) == len(set(codes.classes)), "the codes")
         require(len(codes) > 1 and np.isin(codes.signs, (-1, 1)).all(), "the codes")
-    if isinstance(rule, OneAgainstOne) and rule.tie_order is not None:
+    if rule.tie_order is not None:
         _indices("the tie rules", rule.tie_order, len(present))
         require(sorted(rule.tie_order) == list(range(len(present))), "the tie rules")
     if model.calibration is not None:

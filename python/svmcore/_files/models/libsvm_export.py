@@ -5,12 +5,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
+from svmcore._data.preparation import Preparation
 from svmcore._files.models.stored import StoredModel
 from svmcore._model.class_rules import Labels, OneAgainstOne
 from svmcore._model.codes import pair_number, pairs_of
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import NAMED_KERNELS
-from svmcore._model.rules import ClassRule
+from svmcore._model.rules import ClassRule, DecisionRule
 
 SVM_TYPES = {
     "svc": "c_svc",
@@ -36,22 +37,37 @@ def _obstacle(stored: StoredModel) -> str | None:
         return f"it has no {kernel.kind} kernel"
     if preparation.scaler:
         return "it holds no scaling, and this model has standardize or feature_weights"
+    if obstacle := table_obstacle(preparation) or label_obstacle(rule):
+        return obstacle
+    if isinstance(rule, ClassRule) and not isinstance(rule, OneAgainstOne):
+        return f"it votes one against one, and this model has multi_class={rule.scheme!r}"
+    return None
+
+
+# These also hold for LIBLINEAR, and the first two for scikit-learn.
+
+
+def table_obstacle(preparation: Preparation) -> str | None:
     if preparation.columns is not None and preparation.columns.indicators().any():
         return "it holds no encoding of text columns"
+    return None
+
+
+def rule_obstacle(rule: DecisionRule) -> str | None:
     if not isinstance(rule, ClassRule):
         return "it holds one target, and this model has several" if rule.n_outputs > 1 else None
     if isinstance(rule, Labels):
         return "it holds one label for each row, and this model has several"
-    if not isinstance(rule, OneAgainstOne):
-        return f"it votes one against one, and this model has multi_class={rule.scheme!r}"
-    if not rule.classes.all_present:
-        return "it cannot hold a class of zero weight"
+    return None if rule.classes.all_present else "it cannot hold a class of zero weight"
+
+
+def label_obstacle(rule: DecisionRule) -> str | None:
+    labels = rule.classes.labels.tolist() if isinstance(rule, ClassRule) else []
     if not all(
-        isinstance(label, int | float) and label % 1 == 0 and abs(label) < 2**31
-        for label in rule.classes.labels.tolist()
+        isinstance(own, int | float) and own % 1 == 0 and abs(own) < 2**31 for own in labels
     ):
         return "its labels must be whole numbers of 32 bits"
-    return None
+    return rule_obstacle(rule)
 
 
 def _numbers(values: np.ndarray) -> str:
@@ -74,7 +90,7 @@ def _class_parts(
     """The header's lists, the order of the support vectors, and their coefficients."""
     labels, coefficients = rule.classes.labels, model.coefficients
     classes = len(labels)
-    order = np.arange(classes) if rule.tie_order is None else rule.tie_order
+    order = rule.precedence
     ours, signs = match_pairs(order)
     header = {"rho": -signs * coefficients.intercepts[ours], "label": labels[order].astype(int)}
     if model.calibration is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from svmcore._errors import unknown
 from svmcore._files.atomic import PathLike, write_atomically
-from svmcore._files.models import libsvm_export, native
+from svmcore._files.models import liblinear, libsvm_export, native
 from svmcore._files.models.stored import StoredModel
 from svmcore._model.local import LocalModel
 
@@ -21,18 +21,24 @@ def _refuse_regions(stored: StoredModel, format: str) -> None:
         raise ValueError(f"A LocalSVM cannot be written as {format!r}, because {reason}; use save.")
 
 
-def onnx_graph(stored: StoredModel, dtype: Any = np.float32) -> Any:
+def onnx_graph(stored: StoredModel, dtype: Any = np.float32, front: Any = None) -> Any:
+    """`front` stands for the earlier steps of a pipeline."""
     _refuse_regions(stored, "onnx")
     from svmcore._files.models.onnx_export.model import to_proto  # `onnx` is optional
 
-    return to_proto(stored, dtype)
+    return to_proto(stored, dtype, front)
 
 
 def _write_onnx(stored: StoredModel, stream: BinaryIO) -> None:
     stream.write(onnx_graph(stored).SerializeToString())
 
 
-_WRITERS = {"svmcore": native.write, "libsvm": libsvm_export.write, "onnx": _write_onnx}
+_WRITERS = {
+    "svmcore": native.write,
+    "libsvm": libsvm_export.write,
+    "liblinear": liblinear.write,
+    "onnx": _write_onnx,
+}
 
 
 def write_model(stored: StoredModel, path: PathLike, format: str) -> None:

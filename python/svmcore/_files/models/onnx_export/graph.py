@@ -1,4 +1,7 @@
-"""Writing an ONNX graph as one writes NumPy. All arithmetic is in float64."""
+"""Writing an ONNX graph as one writes NumPy. All arithmetic is in float64.
+
+It uses only operators that mean the same in every set from 13 on, as skl2onnx may ask for any.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -9,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
+OPSET = 17  # that of ONNX 1.12, from 2022. Runtimes refuse any that is newer than they are.
 _MAX_CONSTANT_BYTES = 2**31 - 2**24  # protobuf's limit, less room for the nodes
 
 
@@ -74,6 +78,10 @@ class Tensor:
         """Along the second axis, which is kept."""
         return self.apply("ReduceSum", _whole([1]))
 
+    def largest(self) -> "Tensor":
+        """Likewise. ReduceMax takes its axes in another way from set 18 on."""
+        return self.apply("GatherElements", self.apply("ArgMax", axis=1), axis=1)
+
     def argmax(self) -> "Tensor":
         """The first of each row's largest values."""
         return self.apply("ArgMax", axis=1, keepdims=0)
@@ -83,7 +91,7 @@ class Tensor:
 
     def filled(self, value: Any, *shape: int) -> "Tensor":
         """For each of this tensor's rows, a block of this shape that holds `value`."""
-        whole_shape = self.apply("Shape", end=1).apply("Concat", _whole(shape), axis=0)
+        whole_shape = self.apply("Shape").take([0], axis=0).apply("Concat", _whole(shape), axis=0)
         return self.graph.node("Expand", value, whole_shape)
 
 
@@ -92,9 +100,10 @@ def _whole(places: Any) -> Any:
 
 
 class Graph:
-    """The nodes and constants so far."""
+    """The nodes and constants so far. The prefix keeps their names apart from another graph's."""
 
-    def __init__(self) -> None:
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
         self._numbers = itertools.count()
@@ -106,6 +115,9 @@ class Graph:
         names = [self._name_of(value) for value in inputs]
         self.nodes.append(helper.make_node(kind, names, [output.name], **attributes))
         return output
+
+    def name(self, tensor: Tensor, name: str) -> None:
+        self.nodes.append(helper.make_node("Identity", [tensor.name], [name]))
 
     def fold(
         self,
@@ -145,7 +157,7 @@ class Graph:
             raise refusal("its arrays exceed the format's limit of 2 GB")
 
     def _tensor(self, kind: str) -> Tensor:
-        return Tensor(self, f"{kind}_{next(self._numbers)}")
+        return Tensor(self, f"{self._prefix}{kind}_{next(self._numbers)}")
 
     def _name_of(self, value: Any) -> str:
         if isinstance(value, Tensor):

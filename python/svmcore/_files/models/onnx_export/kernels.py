@@ -58,7 +58,7 @@ def _dot(x: Tensor, vectors: Matrix, kernel: Kernel) -> Tensor:
 
 
 def _unit_rows(x: Tensor) -> Tensor:
-    x = x / abs(x).apply("ReduceMax", axes=[1]).at_least(_TINY)  # or the squares may overflow
+    x = x / abs(x).largest().at_least(_TINY)  # or the squares may overflow
     return x / _squares(x).apply("Sqrt").at_least(_TINY)
 
 

@@ -7,18 +7,18 @@ import numpy as np
 from onnx import ModelProto, helper
 
 from svmcore._files.models.onnx_export import voting
-from svmcore._files.models.onnx_export.graph import Graph, Tensor, element_type, refusal
+from svmcore._files.models.onnx_export.graph import OPSET, Graph, Tensor, element_type, refusal
 from svmcore._files.models.onnx_export.kernels import kernel_diagonal, kernel_values
 from svmcore._files.models.onnx_export.scaling import scaled
 from svmcore._files.models.onnx_export.sparse import times
+from svmcore._files.models.onnx_export.steps import Front
 from svmcore._files.models.stored import StoredModel
 from svmcore._model.class_rules import Labels, OneAgainstOne, Spheres
 from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import ClassRule, Novelty
 from svmcore._native import VERSION
 
-# The versions of ONNX 1.12, from 2022. Runtimes refuse any that are newer than they are.
-_OPSET, _IR_VERSION = 17, 8
+_IR_VERSION = 8  # as old as the operator set
 _ROWS = "rows"  # the name of the axis whose length is free
 
 
@@ -28,12 +28,37 @@ class _Output(NamedTuple):
     columns: tuple[int, ...] = ()  # the shape of what one row gives
 
 
-def to_proto(stored: StoredModel, dtype: Any) -> ModelProto:
+def to_proto(stored: StoredModel, dtype: Any, front: Front | None) -> ModelProto:
     """`dtype` is that of the input."""
-    model, graph = stored.model, Graph()
+    front, graph = front or Front(), Graph("svmcore_")
+    if (proto := front.converted) is None:
+        source, inputs = "X", [_declared("X", dtype, stored.model.training_shape[1:])]
+        proto = helper.make_model(
+            helper.make_graph([], stored.class_name, inputs, []),
+            opset_imports=[helper.make_opsetid("", OPSET)],
+        )
+    else:
+        source = proto.graph.output.pop().name
+    x = front.scaled(Tensor(graph, source).astype(np.float64))
+    for name, output in outputs_of(stored, x).items():
+        graph.name(output.tensor, name)
+        proto.graph.output.append(_declared(name, output.dtype, output.columns))
+    proto.graph.node.extend(graph.nodes)
+    proto.graph.initializer.extend(graph.constants)
+    next(own for own in proto.opset_import if not own.domain).version = OPSET
+    proto.ir_version, proto.producer_name, proto.producer_version = _IR_VERSION, "svmcore", VERSION
+    helper.set_model_props(proto, _metadata(stored.model, front))
+    return proto
+
+
+def outputs_of(stored: StoredModel, x: Tensor, raw_scores: bool = False) -> dict[str, _Output]:
+    """With `raw_scores`, a model is taken as if it had no probabilities."""
+    model = stored.model
+    if raw_scores:
+        stored = stored._replace(parameters={**stored.parameters, "probability": False})
     if model.kernel.function is not None:
         raise refusal("a graph holds no Python code, and so no callable kernel")
-    values = _rule_input(model, Tensor(graph, "X").astype(np.float64))
+    values = _rule_input(model, x)
     if isinstance(model.rule, Labels):
         outputs = _label_outputs(model, values, stored.parameters)
     elif isinstance(model.rule, ClassRule):
@@ -48,34 +73,17 @@ def to_proto(stored: StoredModel, dtype: Any) -> ModelProto:
         columns = (count,) if count > 1 or np.ndim(stored.parameters.get("quantile", 0)) else ()
         values = voting.in_order_of(values, stored.parameters.get("quantile"))
         outputs = {"prediction": _Output(values if columns else values.take(0), columns=columns)}
-
-    for name, output in outputs.items():
-        graph.nodes.append(helper.make_node("Identity", [output.tensor.name], [name]))
-    whole = helper.make_graph(
-        graph.nodes,
-        stored.class_name,
-        [_declared("X", dtype, model.training_shape[1:])],
-        [_declared(name, output.dtype, output.columns) for name, output in outputs.items()],
-        graph.constants,
-    )
-    proto = helper.make_model(
-        whole,
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
-        producer_name="svmcore",
-        producer_version=VERSION,
-    )
-    helper.set_model_props(proto, _metadata(model))
-    return proto
+    return outputs
 
 
 def _declared(name: str, dtype: Any, columns: tuple[int, ...]) -> Any:
     return helper.make_tensor_value_info(name, element_type(dtype), [_ROWS, *columns])
 
 
-def _metadata(model: FittedModel) -> dict[str, str]:
+def _metadata(model: FittedModel, front: Front) -> dict[str, str]:
     """What the columns of the input and of the second output are, as JSON lists."""
-    lists = {"feature_names": model.preparation.feature_names}
+    has_steps = front.converted is not None or front.scalers
+    lists = {"feature_names": (front if has_steps else model.preparation).feature_names}
     if isinstance(model.rule, ClassRule):
         lists["classes"] = _portable(model.rule.classes.labels)
     return {name: json.dumps(own.tolist()) for name, own in lists.items() if own is not None}
@@ -108,7 +116,10 @@ def _class_outputs(
     model: FittedModel, rule: ClassRule, values: Tensor, parameters: dict[str, Any]
 ) -> dict[str, _Output]:
     classes, count = rule.classes, len(rule.classes.labels)
-    labels, break_ties = _portable(classes.labels), parameters.get("break_ties", True)
+    labels, break_ties = (
+        _portable(classes.labels),
+        parameters.get("break_ties", rule.tie_order is None),
+    )
     calibration = model.calibration if parameters.get("probability") else None
     scores = voting.scores_of(rule, values)
 
@@ -126,6 +137,8 @@ def _class_outputs(
         winners = chances.take(classes.present).argmax()
     elif isinstance(rule, OneAgainstOne) and not break_ties:
         winners = voting.winners_by_vote(rule, values)
+    elif rule.tie_order is not None and not break_ties:
+        winners = voting.winners_in_order(rule.tie_order, scores)
     else:
         winners = voting.winners_by_score(classes, scores)
     label = values.graph.node("Gather", labels[classes.present], winners)

@@ -99,6 +99,13 @@ def winners_by_score(classes: Classes, scores: Tensor) -> Tensor:
     return (scores.take(0) > 0).astype(np.int64) if classes.are_two else scores.argmax()
 
 
+def winners_in_order(order: np.ndarray, scores: Tensor) -> Tensor:
+    """The same by LIBLINEAR's rule for ties."""
+    if len(order) == 2:
+        return (scores.take(0) >= 0 if order[1] else scores.take(0) > 0).astype(np.int64)
+    return scores.graph.node("Gather", order.astype(np.int64), scores.take(order).argmax())
+
+
 def winners_by_vote(rule: rules.OneAgainstOne, values: Tensor) -> Tensor:
     """The same by LIBSVM's rule, which breaks no tie by margin."""
     positive = (values > 0).apply("Or", values.equals(0).apply("And", rule.zero_is_positive))
@@ -111,7 +118,7 @@ def decision_values(classes: Classes, scores: Tensor) -> Tensor:
         return scores.take(0) if classes.are_two else scores
     if classes.are_two:
         scores = (-scores).beside(scores)
-    least = scores.apply("ReduceMin", axes=[1])
+    least = -(-scores).largest()
     return _over_all_classes(classes, scores, least - 1 - abs(least))
 
 
