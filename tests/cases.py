@@ -1,6 +1,7 @@
 """Small data sets and estimators that the tests share."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -57,6 +58,28 @@ def machine_values(model, X, **kernel):
         return X @ model.coef_.T + model.intercept_
     K = svmcore.kernel_matrix(X, model.support_vectors_, kernel=model.kernel, **kernel)
     return K @ model.dual_coef_.T + model.intercept_
+
+
+def press_ctrl_c():
+    if sys.platform == "win32":  # where os.kill would end the process
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
+
+
+# Starts a program for `run_python` that measures its own memory, in MB: now, and at its peak.
+MEASURED = """
+import psutil, sys
+def resident():
+    return psutil.Process().memory_info().rss / 2**20
+def peak():
+    if sys.platform == "linux":  # whose getrusage would report the parent's peak
+        return int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+"""
 
 
 def run_python(*arguments, **environment):

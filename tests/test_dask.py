@@ -1,10 +1,10 @@
 import contextlib
 import os
-import signal
 
 import dask.array as da
 import joblib
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose, assert_array_equal
@@ -59,7 +59,7 @@ def test_the_fit_survives_a_killed_worker(client):
     def kill_a_worker(progress):
         if progress.n_iter == 1:
             killed.append(next(iter(client.run(os.getpid).values())))
-            os.kill(killed[0], signal.SIGKILL)
+            psutil.Process(killed[0]).kill()
 
     lazy = client.persist(chunked(X, y))
     spread = svmcore.SmoothSVC(callback=kill_a_worker, tol=1e-9).fit(*lazy)
@@ -96,7 +96,7 @@ def test_spread_machines_survive_a_killed_worker(client, tmp_path):
         with contextlib.suppress(FileExistsError):  # only the first call on a worker gets past
             if os.getpid() != caller:
                 (tmp_path / "killed").touch(exist_ok=False)
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(1)
         return A @ B.T
 
     caller = os.getpid()

@@ -50,13 +50,13 @@ def assert_alike(one, other, X=QUERIES, atol=1e-9):
     + [("SVR", {"epsilon": 99}), ("LinearSVR", {"loss": "squared_epsilon_insensitive"})]
     + [
         ("LinearSVC", {"fit_intercept": False}),
-        ("LinearSVC", {"multi_class": "crammer_singer", "C": 0.1}),
+        ("LinearSVC", {"multi_class": "crammer_singer", "max_iter": 10**5}),
     ],
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore:.*nearly constant")
 def test_the_other_side_answers_alike(tmp_path, module, classes, layout, name, options):
-    X, y = wave() if name.endswith("R") else blobs(classes=classes, spread=2)
+    X, y = wave() if name.endswith("R") else blobs(classes=classes, spread=1.3)
     if "epsilon" in options and module is svm and layout is sparse32:
         layout = np.array  # scikit-learn cannot predict from no sparse vectors
     y = y if name.endswith("R") else np.array(["d", "a", "c", "b"])[y]

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import svmcore
-from cases import run_python
+from cases import MEASURED, run_python
 from plants import kinds, plants, predictions, run, save, written
 
 __all__ = ["run"]  # a fixture
@@ -173,15 +173,16 @@ def test_each_command_draws_its_picture(run):
 
 
 @pytest.mark.memory
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 def test_a_huge_svmlight_index_costs_no_memory(run):
     rows = [f"{side} 1:{k / 40} 1000000000:{side}\n" for k, side in enumerate([1, -1] * 20)]
     Path("hashed").write_text("".join(rows))
-    program = (
-        "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31));"
+    cap = "import resource; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31));"
+    program = MEASURED + (
+        f"{cap if sys.platform == 'linux' else ''}"
         "from svmcore._cli import main; main('train hashed -o m --gamma 0.5'.split());"
-        "main('predict m hashed -o out.csv'.split())"
+        "main('predict m hashed -o out.csv'.split()); print(peak())"
     )
     result = run_python("-c", program, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     assert "accuracy: 100.0%" in result.stdout, result.stderr
+    assert float(result.stdout.split()[-1]) < 1000
     assert Path("m").stat().st_size < 100_000

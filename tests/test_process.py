@@ -10,7 +10,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svmcore
-from cases import blobs, data_for, every_estimator, every_solver, outputs, run_python, wave
+from cases import (
+    MEASURED,
+    blobs,
+    data_for,
+    every_estimator,
+    every_solver,
+    outputs,
+    run_python,
+    wave,
+)
 from svmcore._native import available_isas
 
 
@@ -46,6 +55,7 @@ def test_fits_in_several_threads_do_not_meet():
         )
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_fit_fork_fit():
     expected = predictions()
@@ -97,54 +107,49 @@ def test_every_instruction_set_gives_the_same_model():
 
 MEMORY = """
 import numpy as np, svmcore
-def megabytes(name):
-    return int(open("/proc/self/status").read().partition(name + ":")[2].split()[0]) / 1024
 X = np.random.default_rng(0).standard_normal(({rows}, {features}))
 y = np.arange(len(X)) % 3
 def fit(count):
     for _ in range(count):
         svmcore.SVC(cache_size=60).fit(X, y)
 fit({warm_up})
-before = megabytes("VmRSS")
+before = resident()
 fit({count})
-print(megabytes("{measure}") - before)
+print({measure}() - before)
 """
-reads_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
 @pytest.mark.memory
-@reads_proc
 def test_the_cache_is_a_ceiling():
     grown = float(
         run_python(
-            "-c", MEMORY.format(rows=6000, features=100, warm_up=0, count=1, measure="VmHWM")
+            "-c",
+            MEASURED + MEMORY.format(rows=6000, features=100, warm_up=0, count=1, measure="peak"),
         ).stdout
     )
     assert 30 < grown < 60 + 3 * 4.8  # the kernel matrix has 144 MB, and X 4.8
 
 
 @pytest.mark.memory
-@reads_proc
 def test_short_sparse_rows_with_a_linear_kernel_store_no_kernel_matrix():
     program = """
 import numpy as np, scipy.sparse as sp, svmcore
-def peak():
-    return int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024
 X = sp.random(8000, 20_000, 0.001, "csr", random_state=np.random.default_rng(0))
 before = peak()
 assert svmcore.LagrangianSVC(kernel="linear").fit(X, np.arange(8000) % 2).report_.converged
 print(peak() - before)
 """
-    assert float(run_python("-c", program).stdout) < 50  # the matrix has 490 MB
+    assert float(run_python("-c", MEASURED + program).stdout) < 50  # the matrix has 490 MB
 
 
 @pytest.mark.memory
-@reads_proc
 def test_repeated_fits_leave_memory_flat():
     assert (
         float(
             run_python(
-                "-c", MEMORY.format(rows=60, features=4, warm_up=200, count=3000, measure="VmRSS")
+                "-c",
+                MEASURED
+                + MEMORY.format(rows=60, features=4, warm_up=200, count=3000, measure="resident"),
             ).stdout
         )
         < 1

@@ -1,7 +1,5 @@
 """Every way that a fit can end tells the truth, and leaves the estimator usable."""
 
-import os
-import signal
 import threading
 
 import numpy as np
@@ -10,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 import svmcore
-from cases import blobs, data_for, every_solver, outputs, wave
+from cases import blobs, data_for, every_solver, outputs, press_ctrl_c, wave
 
 
 @every_solver
@@ -57,7 +55,7 @@ def test_ctrl_c_leaves_the_estimator_as_it_was(Model, solver):
     X, y = data_for(Model)
     model = Model(kernel="rbf", solver=solver).fit(X, y)
     before, threads = outputs(model, X), threading.active_count()
-    model.set_params(callback=lambda progress: os.kill(os.getpid(), signal.SIGINT))
+    model.set_params(callback=lambda progress: press_ctrl_c())
     with pytest.raises(KeyboardInterrupt):
         model.fit(*data_for(Model, 300, 6))
     assert_array_equal(outputs(model, X), before)
@@ -77,7 +75,7 @@ def test_ctrl_c_is_noticed_without_a_callback(job):
         ),
         "search": lambda: svmcore.GridSearch(model, {"C": [1, 2]}).fit(X, y),
     }
-    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(1, press_ctrl_c).start()
     with pytest.raises(KeyboardInterrupt):
         calls[job]()
 

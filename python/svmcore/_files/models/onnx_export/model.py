@@ -58,7 +58,8 @@ def outputs_of(stored: StoredModel, x: Tensor, raw_scores: bool = False) -> dict
         stored = stored._replace(parameters={**stored.parameters, "probability": False})
     if model.kernel.function is not None:
         raise refusal("a graph holds no Python code, and so no callable kernel")
-    values = _rule_input(model, x)
+    # A loop needs to know its shape, which the steps of a pipeline may have left open.
+    values = _rule_input(model, x.apply("Reshape", np.int64([0, *model.training_shape[1:]])))
     if isinstance(model.rule, Labels):
         outputs = _label_outputs(model, values, stored.parameters)
     elif isinstance(model.rule, ClassRule):
