@@ -253,6 +253,26 @@ def test_a_list_of_numbers_gives_a_column_for_each(read, write):
         read(write({"kind": LABELS, "v": vectors}))
 
 
+def test_lists_of_lists_or_records_and_maps_give_columns_too(read):
+    counts = pa.array([[("u", 1)], [("u", 2), ("w", 3)], [], None], pa.map_(pa.string(), pa.int8()))
+    pictures, parts = [[row, row[::-1]] for row in VECTORS], [[{"mass": own}] for own in NOISE]
+    X, _ = read(parquet({"p": pictures, "part": parts, "n": counts, "kind": LABELS}))
+    assert list(X) == ["p.0.0", "p.0.1", "p.1.0", "p.1.1", "part.0.mass", "n.u", "n.w"]
+    assert_allclose(X.iloc[1], [3, 4, 4, 3, 4.25, 2, 3])
+
+
+def test_a_declared_label_may_look_like_a_gap(read):
+    regions = ["NA", "EU", None, "NA"]
+    assert read(parquet({"x": NOISE, "region": regions}))[1].tolist() == regions
+
+
+def test_a_target_of_durations_is_a_regression_on_seconds(read):
+    frame = pd.DataFrame({"x": np.arange(30) ** 0.5})
+    frame["wait"] = pd.to_timedelta(60 * np.arange(30), unit="s")
+    assert read(frame.to_parquet())[1].tolist() == list(range(0, 1800, 60))
+    assert isinstance(svmcore.fit(frame, "wait"), svmcore.SVR)
+
+
 def test_a_key_that_few_rows_have_does_not_become_the_target(read):
     lines = '{"x":1,"z":0,"kind":"a"}\n{"x":3,"kind":"b","late":true}\n{"x":5,"kind":"a"}\n'
     assert read(lines)[1].tolist() == ["a", "b", "a"]

@@ -38,20 +38,16 @@ class QuantityColumn:
     kind: Kind = "number"
     fill: float | None = None  # the training median; models of version 0.1 have none
     unit: str = ""
-    decimal: Literal[".", ",", None] = (
-        None  # these two decide new cells that are ambiguous by themselves
-    )
+    # These two decide new cells that are ambiguous by themselves.
+    decimal: Literal[".", ",", None] = None
     day_first: bool | None = None
 
     def feature_names(self) -> list[str]:
         return [self.name]
 
     def parse(self, cells: Cells, hints: Hints) -> Cells:
-        hints = replace(
-            hints,
-            marks=hints.marks or self.decimal or (),
-            day_first=self.day_first if hints.day_first is None else hints.day_first,
-        )
+        day_first = self.day_first if hints.day_first is None else hints.day_first
+        hints = replace(hints, marks=hints.marks or self.decimal or (), day_first=day_first)
         cells = hints.blank_missing(cells)
         parsed = hints.parse(cells, self.kind, self.unit)
         gaps = gaps_in(parsed.values)

@@ -18,6 +18,8 @@ from svmcore._data.tables.cells import Cells, Words, is_null, spell
 from svmcore._data.tables.names import unnamed
 
 CATEGORICAL = ("category", "dictionary", "Categorical", "Enum")
+_LISTS = (list, tuple, np.ndarray)
+_NESTED = (*_LISTS, dict)
 
 
 def _library_of(X: Any) -> str | None:
@@ -67,12 +69,12 @@ def columns_of(frame: Any, wanted: Collection[str] | None = None) -> dict[str, C
 def _may_nest(series: Any) -> bool:
     dtype = str(series.dtype).lower()
     if dtype == "object":
-        return not set(map(type, np.asarray(series))).isdisjoint((list, tuple, dict, np.ndarray))
+        return not set(map(type, np.asarray(series))).isdisjoint(_NESTED)
     return any(word in dtype.partition("<")[0] for word in ("list", "array", "struct"))
 
 
 def flatten(name: str, values: Sequence[Any]) -> list[tuple[str, Cells]]:
-    """A column for each key of a record, and for each place in a vector of numbers."""
+    """A column for each key of a record, and for each place in a list that is not of text."""
     present = [value for value in values if not is_null(value)]
     if present and all(isinstance(value, dict) for value in present):
         records = [value if isinstance(value, dict) else {} for value in values]
@@ -80,6 +82,9 @@ def flatten(name: str, values: Sequence[Any]) -> list[tuple[str, Cells]]:
         _require_room(name, len(keys) * len(values), present)
         parts = (flatten(f"{name}.{key}", [own.get(key) for own in records]) for key in keys)
         return [column for part in parts for column in part]
+    firsts = (value[0] for value in present if len(value))
+    if all(isinstance(own, _LISTS) for own in present) and isinstance(next(firsts, 0), _NESTED):
+        return flatten(name, [None if is_null(own) else dict(enumerate(own)) for own in values])
     if not (present and all(map(_is_vector, present))):
         return [(name, cells_from(values))]
     _require_room(name, max(map(len, present)) * len(values), present)
@@ -98,7 +103,7 @@ def _require_room(name: str, n_cells: int, present: list[Any]) -> None:
 def _is_vector(value: Any) -> bool:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return value.ndim == 1
-    return isinstance(value, list | tuple | np.ndarray) and all(
+    return isinstance(value, _LISTS) and all(
         issubclass(kind, Real | Decimal | None) for kind in set(map(type, value))
     )
 

@@ -41,10 +41,8 @@ def infer_table(
     if counters and not used:  # then they are a series' steps or years, and the only feature
         return infer_table(columns, replace(hints, keep=counters), targets)
     if not used:
-        reasons = "; ".join(f"{mention(name)} is {why}" for name, why in set_aside.items())
-        raise ValueError(
-            f"there are no feature columns beside the target{reasons and ': '}{reasons}."
-        )
+        reasons = "".join(f"; {mention(name)} is {why}" for name, why in set_aside.items())
+        raise ValueError(f"there are no feature columns beside the target{reasons}.")
     plan = TablePreparation(
         columns=tuple(column for column, _ in used),
         layout=tuple(columns),

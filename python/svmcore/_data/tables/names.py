@@ -31,9 +31,8 @@ def current_name(name: str) -> str:
 
 def _loosely(name: str) -> str:
     """The name without regard to letter case, character width, or what separates its words."""
-    return re.sub(
-        r"^#(?=.)|[\s_]+|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold()
-    )
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"^#(?=.)|[\s_]+|(?<=\w)-(?=\w)", "", folded)
 
 
 def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
@@ -55,11 +54,8 @@ def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
 def require_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     """As `match_names`, for columns that a model cannot do without."""
     found = match_names(wanted, names)
-    missing = [repr(name) for name in wanted if name not in found]
-    if missing:
-        raise ValueError(
-            f"the model needs the missing columns {', '.join(missing[:_MOST_LISTED])}."
-        )
+    if missing := [repr(name) for name in wanted if name not in found][:_MOST_LISTED]:
+        raise ValueError(f"the model needs the missing columns {', '.join(missing)}.")
     return found
 
 

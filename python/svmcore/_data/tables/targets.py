@@ -6,22 +6,30 @@ from svmcore._data.tables.cells import CODE, TEXT_GAPS, Cells, Parsed, Words, is
 from svmcore._data.tables.columns import FEW_CATEGORIES, merge_spellings
 from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.inference import infer_kind
+from svmcore._data.tables.times import to_seconds
 from svmcore._data.tables.units import is_currency
 
 _MOST_CLASSES = 100  # whole numbers with more distinct values are classes only if they are 0 to k
 _RARE_VALUE_SHARE = 0.1  # the tails of a measurement hold values that occur only once or twice
 
 
-def parse_target(name: str, cells: Cells, hints: Hints) -> np.ndarray:
+def parse_target(name: str, cells: Cells, hints: Hints, literal: bool = False) -> np.ndarray:
     """Numbers with NaN for gaps, or else strings with None. Whole numbers stay whole."""
-    cells = hints.blank_missing(cells)
+    cells = measured_durations(hints.blank_missing(cells))
     if name in hints.text:
         return Words.of(cells).to_array()
     if infer_kind(name, cells, hints) == "number":
         parsed = hints.parse(cells, "number")
         if name in hints.numbers or not _are_labels(cells, parsed, hints):
             return as_whole(hints.accept(name, cells, parsed, "number"))
-    return merge_spellings(name, Words.of(cells).without(TEXT_GAPS)).to_array()
+    return merge_spellings(name, Words.of(cells).without([""] if literal else TEXT_GAPS)).to_array()
+
+
+def measured_durations(y: Cells) -> Cells:
+    """Durations as seconds, unless they are so few that they are classes. Other values stay."""
+    if isinstance(y, np.ndarray) and y.dtype.kind == "m" and len(known := y[has_target(y)]):
+        return to_seconds(y) if are_measurements(to_seconds(known)) else y
+    return y
 
 
 def _are_labels(cells: Cells, parsed: Parsed, hints: Hints) -> bool:

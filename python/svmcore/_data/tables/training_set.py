@@ -7,14 +7,13 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from svmcore._data.tables import frames
+from svmcore._data.tables import frames, targets
 from svmcore._data.tables.cells import TEXT_GAPS, Words
 from svmcore._data.tables.columns import FEW_CATEGORIES
 from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.identifiers import why_numbers_identify
 from svmcore._data.tables.inference import infer_kind, infer_table
 from svmcore._data.tables.names import find_column, mention
-from svmcore._data.tables.targets import are_measurements, as_whole, has_target, parse_target
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class TrainingSet:
         if self.y is None or sp.issparse(self.y):
             return self
         y = np.asarray(self.y, dtype=object if isinstance(self.y, list) else None)
-        kept = has_target(y)
+        kept = targets.has_target(y)
         if kept.all() or kept.shape != self.X.shape[:1]:  # the estimator explains a wrong shape
             return self
         if not kept.any():
@@ -48,7 +47,7 @@ class TrainingSet:
         return replace(
             self,
             X=self.X.filter(kept) if hasattr(self.X, "iter_columns") else self.X[kept],  # Polars
-            y=as_whole(y),  # only the gaps made it fractional
+            y=targets.as_whole(y),  # only the gaps made it fractional
             sample_weight=select(self.sample_weight),
             groups=select(self.groups),
         )
@@ -93,24 +92,19 @@ def _has_ids(frame: Any) -> bool:
 def _typed_target(y: Any, parse_text: bool) -> Any:
     """Labels stay as they are, apart from gaps such as "?". Prices such as "$1,200" are parsed."""
     if isinstance(dtype := getattr(y, "dtype", None), np.dtype) and dtype.kind not in "OU":
-        return y
+        return targets.measured_durations(np.asarray(y)) if dtype.kind == "m" else y
     labels = np.array(y.to_list() if hasattr(y, "to_list") else y, dtype=object)
-    cells, is_declared = (
-        frames.cells_from(labels.tolist()),
-        str(dtype).startswith(frames.CATEGORICAL),
-    )
+    cells = frames.cells_from(labels.tolist())
+    is_declared = str(dtype).startswith(frames.CATEGORICAL)
     if isinstance(cells, np.ndarray):  # as measurements, declared classes would be regressed
-        is_mistakable = is_declared and are_measurements(cells[has_target(cells)])
+        is_mistakable = is_declared and targets.are_measurements(cells[targets.has_target(cells)])
         return Words.of(cells).to_array() if is_mistakable else cells
     # An array of few numerals is what `read_data` makes of declared classes.
     recurs = len(cells.spellings) <= min(FEW_CATEGORIES, len(cells) / 2)
     parse_text &= not is_declared
-    if (
-        parse_text
-        and not (isinstance(y, np.ndarray) and recurs)
-        and infer_kind("y", cells, Hints(typed=True)) == "number"
-    ):
-        numbers = parse_target("y", cells, Hints(typed=True))
+    may_be_numbers = parse_text and not (isinstance(y, np.ndarray) and recurs)
+    if may_be_numbers and infer_kind("y", cells, Hints(typed=True)) == "number":
+        numbers = targets.parse_target("y", cells, Hints(typed=True))
         if numbers.dtype != object:
             return numbers
     labels[gaps := cells.among(TEXT_GAPS if parse_text else [""])] = None

@@ -75,9 +75,8 @@ def _declare(name: str, kind: str, *details: str) -> _Attribute:
         return _Attribute(name, lambda word: datetime.strptime(word, pattern), "?")
     if kind in ("numeric", "real", "integer"):
         return _Attribute(name, lambda word: int(word) if word.isdecimal() else float(word), "0")
-    return _Attribute(
-        name, str if kind == "string" else {"date": datetime.fromisoformat}[kind], "?"
-    )
+    converters: dict[str, Callable[[str], Any]] = {"string": str, "date": datetime.fromisoformat}
+    return _Attribute(name, converters[kind], "?")
 
 
 def _date_field(run: re.Match[str]) -> str:

@@ -13,13 +13,7 @@ from svmcore._data.tables.hints import Hints
 from svmcore._data.tables.numbers import AMBIGUOUS, habitual_marks
 from svmcore._errors import import_extra
 from svmcore._files.readers.bulk import GAPS, Body
-from svmcore._files.readers.layout import (
-    Layout,
-    data_rows,
-    ends_with_totals,
-    find_layout,
-    name_columns,
-)
+from svmcore._files.readers.layout import Layout, data_rows, find_layout, has_totals, name_columns
 from svmcore._files.readers.records import WHITESPACE, find_delimiter, first_records, records
 from svmcore._files.readers.table_file import ReadingOptions, TableFile
 from svmcore._files.readers.unpacking import head_of, size_of
@@ -65,7 +59,7 @@ def _read(text: IO[bytes], delimiter: str, options: ReadingOptions) -> TableFile
         rows = data_rows(records(text, delimiter, options.show_progress), layout)
         shared = [list(map(sys.intern, row.cells[: layout.width])) for row in rows]
         columns = [Words.from_codes(own, slice(None)) for own in zip(*shared, strict=True)]
-    kept = slice(-1 if ends_with_totals(columns) else None)
+    kept = slice(-1 if has_totals(columns) else None)
     columns = [cells[kept] for cells in columns]
     places = name_columns(columns, layout)
 

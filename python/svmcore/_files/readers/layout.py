@@ -215,7 +215,7 @@ def data_rows(rows: Iterable[Record], layout: Layout) -> Iterator[Record]:
         warnings.warn(f"The notes from line {notes[0].line} on are left out.", stacklevel=2)
 
 
-def ends_with_totals(columns: list[Cells]) -> bool:
+def has_totals(columns: list[Cells]) -> bool:
     labels = [own[-1:].to_array()[0] or "" for own in columns if isinstance(own, Words)]
     if len(columns[0]) < 3 or not any(map(_TOTAL.fullmatch, labels)):
         return False
@@ -235,9 +235,8 @@ def name_columns(columns: list[Cells], layout: Layout) -> dict[str, int]:
     counts = _numbers(columns[0]) if layout.header and not header[0] else np.full(1, np.nan)
     numbered = counts[0] in (0, 1) and bool((np.diff(counts) == 1).all())
     start = int(numbered or layout.has_row_names)
-    kept = [
-        k for k in range(start, layout.width) if header[k] or not _is_blank(columns[k], k, layout)
-    ]
+    places = range(start, layout.width)
+    kept = [k for k in places if header[k] or not _is_blank(columns[k], k, layout)]
     names = [header[k] or unnamed(place) for place, k in enumerate(kept)]
     require_distinct(names)
     return dict(zip(names, kept, strict=True))

@@ -27,10 +27,10 @@ def read_parquet(stream: IO[bytes], options: ReadingOptions) -> TableFile:
         file = parquet.ParquetFile(
             stream, read_dictionary=strings, coerce_int96_timestamp_unit="us"
         )
-        frame = file.read().to_pandas(integer_object_nulls=True)
+        frame = file.read().to_pandas(integer_object_nulls=True, maps_as_pydicts="strict")
         if written := (metadata.metadata or {}).get(b"ARROW:schema"):  # it alone has all categories
             schema = arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(written)))
-    except (arrow.ArrowException, OSError) as error:
+    except (arrow.ArrowException, OSError, KeyError) as error:
         raise ValueError(f"the Parquet file is truncated or corrupt ({error}).") from None
     if named := [name for name in frame.index.names if name is not None]:
         frame = frame.reset_index(named, allow_duplicates=True)

@@ -61,9 +61,8 @@ def records(stream: IO[bytes], delimiter: str, show_progress: bool = False) -> I
             is_hint = end == len(raw) and _EXCEL_HINT.fullmatch(line)
             if is_hint or (line.startswith(_CODE_FENCE) and not taken):
                 line = "\n"
-            taken.append(
-                line.replace("\t", " ").strip() + "\n" if delimiter == WHITESPACE else line
-            )
+            spaced = delimiter == WHITESPACE
+            taken.append(line.replace("\t", " ").strip() + "\n" if spaced else line)
             yield taken[-1]
         taken.append("")  # a row that reaches this has an open quotation
 

@@ -66,4 +66,4 @@ class TableFile:
         is_cheap = len(cells) <= _ROWS_READ_AGAIN
         if name in hints.text or (are_whole and (is_cheap or (np.abs(cells) >= 2**53).any())):
             cells = self.with_text([name]).columns[name]
-        return parse_target(name, cells, hints)
+        return parse_target(name, cells, hints, literal=self.keeps_strings)

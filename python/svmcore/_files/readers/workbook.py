@@ -8,7 +8,7 @@ from svmcore._data.tables.cells import Cells, spell
 from svmcore._data.tables.frames import cells_from
 from svmcore._data.tables.hints import Hints
 from svmcore._errors import import_extra, unknown
-from svmcore._files.readers.layout import data_rows, ends_with_totals, find_layout, name_columns
+from svmcore._files.readers.layout import data_rows, find_layout, has_totals, name_columns
 from svmcore._files.readers.records import Record
 from svmcore._files.readers.table_file import ReadingOptions, TableFile
 from svmcore._files.readers.unpacking import ZIP_MAGIC, check_size, head_of, open_archive, size_of
@@ -40,7 +40,7 @@ def read_workbook(stream: IO[bytes], options: ReadingOptions) -> TableFile:
         values = (grid[line - 1][place] for line in lines)
         return cells_from([None if value == "" else value for value in values])
 
-    if ends_with_totals(columns := list(map(column, range(layout.width)))):
+    if has_totals(columns := list(map(column, range(layout.width)))):
         lines.pop()
         columns = list(map(column, range(layout.width)))
     named = {name: columns[place] for name, place in name_columns(columns, layout).items()}
