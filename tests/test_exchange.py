@@ -144,6 +144,10 @@ def test_other_mistakes_are_named():
         to_sklearn(svmcore.fit(table, y))
     with pytest.raises(ValueError, match="one target"):
         to_sklearn(svmcore.SVR().fit(X, X[:, :2]))
+    with pytest.raises(ValueError, match="one label"):
+        to_sklearn(svmcore.LinearSVC().fit(X, X > 0))
+    with pytest.raises(ValueError, match="got a LocalSVM"):
+        to_sklearn(svmcore.LocalSVM(svmcore.SVC(), cell_size=40).fit(X, y))
     with pytest.raises(ValueError, match="class has no weight"):
         from_sklearn(svm.SVC().fit(X, y, sample_weight=y > 0))
     with pytest.raises(TypeError, match="got a PCA"):
