@@ -73,7 +73,7 @@ def test_each_region_is_the_svm_of_its_rows_under_the_shared_kernel():
     plain = SVC(gamma="scale", class_weight={0: 3}, tol=1e-8)
     model = LocalSVM(plain, cell_size=100).fit(X, y, weights)
     own, reached = model.apply(X), members(model, X)
-    assert reached[np.arange(600), own].all() and 1.3 < reached.sum() / 600 < 1.7
+    assert reached[np.arange(600), own].all() and 1.6 < reached.sum() / 600 < 1.9
     gamma = clone(plain).fit(X, y, weights)._gamma
     for region, rows in enumerate(reached.T):
         peer = svm.SVC(gamma=gamma, class_weight={0: 3}, tol=1e-8).fit(
@@ -244,8 +244,8 @@ def test_the_last_fit_of_a_search_is_local_only_where_the_exact_one_would_be_lat
         return _cell_size(lambda count: 1e-9 * count**2, rows, time.perf_counter() + seconds_left)
 
     assert choice(100_000, 30) is None
-    assert choice(1_000_000, 30) == 3000
-    assert 1000 < choice(10_000_000, 30) < 1200
+    assert choice(1_000_000, 30) == 4000
+    assert choice(10_000_000, 30) == 500
 
 
 def test_a_search_keeps_its_budget_by_regions(monkeypatch):

@@ -139,7 +139,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         ),
     ):
         group.add_argument(*flags, dest=f"parameter_{name}", type=kind, metavar="VALUE", help=text)
-    text = "for very many rows: train a machine for each region of about so many, such as 3000"
+    text = "for very many rows: train a machine for each region of about so many, such as 4000"
     group.add_argument("--cell-size", type=int, metavar="ROWS", help=text)
     group.add_argument(
         "--probability",

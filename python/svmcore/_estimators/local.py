@@ -24,7 +24,7 @@ from svmcore._model.report import FitReport
 from svmcore._parameters import whole
 from svmcore._training.problem import Rows
 
-CELL_SIZE = 3000
+CELL_SIZE = 4000
 INNER = "estimator__"  # before the names of the estimator's parameters, in a search
 
 
@@ -50,9 +50,9 @@ class LocalSVM(MetaEstimatorMixin, BaseEstimator):
         One of svmcore's classifiers or regressors, with any kernel but a precomputed one. Its
         scaling, `gamma` and class weights are settled once, on all rows. Its `time_limit`,
         `n_threads`, `cache_size`, `verbose` and `callback` apply to the whole fit.
-    cell_size : int, default=3000
-        About how many rows a region answers for. It trains on half as many again. With no more
-        rows than this, the model is the plain estimator's.
+    cell_size : int, default=4000
+        About how many rows a region answers for. It trains on three quarters as many again. With no
+        more rows than this, the model is the plain estimator's.
 
     Attributes
     ----------

@@ -11,7 +11,7 @@ from svmcore._data.preparation import Preparation
 from svmcore._model.kernel import Kernel
 from svmcore._native import core
 
-_OVERLAP = 0.5  # the rows that a region borrows from its neighbours, as a share of its own
+OVERLAP = 0.75  # the rows that a region borrows from its neighbours, as a share of its own
 _MOST_FEATURES, _FEWEST_FEATURES = 1024, 32  # the planes see only those that vary most
 _SPARSE_SAMPLE_VALUES = 2**23  # in the dense copy of a sparse sample
 _BLOCK_VALUES = 2**21  # of the rows that are scaled and routed at once
@@ -52,7 +52,7 @@ class Regions:
         X = take_columns(X, widest)
         table = readable(X.toarray() if sp.issparse(X) else X, np.float64)
         along_axes = kernel.kind in _MANHATTAN_KINDS
-        tree = core.learn_regions(table, max(1.0, rows_in_each), _OVERLAP, along_axes)
+        tree = core.learn_regions(table, max(1.0, rows_in_each), OVERLAP, along_axes)
         return cls(features[widest], *tree)
 
     def __len__(self) -> int:

@@ -12,16 +12,17 @@ from sklearn.base import is_classifier, is_regressor
 
 from svmcore._estimators.local import CELL_SIZE, LocalSVM, plain
 from svmcore._model.kernel import takes_rows_as_given
+from svmcore._model.regions import OVERLAP
 from svmcore._search.folds import Folds
 from svmcore._search.sample import draw
 from svmcore._training.memory import Examples
 
 _SAFE_SHARE = 0.8  # of the time left, which a forecast may fill
 _PROBE_SHARE = 0.15  # and which one trial fit may
-_PROBE_GROWTH = 2.5
+_FIRST_PROBE, _PROBE_GROWTH = 1100, 2.5  # the third has a region's rows
 _LEAST_POWER, _MOST_POWER = 1.3, 2.2  # of the rows, with which the time of an exact fit grows
-_WITH_OVERLAP = 1.5  # a region's training rows over `cell_size`
-_LEAST_CELL_SIZE = 200
+_REGION_POWER = 1.7  # the same among a region's few rows
+_CELL_SIZES = (CELL_SIZE, 2000, 1000, 500, 250)
 
 
 def fit_within(model: Any, folds: Folds, examples: Examples, deadline: float, seed: int) -> Any:
@@ -48,7 +49,7 @@ def _can_be_local(model: Any, examples: Examples) -> bool:
         (is_classifier(model) or is_regressor(model))
         and not takes_rows_as_given(model.kernel)
         and model.kernel != "linear"
-        and int(np.count_nonzero(examples.weights)) > _WITH_OVERLAP * CELL_SIZE
+        and int(np.count_nonzero(examples.weights)) > CELL_SIZE
     )
 
 
@@ -77,21 +78,26 @@ def _timer(
 
 def _cell_size(seconds: Callable[[int], float], rows: int, deadline: float) -> int | None:
     """None if the exact fit will end in time. Trial fits grow until that is clear."""
-    count = int(_WITH_OVERLAP * CELL_SIZE)
-    spent = for_a_region = seconds(count)
-    power = _MOST_POWER
+    count, power = _FIRST_PROBE, _MOST_POWER
+    spent = seconds(count)
+    probes = [(count, spent)]
     while True:
         left = deadline - time.perf_counter()
         if spent * (rows / count) ** power < _SAFE_SHARE * left:
             return None
-        is_hopeless = spent * (rows / count) ** _LEAST_POWER > left
+        is_hopeless = spent * (rows / count) ** _LEAST_POWER > left and count > CELL_SIZE
         if is_hopeless or spent * _PROBE_GROWTH**power > _PROBE_SHARE * left:
             break
         count, before = int(count * _PROBE_GROWTH), spent
         spent = seconds(count)
+        probes.append((count, spent))
         # Fixed costs hide some of the growth, so the next step is taken to be steeper.
         measured = math.log(max(spent / before, 1), _PROBE_GROWTH) + 0.2
         power = min(max(measured, _LEAST_POWER), _MOST_POWER)
-    # The time of all regions together is about in proportion to their size.
-    room = _SAFE_SHARE * left / (for_a_region * rows / CELL_SIZE)
-    return max(_LEAST_CELL_SIZE, int(round(CELL_SIZE * min(room, 1), -2)))
+
+    def forecast(cell_size: int) -> float:
+        size = (1 + OVERLAP) * cell_size
+        count, spent = min(probes, key=lambda probe: abs(math.log(probe[0] / size)))
+        return rows / cell_size * spent * (size / count) ** _REGION_POWER
+
+    return next((own for own in _CELL_SIZES if forecast(own) < _SAFE_SHARE * left), _CELL_SIZES[-1])
