@@ -41,6 +41,25 @@ def test_reordered_rows_need_no_work(Model):
     assert model.fit(sp.csr_matrix(X[::-1]), y[::-1]).report_.n_iter < first / 20
 
 
+@pytest.mark.parametrize("Model", [SVC, SVR, svmcore.NuSVC, svmcore.NuSVR, svmcore.L2SVC])
+def test_a_sliding_window_stays_exact_on_the_values_that_it_carries_on(Model, tmp_path):
+    X, y = data_for(Model, 1000, classes=2)
+    y = y if Model in (SVR, svmcore.NuSVR) else y ^ (np.arange(1000) % 9 == 0)
+    model, reuses = Model(gamma=0.5, solver="smo", warm_start=True), []
+    for first in range(0, 110, 10):
+        rows = np.random.default_rng(first).permutation(np.arange(first, first + 800))
+        X[rows[0]] *= 1 + 1e-2 * first  # a row that has changed is a new one
+        model.fit(X[rows], y[rows]).save(tmp_path / "model")
+        model = svmcore.load(tmp_path / "model")
+        assert svmcore.certify(model, X[rows], y[rows]).optimal
+        reuses.append(model._fitted_model.seen.reuses)
+    assert reuses == [*range(9), 0, 1]
+    for changed in ({"gamma": 0.4}, {"standardize": True}):
+        assert svmcore.certify(
+            model.set_params(**changed).fit(X[rows], y[rows]), X[rows], y[rows]
+        ).optimal
+
+
 def test_a_start_that_cannot_be_used_is_mentioned():
     X, y = blobs()
     for model, later, words in (

@@ -129,6 +129,26 @@ def test_an_outlier_does_not_loosen_the_tolerance_of_a_small_target(Model, outli
     assert svmcore.certify(model, X, 1e-4 * y).optimal
 
 
+@pytest.mark.parametrize("standardize_target", [False, True])
+def test_an_outlier_does_not_hide_a_linear_models_gap(standardize_target):
+    X, clean, y = sine(1e9)
+    model = svmcore.LinearSVR(standardize_target=standardize_target).fit(X, y)
+    assert model.score(X, clean) > 0.7
+    found = svmcore.certify(model, X, y)
+    assert found.optimal and found.objective == pytest.approx(model.report_.objective, rel=1e-9)
+    assert found.objective > 1e9 - 5
+    model.coef_ = 0.5 * model.coef_
+    assert not svmcore.certify(model, X, y).optimal
+
+
+def test_a_far_target_that_the_features_explain_is_fitted():
+    X = np.random.default_rng(0).normal(size=(300, 2))
+    X[0] = 1000
+    model = svmcore.LinearSVR(C=10).fit(X, X.sum(axis=1))
+    assert model.predict(X[:1]) == pytest.approx(2000, rel=1e-3)
+    assert svmcore.certify(model, X, X.sum(axis=1)).optimal
+
+
 def test_a_good_regression_is_not_called_nearly_constant():
     X, clean, y = sine(9999)
     model, messages = recorded(lambda: svmcore.SVR().fit(X, y))

@@ -1,5 +1,7 @@
-// The tree that cuts the rows of a local model into regions.
+// Finding rows: by the tree of a local model's regions, and by their content.
 #include "svmcore/features/regions.hpp"
+
+#include <bit>
 
 #include "bindings/common.hpp"
 
@@ -7,6 +9,8 @@ namespace svmcore::bindings {
 namespace {
 
 using features::RegionTree;
+
+constexpr Index kRowsPerBlock = 8192;
 
 template <class T>
 py::array array_from(const std::vector<T>& values) {
@@ -56,9 +60,35 @@ py::tuple route(const RegionTree& tree, const py::object& matrix, bool overlappi
   return py::make_tuple(array_from(found.regions), array_from(found.offsets));
 }
 
+// 64 bits for each row that depend only on its numbers, whether it is dense, sparse or float32.
+py::array row_hashes(const py::object& matrix, int n_threads) {
+  const auto mix = [](std::uint64_t bits) {  // SplitMix64's
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9;
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB;
+    return bits ^ bits >> 31;
+  };
+  const HeldRows X(matrix);
+  IndexList hashes(X.rows.rows());
+  run_released(n_threads, [&](ThreadPool& pool) {
+    pool.for_blocks(X.rows.rows(), kRowsPerBlock, [&](Index begin, Index end) {
+      X.rows.visit([&](const auto& view) {
+        for (Index row = begin; row < end; ++row) {
+          std::uint64_t hash = 0;
+          view.for_each(row, [&](Index column, double value) {
+            if (value != 0) hash += mix(mix(std::bit_cast<std::uint64_t>(value)) + column);
+          });
+          hashes[row] = Index(hash);
+        }
+      });
+    });
+  });
+  return array_from(hashes);
+}
+
 }  // namespace
 
 void bind_regions(py::module_& module) {
+  module.def("row_hashes", row_hashes);
   module.def("learn_regions", learn_regions);
   py::class_<RegionTree>(module, "RegionTree", py::module_local())
       .def(py::init(&checked_tree))

@@ -75,14 +75,17 @@ HeldBatch train(HeldDataset& held, const Settings settings, const Layout& layout
 
 // A start from a fitted model: `coefficients` has a sparse row for each output, over the rows of
 // the data, and `weights` a column for each, or none. The outputs are those of as many machines,
-// or if they are `together` of a single one.
+// or if they are `together` of a single one. `values` is empty, or has each machine's at every row.
 HeldBatch make_start(const py::object& coefficient_matrix, const Vector& intercepts,
-                     const Matrix& weights, Index features, bool together) {
+                     const Matrix& weights, Index features, bool together, const Matrix& values) {
   const HeldRows coefficients(coefficient_matrix);
   require(intercepts.size() > 0 && intercepts.size() == coefficients.rows.rows() &&
               (weights.size() == 0 ||
                (weights.cols() == intercepts.size() && weights.rows() == features)),
           "the model to start from is inconsistent");
+  require(values.size() == 0 || (!together && values.rows() == coefficients.rows.cols() &&
+                                 values.cols() == intercepts.size()),
+          "the values to start from do not match the model");
   HeldBatch start{Batch(), coefficients.rows.cols(), features};
   const Index outputs = together ? intercepts.size() : 1;
   for (Index first = 0; first < intercepts.size(); first += outputs) {
@@ -97,6 +100,7 @@ HeldBatch make_start(const py::object& coefficient_matrix, const Vector& interce
     for_each_entry([&](Index row, Index, double) { rows.push_back(row); });
     std::ranges::sort(rows);
     rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
+    if (values.size() > 0) rows = index_range(values.rows()), machine.values = values.col(first);
     machine.coefficients = Matrix::Zero(std::ssize(rows), outputs);
     for_each_entry([&](Index row, Index o, double value) {
       machine.coefficients(std::ranges::lower_bound(rows, row) - rows.begin(), o) = value;
@@ -224,7 +228,8 @@ void bind_training(py::module_& module) {
       .def("train", train);
   py::class_<HeldBatch>(module, "Batch", py::module_local())
       .def(py::init(&make_start), py::arg(), py::arg(), py::arg(), py::arg(),
-           py::arg("together") = false)
+           py::arg("together") = false, py::arg("values") = Matrix())
+      .def("values", joined<&PackedMachine::values>)
       .def("coefficients", sparse_coefficients)
       .def("intercepts", joined<&PackedMachine::intercepts>)
       .def("extras", joined<&PackedMachine::extras>)

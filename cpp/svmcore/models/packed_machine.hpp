@@ -26,6 +26,7 @@ class PackedMachine {
   std::span<const double> intercepts() const { return part(kIntercepts); }
   std::span<const double> weights() const { return part(kWeights); }
   std::span<const double> extras() const { return part(kExtras); }
+  std::span<const double> values() const { return part(kValues); }
   std::span<const double> held_out_values() const { return part(kHeldOutValues); }
 
  private:

@@ -50,6 +50,7 @@ class Formulation:
     intercept_price: float = 0  # of a free intercept; the dual then requires Σβ to equal it
     widths: tuple[Width, ...] = ()
     objective_factor: float = 1  # for a model whose objective is a multiple of this one
+    objective_offset: float = 0  # a constant in it, beside which no gap should look small
     overlap: Width | None = None  # one so narrow that a row may miss it on both sides at once
     unit: float | None = None  # of the conditions, where it does not follow the size of the values
     stored_error: float = 0  # of any number that the model stores twice, in the units of f

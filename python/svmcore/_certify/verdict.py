@@ -51,7 +51,9 @@ def certificate(problems: Iterable[Formulation], tol: float) -> Certificate:
     with np.errstate(all="ignore"):  # what overflows ends as an infinite violation
         for problem in problems:
             finding = _judge(problem, tol)
-            objective += float(problem.objective_factor * problem.objective)
+            objective += float(
+                problem.objective_factor * problem.objective + problem.objective_offset
+            )
             gap += float(problem.objective_factor * finding.gap)
             violation = max(violation, float(finding.violation))
     return Certificate(objective, gap, violation, bool(violation <= _ALLOWANCE * tol))

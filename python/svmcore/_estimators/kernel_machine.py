@@ -21,6 +21,7 @@ from svmcore._native import core, thread_count
 from svmcore._native.settings import assign
 from svmcore._parameters import DICT, FLAG, NONE, POSITIVE, Rule, one_of, parameter
 from svmcore._training.distributed import cluster_client
+from svmcore._training.matching import note_values
 from svmcore._training.memory import Examples
 from svmcore._training.problem import (
     Control,
@@ -126,8 +127,20 @@ class KernelMachine(SupportAttributes, Estimator):
         problem = self._make_problem(rows, trainer)
         if earlier is not None and earlier.coefficients.n_outputs == problem.rule.n_outputs:
             control.start = earlier
+        notes_values = bool(self.warm_start) and not rows.settled
+        problem.settings.refits |= notes_values
         model, solution = self._solve(problem, trainer, control)
         if isinstance(rows, Examples):
+            if (
+                notes_values
+                and solution.batch
+                and solution.started_with_smo
+                and solution.report.converged
+            ):
+                seen = note_values(
+                    model, earlier, rows.X, solution.batch.values(), control.n_threads
+                )
+                model = replace(model, seen=seen)
             return replace(model, spreads=spreads_of(model, rows.X, rows.weights)), solution
         moments = rows.moments(control.n_threads)
         _, variances = trainer.scaler.moments_after(moments) if trainer.scaler else moments

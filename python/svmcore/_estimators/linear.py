@@ -20,15 +20,18 @@ from svmcore._certify import (
     tubes,
 )
 from svmcore._data.arrays import check_matrix, encode_labels
+from svmcore._data.far_targets import moved_in, stay_beyond
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._estimators.multilabel import MultiLabel
 from svmcore._estimators.regressor import Regressor
 from svmcore._model.class_rules import AllTogether, Labels, OneAgainstOne, OneAgainstRest
+from svmcore._model.fitted import FittedModel
 from svmcore._model.rules import Classes, ClassRule
 from svmcore._native import core
 from svmcore._parameters import COST, FLAG, NOT_NEGATIVE, one_of, parameter
-from svmcore._training.problem import Problem, Rows, Trainer
+from svmcore._training.memory import in_memory
+from svmcore._training.problem import Control, Problem, Rows, Solution, Trainer
 
 _SQUARED = Squared(width=0.5)  # C s², without the ½ of the other models
 
@@ -298,12 +301,39 @@ class LinearSVR(LinearMachine, Regressor):
         settings.loss = core.Loss.hinge if self.loss == "epsilon_insensitive" else core.Loss.squared
         return settings
 
+    def _solve(
+        self, problem: Problem, trainer: Trainer, control: Control
+    ) -> tuple[FittedModel, Solution]:
+        """With the far targets moved in, unless the fit then reaches them."""
+        examples, start = in_memory(problem.rows), control.start
+        targets = examples.targets.reshape(len(examples.weights), -1)
+        moved = moved_in(targets, examples.weights)
+        far = np.flatnonzero((moved != targets).any(axis=1) & (examples.weights > 0))
+        if len(far) and self.loss == "epsilon_insensitive":
+            nearer = replace(problem, rows=replace(examples, targets=moved))
+            model, solution = super()._solve(nearer, trainer, control)
+            fit = model.machine_values(examples.X[far], control.n_threads)
+            if stay_beyond(targets[far], moved[far], fit, model.rule.extras):
+                unit = problem.target_scaler.scale if problem.target_scaler else 1
+                excess = self.C * examples.weights[far] @ np.abs(targets - moved)[far] / unit
+                objective = solution.report.objective + float(excess.sum())
+                return model, solution._replace(
+                    report=replace(solution.report, objective=objective)
+                )
+            control.start = start
+        return super()._solve(problem, trainer, control)
+
     def _formulation(self, machine: Machine) -> Formulation:
+        costs, targets = self.C * machine.weights, machine.targets
+        moved, fit = moved_in(targets, costs), machine.values[:, 0] + machine.intercepts
+        if self.loss == "epsilon_insensitive" and stay_beyond(targets, moved, fit, self.epsilon):
+            targets = moved
         return Formulation(
             squared_norm(machine, self._constant()),
-            tubes(machine.targets, self.C * machine.weights, self.epsilon),
+            tubes(targets, costs, self.epsilon),
             Hinge() if self.loss == "epsilon_insensitive" else _SQUARED,
             Measure.GAP,
+            objective_offset=costs @ np.abs(machine.targets - targets),
         )
 
 

@@ -119,7 +119,7 @@ class Regressor(RegressorMixin, KernelMachine):
         scaler, start = problem.target_scaler, control.start
         if scaler and isinstance(start, FittedModel):
             scaled = start.coefficients.affine(1 / scaler.scale, -scaler.mean / scaler.scale)
-            control.start = replace(start, coefficients=scaled)
+            control.start = replace(start, coefficients=scaled, seen=None)
         return super()._solve(problem, trainer, control)
 
     def _accept(self, problem: Problem, solution: Solution) -> Solution:

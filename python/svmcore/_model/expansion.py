@@ -35,6 +35,15 @@ class Kept:
 
 
 @dataclass(frozen=True, eq=False)
+class Seen:
+    """For a warm start: the machines' sums at each training row, which is known by its hash."""
+
+    hashes: np.ndarray
+    values: np.ndarray  # rows × outputs, without the intercepts
+    reuses: int  # how many fits have carried them on since they were computed afresh
+
+
+@dataclass(frozen=True, eq=False)
 class Coefficients:
     """A CSR matrix of basis rows × outputs, held as bare arrays because SciPy is slow to build."""
 

@@ -13,7 +13,7 @@ from svmcore._data.preparation import Preparation
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import Labels, OneAgainstOne, Spheres
 from svmcore._model.evaluator import Evaluator
-from svmcore._model.expansion import Basis, Coefficients, Kept
+from svmcore._model.expansion import Basis, Coefficients, Kept, Seen
 from svmcore._model.kernel import Kernel
 from svmcore._model.rules import ClassRule, DecisionRule
 
@@ -41,6 +41,7 @@ class FittedModel:
     # The standard deviation of each scaled feature, or of those that the linear weights belong to.
     spreads: np.ndarray | None = None
     kept: Kept | None = None
+    seen: Seen | None = None
 
     @staticmethod
     def constant(

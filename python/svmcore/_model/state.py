@@ -16,7 +16,7 @@ from svmcore._model import class_rules
 from svmcore._model.calibration import Calibration
 from svmcore._model.class_rules import ChosenSplits, Labels
 from svmcore._model.codes import Codes
-from svmcore._model.expansion import Basis, Coefficients, Kept
+from svmcore._model.expansion import Basis, Coefficients, Kept, Seen
 from svmcore._model.fitted import FittedModel
 from svmcore._model.kernel import Kernel
 from svmcore._model.local import LocalModel
@@ -45,6 +45,7 @@ def to_state(model: FittedModel) -> State:
         **_scaler_state(preparation.scaler),
         **_prefixed("target", preparation.target_scaler),
         **_prefixed("kept", model.kept),
+        **_prefixed("seen", model.seen),
         "support": basis.rows,
         "basis": basis.vectors,
         "support_counts": basis.class_counts,
@@ -123,6 +124,7 @@ def _plain_model(state: State, rule_type: type[DecisionRule]) -> FittedModel:
         None if sigmoids is None else Calibration(sigmoids),
         state.get("spreads"),
         _record(Kept, "kept", state),
+        _record(Seen, "seen", state),
     )
 
 

@@ -3,7 +3,6 @@
 import copy
 import math
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +20,8 @@ _SAFE_SHARE = 0.8  # of the time left, which a forecast may fill
 _PROBE_SHARE = 0.15  # and which one trial fit may
 _FIRST_PROBE, _PROBE_GROWTH = 1100, 2.5  # the third has a region's rows
 _LEAST_POWER, _MOST_POWER = 1.3, 2.2  # of the rows, with which the time of an exact fit grows
+_ROWS_TO_SETTLE = 4000
+_UNFINISHED = 3  # a trial that ran out of time is taken to need so many times as long
 _REGION_POWER = 1.7  # the same among a region's few rows
 _CELL_SIZES = (CELL_SIZE, 2000, 1000, 500, 250)
 
@@ -61,17 +62,23 @@ def _timer(
     trial.verbose, trial.callback = False, None
     if (names := getattr(folds.X, "columns", None)) is not None:  # feature_weights may go by them
         trial.feature_names_in_ = np.array(list(names), object)
+    n_threads, sample = trial._threads(), examples.drawn(_ROWS_TO_SETTLE)
+    settled = trial._settle(sample, sample, n_threads)
 
     def seconds(count: int) -> float:
         started = time.perf_counter()
+        # Threads gain little within a small fit, but regions run on all of them at once.
+        trial.n_threads = 1 if count < 2 * CELL_SIZE else n_threads
         trial.time_limit = max(2 * _PROBE_SHARE * (deadline - started), 1e-3)
         among = weighted[:: len(weighted) // (8 * count) | 1]  # drawing from millions is slow
+        rows = examples.take(draw(examples, among, count, seed))
+        rows.settled = settled
         try:
-            with warnings.catch_warnings(action="ignore"):
-                trial._train(examples.take(draw(examples, among, count, seed)))
+            _, solution = trial._train(rows)
         except ValueError:  # the last fit explains what is wrong
-            return 0.0
-        return time.perf_counter() - started
+            return 1e-9
+        spent = solution.report.seconds * trial.n_threads / n_threads
+        return _UNFINISHED * spent if solution.report.status == "time_limit" else spent
 
     return seconds
 

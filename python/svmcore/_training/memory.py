@@ -18,7 +18,7 @@ from svmcore._model.fitted import FittedModel
 from svmcore._model.report import report_of
 from svmcore._model.rules import ClassRule, DecisionRule
 from svmcore._native import core
-from svmcore._training.matching import places_of_support
+from svmcore._training.matching import places_of_support, values_of_start
 from svmcore._training.problem import (
     Control,
     KernelOptions,
@@ -249,7 +249,11 @@ class MemoryTrainer(Trainer):
         coefficients = model.coefficients
         entries = coefficients.matrix.tocoo()
         tags = examples.targets if examples.targets.size else examples.labels
-        rows = places_of_support(model, examples.X, tags, n_threads)[entries.row]
+        places = places_of_support(model, examples.X, tags, n_threads)
+        values = values_of_start(
+            model, examples.X, places >= 0, self.scaler, self.kernel, n_threads
+        )
+        rows = places[entries.row]
         kept = rows >= 0
         by_output = sp.csr_matrix(
             (entries.data[kept], (entries.col[kept], rows[kept])),
@@ -261,7 +265,12 @@ class MemoryTrainer(Trainer):
             weights = np.empty((0, 0))
         together = isinstance(model.rule, AllTogether)
         return core.Batch(
-            to_native(by_output), coefficients.intercepts, weights, features, together
+            to_native(by_output),
+            coefficients.intercepts,
+            weights,
+            features,
+            together,
+            np.empty((0, 0)) if values is None else values,
         )
 
 

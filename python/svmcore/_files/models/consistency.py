@@ -100,6 +100,10 @@ def _check_model(model: FittedModel, name: str) -> None:
     _check_expansion(model, rows, features)
     require(model.coefficients.n_outputs == model.rule.n_outputs, "the machines")
     _floats("the thresholds", model.rule.extras, len(model.rule.extras))
+    if seen := model.seen:
+        _floats("the noted values", seen.values, rows, model.rule.n_outputs)
+        are_hashes = seen.hashes.dtype == np.int64 and seen.hashes.shape == (rows,)
+        require(are_hashes and rows > 0 and type(seen.reuses) is int, "the noted values")
     if model.kept is not None:
         _check_kept(model, model.kept)
     if isinstance(model.rule, Labels):

@@ -123,7 +123,8 @@ def _plain_state(document: dict[str, Any], arrays: _Arrays) -> State:
     """The entries that a region has too."""
     rows, features = document["shape"]
     state: State = {
-        name: document.get(name) for name in ("scheme", "warp_keeps_zero", "sparse_labels")
+        name: document.get(name)
+        for name in ("scheme", "warp_keeps_zero", "sparse_labels", "seen_reuses")
     }
     state.update(arrays, shape=(rows, features))
     for name in ("basis", "kept_reserve"):
