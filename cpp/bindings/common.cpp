@@ -36,14 +36,24 @@ Rows sparse_view(const py::array& values, const py::array& columns, const py::ar
               std::is_sorted(view.offsets, view.offsets + view.rows + 1) &&
               view.stored() <= std::min(values.size(), columns.size()),
           "the sparse matrix has inconsistent row offsets");
-  for (Index i = 0; i < view.rows; ++i) {
-    const auto begin = view.offsets[i], end = view.offsets[i + 1];
-    if (begin == end) continue;
-    int disorder = view.columns[begin] < 0 || view.columns[end - 1] >= width;
-    for (auto p = begin + 1; p < end; ++p) disorder |= view.columns[p] <= view.columns[p - 1];
-    require(!disorder,
-            "the sparse matrix has column indices that are out of range or out of order");
+  // Columns may fall only where a row begins. Counting over all rows at once is vectorised.
+  constexpr Index kCountedAtOnce = 1 << 20;
+  Index falls = 0;
+  std::uint32_t last = view.stored() > 0 ? view.columns[0] : 0;
+  for (Index p = 1; p < view.stored();) {
+    std::int32_t some = 0;
+    for (const Index end = std::min(view.stored(), p + kCountedAtOnce); p < end; ++p) {
+      some += view.columns[p] <= view.columns[p - 1];
+      last = std::max(last, std::uint32_t(view.columns[p]));
+    }
+    falls += some;
   }
+  for (Index i = 1; i < view.rows; ++i) {
+    const auto p = view.offsets[i];
+    if (p > 0 && p < view.offsets[i + 1]) falls -= view.columns[p] <= view.columns[p - 1];
+  }
+  require(falls == 0 && (view.stored() == 0 || last < std::min<Index>(width, INT32_MAX)),
+          "the sparse matrix has column indices that are out of range or out of order");
   return view;
 }
 

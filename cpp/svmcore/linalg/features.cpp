@@ -112,6 +112,7 @@ Vector Features::gram_times(const Vector& weights, const Vector& z, ThreadPool& 
   const Index n = X.cols();
   const auto add = [&]<int Count>(const auto& view, Index i, Vector& sum) {
     double values[Count];
+    for (Index r = i + Count; r < std::min(size(), i + 2 * Count); ++r) request_row(view, rows[r]);
     row_dots<Count>(view, &rows[i], w.data(), constant * w[n], values);
     for (int r = 0; r < Count; ++r) sum[n] += constant * (values[r] *= weights[i + r]);
     add_rows<Count>(view, &rows[i], values, sum.data());

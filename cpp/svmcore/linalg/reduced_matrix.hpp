@@ -18,6 +18,11 @@ class ReducedMatrix {
   // Factors diag(1, ..., 1, last) + scale · GᵀWG.
   void factor(double scale, double last);
   Vector solve(Vector b) const;
+  // Divides by the factor's transpose alone.
+  void solve_second_half(Matrix& b) const {
+    for (auto column : b.colwise())
+      factor_.triangularView<Eigen::Lower>().transpose().solveInPlace(column);
+  }
 
  private:
   Features G_;

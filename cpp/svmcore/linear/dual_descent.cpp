@@ -15,6 +15,8 @@ constexpr double kVisitWork = 60 * kIndexedWork;  // a step, and reaching its ro
 // Progress speeds up as coefficients fall asleep, so it is judged only after this much of the
 // rival's work. Those sweeps also give the rival a start.
 constexpr double kTrialShare = 0.1, kShortestTrial = 3, kLongestTrial = 10;  // the last in passes
+// On wide rows the gap rests for long spells, and Newton's method often costs more than expected.
+constexpr double kWideTrialShare = 0.3;
 // A coefficient may have fallen asleep too soon, so all are woken after every so many passes.
 constexpr Index kPassesBetweenWakings = 10;
 // A slope that one step removes, against SMO's violation: twice for the two ends of a pair, and
@@ -24,9 +26,8 @@ constexpr double kSlopeToViolation = 4;
 // Momentum halves the passes of a slow fit, but disturbs a quick one, so it grows with the passes.
 // From about 0.6 on, the sweeps diverge.
 constexpr double kMostMomentum = 0.5;
-// Tempering costs a pass and a copy of the values, so it waits for a fit that is still this many
-// times its goal after some passes.
-constexpr double kFar = 100;
+// Tempering costs two passes and a copy of the values, so it waits for a fit whose gap still
+// exceeds its objective after some passes.
 constexpr Index kPassesBeforeTempering = 4;
 
 const Mode with_momentum{"descent_momentum", "added momentum after the first passes"};
@@ -43,11 +44,10 @@ struct Course {
   Index passes() const { return std::ssize(estimates); }
 
   // Extrapolates the rate of the later half of the passes.
-  bool is_too_slow(double rival_passes, Index most_passes) const {
+  bool is_too_slow(double rival_passes, double trial, Index most_passes) const {
     const Index done = passes(), half = done / 2;
     if (done >= most_passes) return true;
-    if (double(done) < std::clamp(kTrialShare * rival_passes, kShortestTrial, kLongestTrial))
-      return false;
+    if (double(done) < std::max(trial, kShortestTrial)) return false;
     const double rate = std::log(estimates[half - 1] / least) / double(done - half);
     return !(std::log(least / goal) < rate * rival_passes) || double(done) > 2 * rival_passes;
   }
@@ -90,10 +90,18 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
                            ThreadPool& pool) {
   const Index count = std::ssize(panel), outputs = panel[0]->outputs();
   const double rival_passes = rival_work / (sweep_work(problem) * double(outputs));
+  const double trial = problem.G.width() > problem.G.size()
+                           ? kWideTrialShare * rival_passes
+                           : std::min(kTrialShare * rival_passes, kLongestTrial);
   std::vector<Course> courses;
   for (Member* member : panel) {
     member->run.begin(Method::coordinate_descent, 2 * kMostPasses);
     courses.push_back({member->goal});
+    // The best intercept for no weights keeps most rows of a large class out of the first sweep.
+    if (const double c = problem.G.constant; outputs == 1 && c > 0 && member->weights.isZero(0)) {
+      member->weights(problem.G.X.cols(), 0) =
+          member->targets.col(0).dot(member->costs) / (c * member->costs.sum() + 1 / c);
+    }
   }
   const auto owned = DualSweeps::of(problem, panel);
   DualSweeps& sweeps = *owned;
@@ -111,15 +119,16 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
             : Certificate{problem.measure, std::max(now.objective, 1e-300), now.gap}.violation();
     course.least = std::min(course.least, estimate);
     const bool checks = estimate <= course.goal;
-    if (!checks && now.passes < double(course.passes() + 1)) return true;
+    if (!checks && now.passes < double(course.passes() + 1) && !pool.monitor().reason_to_stop())
+      return true;
     course.estimates.push_back(course.least);
     passes = std::max(passes, course.passes());
-    tempers |= tempering.chosen(passes >= kPassesBeforeTempering && estimate > kFar * course.goal);
+    tempers |= tempering.chosen(passes >= kPassesBeforeTempering && now.gap > now.objective);
     if (course.passes() >= next_waking) next_waking += kPassesBetweenWakings, wakes = true;
     // Only the true gap may end a fit as converged.
     const double shown = std::max(estimate, std::nextafter(run.tol, kInfinity));
     course.ended = !run.proceed(course.passes(), now.objective + now.gap, shown) ||
-                   (!checks && course.is_too_slow(rival_passes, run.budget() / 2));
+                   (!checks && course.is_too_slow(rival_passes, trial, run.budget() / 2));
     return !checks && !course.ended;
   };
   for (IndexList open = index_range(count); !open.empty(); sweeps.wake()) {

@@ -3,6 +3,7 @@
 // between, tall data factors the matrix of a sample, as a preconditioner.
 #include <bit>
 #include <optional>
+#include <random>
 
 #include "svmcore/linalg/assignment.hpp"
 #include "svmcore/linalg/cholesky.hpp"
@@ -23,8 +24,8 @@ constexpr double kDiagonalShare = 0.01;
 // A smoothed loss changes every row's curvature, and the Hessian ignores changes below this share.
 constexpr double kCurvatureSlack = 0.01, kSampleSlack = 0.2;
 
-// A sample of at least so many rows for each weight gains about a digit in two steps.
-constexpr Index kSampledRowsPerWeight = 6;
+// A sample of so many rows for each weight gains about a digit in two steps.
+constexpr double kSampledRowsPerWeight = 4;
 
 const Mode by_sample{"sampled_hessian", "preconditioned the steps with a sample of the many rows"};
 const Mode by_gradients{"newton_by_gradients",
@@ -68,12 +69,10 @@ class RidgeFinder final : public DirectionFinder {
     };
     const bool pays = is_dear(factoring) && !(exact && hessian_);
     if (by_gradients.chosen(pays)) {
-      const Index stride =
-          Index(std::bit_floor(std::size_t(curved.size() / (kSampledRowsPerWeight * n))));
+      const double stride = rows / (kSampledRowsPerWeight * size);
       const bool may_sample =
-          stride > 1 && outputs == 1 && by_features < kInfinity && by_sample.chosen(true);
-      const double sampling =
-          may_sample ? Work::cholesky(size) + products / double(stride) : factoring;
+          stride > 2 && outputs == 1 && by_features < kInfinity && by_sample.chosen(true);
+      const double sampling = may_sample ? Work::cholesky(size) + 2 * products / stride : factoring;
       const bool samples = may_sample && by_sample.chosen(hessian_ || !is_dear(sampling));
       if (samples) factor_features(model, stride), run_.explain(by_sample);
       const double allowed =
@@ -103,18 +102,38 @@ class RidgeFinder final : public DirectionFinder {
     return 2 * sizeof(double) * size * size <= memory_bytes_ ? work : kInfinity;
   }
 
-  // From one row in `stride`. The samples are nested, so another stride only updates the matrix.
-  void factor_features(const QuadraticModel& model, Index stride) {
+  // From one row in `stride`, and more of those with a high leverage. The samples are nested, so
+  // another one only updates the matrix.
+  void factor_features(const QuadraticModel& model, double stride) {
     constexpr double kGolden = 0.6180339887498949;  // its multiples have no period
+    const bool first = !hessian_;
+    if (first || stride == 1 || 2 * stride < stride_) stride_ = stride;
+    stride = stride_;
+    if (first) hessian_.emplace(problem_.G, pool_);
     Vector weights = model.curved.col(0);
     for (Index i = 0; stride > 1 && i < weights.size(); ++i) {
-      const double turns = kGolden * double(i);
-      if ((turns - std::floor(turns)) * double(stride) >= 1) weights[i] = 0;
+      const double turns = kGolden * double(i), favour = first ? 1 : std::min(favours_[i], stride);
+      weights[i] *= ((turns - std::floor(turns)) * stride < favour) / favour;
     }
-    if (!hessian_) hessian_.emplace(problem_.G, pool_);
     const double slack = stride > 1 ? kSampleSlack : std::min(kCurvatureSlack, model.accuracy);
     hessian_->set_weights(weights, problem_.smoothed() ? slack : 0);
-    hessian_->factor(model.stiffness * double(stride), last_);
+    hessian_->factor(model.stiffness * stride, last_);
+    if (first && stride > 1) estimate_leverages(model), factor_features(model, stride);
+  }
+
+  // A row's leverage gᵀH⁻¹g is the mean of (g·v)² over random v whose covariance is H⁻¹.
+  void estimate_leverages(const QuadraticModel& model) {
+    constexpr Index kProbes = 8;
+    std::minstd_rand random;
+    Matrix probes = Matrix::NullaryExpr(problem_.G.width(), kProbes,
+                                        [&] { return random() & 1024 ? 1.0 : -1.0; }),
+           values;
+    hessian_->solve_second_half(probes);
+    WeightSpace(problem_, pool_).times({{&probes, &values}});
+    favours_ = values.rowwise().squaredNorm();
+    const double usual = favours_.dot(model.curved.col(0)) / model.curved.sum();
+    for (double& favour : favours_)
+      favour = favour > usual ? std::exp2(std::round(std::log2(favour / usual))) : 1;
   }
 
   // Conjugate gradients, for at most `allowed` steps.
@@ -207,10 +226,11 @@ class RidgeFinder final : public DirectionFinder {
 
   const Problem& problem_;
   Work work_;
-  double memory_bytes_, spent_ = 0, last_ = 1;
+  double memory_bytes_, spent_ = 0, last_ = 1, stride_ = 1;
   Run& run_;
   ThreadPool& pool_;
   std::optional<ReducedMatrix> hessian_;
+  Vector favours_;  // how many times as likely as others each row is to be in a sample
 };
 
 }  // namespace

@@ -20,8 +20,11 @@ std::vector<Product> columns_of(const Pass& pass, Index length) {
 
 void WeightSpace::times(const Pass& pass) const {
   const Features& G = problem_.G;
-  if (!G.whitening) return multiply(G.X, G.rows, G.constant, columns_of(pass, G.size()), pool_);
-  for (const auto& [in, out] : pass) *out = G.times(*in, pool_);
+  std::vector<Product> products = columns_of(pass, G.size());
+  std::vector<Vector> plain(G.whitening ? products.size() : 0);
+  for (std::size_t k = 0; k < plain.size(); ++k)
+    products[k].in = (plain[k] = G.plain_weights(Vector::Map(products[k].in, G.width()))).data();
+  multiply(G.X, G.rows, G.constant, products, pool_);
 }
 
 void WeightSpace::transpose_times(const Pass& pass) const {

@@ -1,6 +1,7 @@
 """Checks the caller's arrays, and puts them in the forms that the core reads."""
 
 import contextlib
+import copy
 import warnings
 from typing import Any, NoReturn, TypeAlias
 
@@ -55,12 +56,29 @@ def to_native(X: Matrix) -> Any:
 
 def check_matrix(X: Any, name: str = "X", n_threads: int | None = None) -> Matrix:
     """A finite matrix, which is the caller's own where the core can read that."""
+    if _is_sound_csr(X, n_threads):
+        X = copy.copy(X)  # the caller's object keeps its own flags
+        X.has_canonical_format = True
+        return X
     X = _as_matrix(X, name)
     values = X if isinstance(X, np.ndarray) else readable(X.data[: X.nnz, None])
     threads = thread_count(n_threads) if values.size > _FEWEST_VALUES_FOR_THREADS else 1
     if not core.all_finite(values, threads):
         _refuse_non_finite(X, name)
     return X
+
+
+def _is_sound_csr(X: Any, n_threads: int | None) -> bool:
+    """The core's own checks are the quickest. If they fail, the others name or mend the fault."""
+    if type(X) not in (sp.csr_matrix, sp.csr_array) or X.ndim != 2 or not all(X.shape):
+        return False
+    if X.dtype not in _FLOATS or X.indices.dtype != np.int32 or len(X.indptr) != X.shape[0] + 1:
+        return False
+    threads = thread_count(n_threads) if X.data.size > _FEWEST_VALUES_FOR_THREADS else 1
+    try:
+        return core.all_finite(to_native(X), threads)
+    except ValueError:
+        return False
 
 
 def _refuse_non_finite(X: Matrix, name: str) -> NoReturn:
