@@ -20,6 +20,9 @@ FACTORED = {**NEWTON, "newton_by_gradients": False}
 LINEAR_PATHS = {
     "descent_first": ({}, "l2", X),
     "packed_machines": ({"descent_first": True}, "l2", sp.csr_matrix(X)),
+    "descent_momentum": ({"descent_first": True}, "l2", X),
+    "tempered_columns": ({"descent_first": True}, "l2", sp.csr_matrix(X)),
+    "sampled_hessian": ({**NEWTON, "newton_by_gradients": True}, "l2", X),
     "sample_start": (NEWTON, "l2", X),
     "softened_loss": (NEWTON, "l2", X),
     "recentred_columns": ({}, "l2", X + 1e4 * np.eye(12)[0]),

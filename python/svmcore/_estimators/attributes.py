@@ -18,6 +18,7 @@ def fitted_model(estimator: "FittedAttributes") -> FittedModel:
     if estimator._fitted_model is None:
         name = type(estimator).__name__
         raise NotFittedError(f"This {name} is not fitted yet; call 'fit' first.")
+    estimator._absorb_writes()
     return estimator._fitted_model
 
 
@@ -81,6 +82,9 @@ class FittedAttributes:
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._fitted_model is not None
+
+    def _absorb_writes(self) -> None:
+        """Brings the fitted model up to date with what has been written into its attributes."""
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """A table with a row for each output, in the layout that users see."""

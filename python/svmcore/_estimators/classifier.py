@@ -163,6 +163,9 @@ class Classifier(ClassifierMixin, Estimator):
     def _most_classes(self) -> int:
         return MAX_CLASSES
 
+    def _fewest_weighted_classes(self) -> int:
+        return 2
+
     def _class_factors(self, rows: Rows) -> np.ndarray:
         """What `class_weight` comes to."""
         if rows.settled:
@@ -193,7 +196,7 @@ class Classifier(ClassifierMixin, Estimator):
     def _weigh_classes(self, rows: Rows) -> Classes:
         labels, factors = rows.classes, self._class_factors(rows)
         (present,) = (rows.class_totals() * factors).nonzero()
-        if len(present) < 2:
+        if len(present) < self._fewest_weighted_classes():
             raise ValueError(
                 "Invalid input - all samples with positive weights belong to the same class."
             )

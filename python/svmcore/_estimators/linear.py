@@ -1,5 +1,6 @@
 """scikit-learn's linear machines, which solve LIBLINEAR's problems."""
 
+import sys
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -21,13 +22,14 @@ from svmcore._certify import (
 )
 from svmcore._data.arrays import check_matrix, encode_labels
 from svmcore._data.far_targets import moved_in, stay_beyond
+from svmcore._estimators.assignable import AssignableWeights
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
 from svmcore._estimators.multilabel import MultiLabel
 from svmcore._estimators.regressor import Regressor
 from svmcore._model.class_rules import AllTogether, Labels, OneAgainstOne, OneAgainstRest
 from svmcore._model.fitted import FittedModel
-from svmcore._model.rules import Classes, ClassRule
+from svmcore._model.rules import Classes, ClassRule, DecisionRule, Regression
 from svmcore._native import core
 from svmcore._parameters import COST, FLAG, NOT_NEGATIVE, one_of, parameter
 from svmcore._training.memory import in_memory
@@ -37,7 +39,7 @@ _SQUARED = Squared(width=0.5)  # C s², without the ½ of the other models
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class LinearMachine(KernelMachine):
+class LinearMachine(AssignableWeights, KernelMachine):
     """A kernel machine whose kernel is fixed, and whose weights are its model.
 
     Parameters
@@ -86,27 +88,6 @@ class LinearMachine(KernelMachine):
     warm_start: ClassVar[bool]  # type: ignore[misc]
 
     @property
-    def coef_(self) -> Any:
-        """The weights on the unscaled features. Assigning an array changes the model."""
-        return self._shown_weights(self._by_machine(fitted_model(self).linear_weights()))
-
-    @coef_.setter
-    def coef_(self, weights: Any) -> None:
-        self._replace_weights(
-            weights.toarray() if sp.issparse(weights) else weights, self.intercept_
-        )
-
-    @property
-    def intercept_(self) -> Any:
-        """The constant term of each machine, or 0.0 if the model has none."""
-        intercepts = self._by_machine(fitted_model(self).intercepts().copy())
-        return intercepts if self.fit_intercept or intercepts.any() else 0.0
-
-    @intercept_.setter
-    def intercept_(self, intercepts: Any) -> None:
-        self._replace_weights(self._by_machine(fitted_model(self).linear_weights()), intercepts)
-
-    @property
     def n_iter_(self) -> int:
         """The iterations of the machine that took the most."""
         fitted_model(self)
@@ -117,31 +98,6 @@ class LinearMachine(KernelMachine):
         if not self.fit_intercept:
             return 0
         return self.intercept_scaling if self.penalize_intercept else None
-
-    def _shown_weights(self, table: np.ndarray) -> Any:
-        table = table.view()
-        table.flags.writeable = False
-        return table
-
-    def _replace_weights(self, weights: Any, intercepts: Any) -> None:
-        model = fitted_model(self)
-        shape = self._by_machine(model.linear_weights()).shape
-        weights = check_matrix(np.array(weights, np.float64, ndmin=2), "coef_")
-        if weights.shape != shape:
-            raise ValueError(f"coef_ must have the shape {shape}, and not {weights.shape}.")
-        intercepts = np.broadcast_to(np.asarray(intercepts, np.float64), len(weights)).copy()
-        if len(weights) < model.coefficients.n_outputs:  # the difference of two classes' machines
-            weights, intercepts = np.r_[-weights, weights] / 2, np.r_[-intercepts, intercepts] / 2
-        self._fitted_model = replace(
-            model,
-            preparation=replace(model.preparation, scaler=None),
-            coefficients=replace(
-                model.coefficients,
-                weights=np.ascontiguousarray(weights.T),
-                weighted_features=None,
-                intercepts=intercepts,
-            ),
-        )
 
 
 @dataclass(repr=False, eq=False)
@@ -177,6 +133,18 @@ class LinearSVC(LinearMachine, MultiLabel):
     _rule_types = (OneAgainstOne, OneAgainstRest, AllTogether, Labels)
     _sparse_coef = False  # until `sparsify`
 
+    @property
+    def classes_(self) -> np.ndarray:
+        """The sorted labels."""
+        if "classes_" not in vars(self):
+            fitted_model(self)
+        return vars(self)["classes_"]
+
+    @classes_.setter
+    def classes_(self, labels: Any) -> None:
+        vars(self)["classes_"] = np.asarray(labels)
+        self._assemble()
+
     def sparsify(self) -> Self:
         """Makes `coef_` a sparse matrix, which suits the L1 penalty. Predictions stay the same.
 
@@ -202,12 +170,22 @@ class LinearSVC(LinearMachine, MultiLabel):
         return self
 
     def _shown_weights(self, table: np.ndarray) -> Any:
-        return sp.csr_matrix(table) if self._sparse_coef else super()._shown_weights(table)
+        return sp.csr_matrix(table) if self._sparse_coef else table
+
+    def _assembled_rule(self, n_machines: int) -> DecisionRule | None:
+        if (labels := vars(self).get("classes_")) is None:
+            return None
+        count = labels.size
+        if labels.ndim != 1 or count < 2 or not (labels[:-1] < labels[1:]).all():
+            raise ValueError("classes_ must hold at least two distinct labels, in ascending order.")
+        if n_machines != (needed := 1 if count == 2 else count):
+            raise ValueError(f"For {count} classes coef_ needs {needed} rows, not {n_machines}.")
+        return self._rule_for(Classes(labels, np.ones(count), np.arange(count)))
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """Two classes have one row, although Crammer and Singer's problem gives each its own."""
-        are_rivals = len(table) == 2 and isinstance(fitted_model(self).rule, AllTogether)
-        return table[1:] - table[:1] if are_rivals else table
+        rule = self._fitted_model and self._fitted_model.rule
+        return table[1:] - table[:1] if len(table) == 2 and isinstance(rule, AllTogether) else table
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -233,7 +211,19 @@ class LinearSVC(LinearMachine, MultiLabel):
                 raise ValueError(f"Training on Dask arrays needs {need}.")
         return Partitions(X, y, sample_weight, self.n_threads)
 
+    def _most_classes(self) -> int:
+        return sys.maxsize if self.multi_class == "ovr" else super()._most_classes()
+
+    def _fewest_weighted_classes(self) -> int:
+        return 2 if self.probability or self.multi_class != "ovr" else 1
+
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
+        if len(classes.present) == 1:  # as in a draw for bagging; the machine sees only one side
+            rival = 1 if classes.present[0] == 0 else 0
+            classes = replace(classes, present=np.union1d(classes.present, [rival]))
+        return self._rule_for(classes)
+
+    def _rule_for(self, classes: Classes) -> ClassRule:
         if self.multi_class == "crammer_singer":
             return AllTogether(classes)
         return OneAgainstOne(classes) if classes.are_two else OneAgainstRest(classes)
@@ -294,7 +284,10 @@ class LinearSVR(LinearMachine, Regressor):
     _model = "linear_svr"
 
     def _shown_weights(self, table: np.ndarray) -> Any:
-        return super()._shown_weights(table[0] if len(table) == 1 else table)
+        return table[0] if len(table) == 1 else table
+
+    def _assembled_rule(self, n_machines: int) -> DecisionRule:
+        return Regression(n_machines)
 
     def _settings(self) -> core.Settings:
         settings = super()._settings()
