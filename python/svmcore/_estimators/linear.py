@@ -142,7 +142,7 @@ class LinearSVC(LinearMachine, MultiLabel):
 
     @classes_.setter
     def classes_(self, labels: Any) -> None:
-        vars(self)["classes_"] = np.asarray(labels)
+        self.__dict__["classes_"] = np.asarray(labels)
         self._assemble()
 
     def sparsify(self) -> Self:
