@@ -56,11 +56,12 @@ def assert_alike(one, other, X=QUERIES, atol=1e-9):
 )
 @pytest.mark.filterwarnings("ignore:.*nearly constant")
 def test_the_other_side_answers_alike(tmp_path, module, classes, layout, name, options):
-    X, y = wave() if name.endswith("R") else blobs(classes=classes, spread=1.3)
+    X, y = wave() if name.endswith("R") else blobs(classes=classes)
     if "epsilon" in options and module is svm and layout is sparse32:
         layout = np.array  # scikit-learn cannot predict from no sparse vectors
     y = y if name.endswith("R") else np.array(["d", "a", "c", "b"])[y]
-    model = getattr(module, name)(**options).fit(layout(X + 1), y)
+    X += 1 + 3 * (name == "OneClassSVM")  # around the origin, a linear one would have no weights
+    model = getattr(module, name)(**options).fit(layout(X), y)
     other, queries = convert(model), layout(QUERIES)
     assert type(other) is getattr(svm if module is svmcore else svmcore, name)
     assert {key: other.get_params()[key] for key in options} == options
