@@ -24,7 +24,7 @@ _OPTIONS = {
 
 
 def register() -> None:
-    parsers = dict.fromkeys(MODELS.values(), _parse_model)
+    parsers: dict[type, Any] = dict.fromkeys(MODELS.values(), _parse_model)
     parsers |= dict.fromkeys((AutoSearch, GeneticSearch, GridSearch), _parse_search)
     for cls, parser in parsers.items():
         alias = f"Svmcore{cls.__name__}"

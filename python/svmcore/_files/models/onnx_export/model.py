@@ -59,7 +59,8 @@ def outputs_of(stored: StoredModel, x: Tensor, raw_scores: bool = False) -> dict
     if model.kernel.function is not None:
         raise refusal("a graph holds no Python code, and so no callable kernel")
     # A loop needs to know its shape, which the steps of a pipeline may have left open.
-    values = _rule_input(model, x.apply("Reshape", np.int64([0, *model.training_shape[1:]])))
+    x = x.apply("Reshape", np.array([0, *model.training_shape[1:]], np.int64))
+    values = _rule_input(model, x)
     if isinstance(model.rule, Labels):
         outputs = _label_outputs(model, values, stored.parameters)
     elif isinstance(model.rule, ClassRule):
