@@ -1,6 +1,6 @@
 #include "svmcore/core/per_thread.hpp"
 
-#ifdef __MINGW32__
+#if defined(__MINGW32__) && !defined(__clang__)
 #include <cxxabi.h>
 #endif
 
@@ -16,8 +16,8 @@ void settle_thread(Scratch* own) {
   [[maybe_unused]] const volatile int in_flight = std::uncaught_exceptions();
   if (own) current_scratch = own;
   if (current_scratch) return;
-#ifdef __MINGW32__
-  // MinGW frees thread-local storage before it runs the destructors, so the object lives elsewhere.
+#if defined(__MINGW32__) && !defined(__clang__)
+  // GCC frees thread-local storage before it runs the destructors, so the object lives elsewhere.
   current_scratch = new Scratch;
   abi::__cxa_thread_atexit([](void* it) { delete static_cast<Scratch*>(it); }, current_scratch,
                            nullptr);
