@@ -73,3 +73,20 @@ def test_woodbury_solve(benchmark):
     X, b = RANDOM.standard_normal((100_000, 50)), RANDOM.standard_normal(100_000)
     x = benchmark(core.parts.woodbury_solve, X, np.ones(len(X)), b, THREADS)
     assert np.abs(x + X @ (x @ X) + x.sum() - b).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("loop", "model"),
+    [
+        ("coordinate_descent", svmcore.KSVCR()),
+        ("simplex", svmcore.TriClassSVC(C=0.01)),
+        ("smo", svmcore.AllTogetherSVC()),
+        ("cg", svmcore.KSVCR(solver="cg")),
+    ],
+    ids=["shared sweeps", "tableau", "contests", "low-rank preconditioner"],
+)
+def test_loops_of_the_papers_models(benchmark, loop, model):
+    X = np.random.default_rng(0).standard_normal((2500, 6))
+    report = benchmark(model.set_params(tol=1e-3).fit, X, X[:, :4].argmax(axis=1)).report_
+    assert report.converged
+    assert report.solver.startswith(loop)

@@ -115,19 +115,6 @@ def test_labels_are_anything_sortable(Model, names):
     assert_array_equal(Model().fit(X, labels).predict(X), labels)
 
 
-@pytest.mark.parametrize(
-    ("Model", "rows", "classes"),
-    [
-        (svmcore.NuKSVCR, 5001, 3),
-        (svmcore.AllTogetherSVC, 5001, 2),
-        (svmcore.AllTogetherSVC, 1200, 10),
-    ],
-)
-def test_the_stated_limits_are_refused(Model, rows, classes):
-    with pytest.raises(ValueError, match="limited to"):
-        Model().fit(*blobs(rows, classes=classes))
-
-
 def test_a_margin_of_zero_is_an_error():
     with pytest.raises(ValueError, match="rho is 0"):
         svmcore.NuKSVCR(kernel="linear", nu=0.05).fit(*blobs(200, 2, spread=10))

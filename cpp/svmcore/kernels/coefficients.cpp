@@ -26,6 +26,13 @@ void TileTerms::read(const SparseRows<double>& table, Indices rows,
   }
   floats.assign(doubles.begin(), doubles.end());
   for (const Sum& sum : sums_) counts[sum.output] = 0;
+  // No more terms than a plain tile's may be summed in float32.
+  for (std::size_t k = 0; k < sums_.size(); ++k) {
+    const auto [output, terms] = sums_[k];
+    if (terms <= kTileSources) continue;
+    sums_[k].terms = kTileSources;
+    sums_.insert(sums_.begin() + k + 1, {output, std::int32_t(terms - kTileSources)});
+  }
 }
 
 Coefficients::Coefficients(std::span<const Entry> entries, Index sources, Index outputs)
@@ -39,18 +46,19 @@ Coefficients::Coefficients(std::span<const Entry> entries, Index sources, Index 
   table_ = {values_.data(), columns_.data(), offsets_.data(), sources, outputs};
 }
 
-const std::vector<TileTerms>& Coefficients::tiles(ThreadPool& pool) const {
+const std::vector<TileTerms>& Coefficients::tiles(ThreadPool& pool, bool tall) const {
+  const Index height = tall ? kTallTileSources : kTileSources;
   constexpr Index kEntriesPerTask = 8192;
-  return tiles_.get(pool, [&] {
+  return tiles_[tall].get(pool, [&] {
     const IndexList all = index_range(table_.rows);
-    const Index count = ceil_div(table_.rows, kTileSources);
+    const Index count = ceil_div(table_.rows, height);
     auto made = std::make_unique<std::vector<TileTerms>>(count);
     pool.for_blocks(
         count, 1 + kEntriesPerTask * count / (1 + table_.stored()), [&](Index begin, Index end) {
           std::vector<std::int32_t> counts(table_.cols);
           for (Index k = begin; k < end; ++k) {
-            const Indices rest = Indices(all).subspan(k * kTileSources);
-            (*made)[k].read(table_, rest.first(std::min(kTileSources, std::ssize(rest))), counts);
+            const Indices rest = Indices(all).subspan(k * height);
+            (*made)[k].read(table_, rest.first(std::min(height, std::ssize(rest))), counts);
           }
         });
     return made;

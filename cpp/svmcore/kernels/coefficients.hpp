@@ -7,6 +7,10 @@
 
 namespace svmcore {
 
+// With many outputs, each has few terms in a tile. A taller one spends less on starting and ending
+// sums.
+inline constexpr Index kTallTileSources = 4 * kTileSources;
+
 // The coefficients of one tile's sources, by output, so that each output's sum stays in registers.
 class TileTerms {
  public:
@@ -19,7 +23,10 @@ class TileTerms {
   void add(Row row, Index width, Index stride, double* out) const {
     const std::uint8_t* sources = sources_.data();
     const T* values = std::get<std::vector<T>>(values_).data();
-    for (const auto [output, terms] : sums_) {
+    for (std::size_t k = 0; k < sums_.size(); ++k) {
+      const auto [output, terms] = sums_[k];
+      const double* const soon = out + sums_[std::min(k + 2, sums_.size() - 1)].output * stride;
+      for (Index t = 0; t < kPanel<T>; t += 8) simd::prefetch(soon + t);
       add_weighted_rows<T>([=](Index k) { return row(sources[k]); },
                            [=](Index k) { return values[k]; }, terms, out + output * stride, width);
       sources += terms, values += terms;
@@ -50,15 +57,15 @@ class Coefficients {
   Coefficients(std::span<const Entry> entries, Index sources, Index outputs);
 
   const SparseRows<double>& table() const { return table_; }
-  // For the sources in their own order.
-  const std::vector<TileTerms>& tiles(ThreadPool& pool) const;
+  // For the sources in their own order, in tiles that are `tall` or not.
+  const std::vector<TileTerms>& tiles(ThreadPool& pool, bool tall = false) const;
 
  private:
   std::vector<double> values_;
   std::vector<std::int32_t> columns_;
   std::vector<std::int64_t> offsets_;
   SparseRows<double> table_;
-  Lazy<std::vector<TileTerms>> tiles_;
+  Lazy<std::vector<TileTerms>> tiles_[2];
 };
 
 }  // namespace svmcore

@@ -1,6 +1,7 @@
 #include "svmcore/kernels/panels.hpp"
 
 #include "svmcore/core/per_thread.hpp"
+#include "svmcore/kernels/coefficients.hpp"
 
 namespace svmcore {
 namespace {
@@ -15,6 +16,8 @@ constexpr Index kSourcesPerTask = 384;
 constexpr double kStoredShare = 0.25;
 // With more features than this, a product gains more from six sources at once than from fusing.
 constexpr Index kMostFusedFeatures = 40;
+// Products with this many outputs use tall tiles.
+constexpr Index kLeastTallOutputs = 8;
 
 // A block of source rows in the form that the microkernels read.
 template <class T>
@@ -97,6 +100,29 @@ class Panels final : public TargetRows<T> {
     return out;
   }
 
+  void add_products(Indices sources, const Coefficients& coefficients, double* out,
+                    ThreadPool& pool) const override {
+    if (coefficients.table().cols < kLeastTallOutputs || n_ * kTallTileSources > kSourceBlockValues)
+      return TargetRows<T>::add_products(sources, coefficients, out, pool);
+    const std::vector<TileTerms>& terms = coefficients.tiles(pool, true);
+    for_each_panel(
+        sources, pool,
+        [&](Index p, const Panel<T>& panel, const auto& block, Index at) {
+          alignas(64) T tile[kTallTileSources * kPanel<T>];
+          for (Index first = 0; first < block.count; first += kTallTileSources) {
+            for (Index s = first; s < std::min(block.count, first + kTallTileSources);
+                 s += kTileSources) {
+              fill_tile(panel, block, s, std::min(kTileSources, block.count - s),
+                        tile + (s - first) * kPanel<T>);
+            }
+            terms[(at + first) / kTallTileSources].template add<T>(
+                [&](Index s) { return tile + s * kPanel<T>; }, std::ssize(rows_of(p)), this->size(),
+                out + p * kPanel<T>);
+          }
+        },
+        kTallTileSources);
+  }
+
   void fill_row(Index source, T* out, ThreadPool& pool) const override {
     if (!stored_.data()) return TargetRows<T>::fill_row(source, out, pool);
     PackedSources<T>& one = per_thread<PackedSources<T>>();
@@ -119,12 +145,13 @@ class Panels final : public TargetRows<T> {
   }
 
   // Calls use(number of the panel, the panel, a block of sources, the block's first source).
-  void for_each_panel(Indices sources, ThreadPool& pool,
-                      const std::function<void(Index, const Panel<T>&, const PackedSources<T>&,
-                                               Index)>& use) const {
+  void for_each_panel(
+      Indices sources, ThreadPool& pool,
+      const std::function<void(Index, const Panel<T>&, const PackedSources<T>&, Index)>& use,
+      Index height = kTileSources) const {
     const double width = 1 + (sparse() ? recipe_.sources.mean_entries() : double(n_));
     const Index size = round_up(
-        std::clamp<Index>(Index(kSourceBlockValues / width), 1, kMostBlockSources), kTileSources);
+        std::clamp<Index>(Index(kSourceBlockValues / width), 1, kMostBlockSources), height);
     PackedSources<T> block;
     for (Index first = 0; first < std::ssize(sources); first += size) {
       pack_sources(sources.subspan(first, std::min(size, std::ssize(sources) - first)), block,

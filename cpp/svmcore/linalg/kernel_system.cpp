@@ -16,20 +16,6 @@ constexpr Index kProductEntriesPerTask = 200'000, kLeastColumnsPerTask = 8,
 constexpr double kHarmlessRounding = 1e-3, kUsefulRefinement = 0.3;
 constexpr int kMaxRefinements = 5;
 
-IndexList positive_entries(const Vector& weights) {
-  IndexList rows;
-  for (Index i = 0; i < weights.size(); ++i) {
-    if (weights[i] > 0) rows.push_back(i);
-  }
-  return rows;
-}
-
-Vector spread(const Vector& values, const IndexList& rows, Index size) {
-  Vector whole = Vector::Zero(size);
-  whole(rows) = values;
-  return whole;
-}
-
 class DenseSystem final : public KernelSystem {
  public:
   DenseSystem(std::shared_ptr<const Matrix> matrix, double constant, ThreadPool& pool)
@@ -138,36 +124,21 @@ class WoodburySystem final : public KernelSystem {
   double rounding_ = 0;
 };
 
-class IterativeSystem final : public KernelSystem {
- public:
-  IterativeSystem(RowsOfProduct product, Vector diagonal, ThreadPool& pool)
-      : product_(std::move(product)), diagonal_(std::move(diagonal)), pool_(pool) {}
-
-  const Vector& diagonal() const override { return diagonal_; }
-  Vector multiply(const Vector& v) const override { return product_(index_range(size()), v); }
-
-  void factor(const Vector& weights) override {
-    rows_ = positive_entries(weights);
-    shift_ = weights(rows_).cwiseInverse();
-  }
-
-  Vector solve(const Vector& b, double accuracy) const override {
-    const auto multiply = [&](const Vector& v) -> Vector {
-      return product_(rows_, spread(v, rows_, size())) + shift_.cwiseProduct(v);
-    };
-    const Vector scale = shift_ + diagonal_(rows_).cwiseAbs();
-    return spread(conjugate_gradients(multiply, scale, b(rows_), accuracy, pool_.monitor()), rows_,
-                  size());
-  }
-
- private:
-  RowsOfProduct product_;
-  Vector diagonal_, shift_;
-  ThreadPool& pool_;
-  IndexList rows_;
-};
-
 }  // namespace
+
+IndexList positive_entries(const Vector& weights) {
+  IndexList rows;
+  for (Index i = 0; i < weights.size(); ++i) {
+    if (weights[i] > 0) rows.push_back(i);
+  }
+  return rows;
+}
+
+Vector spread(const Vector& values, const IndexList& rows, Index size) {
+  Vector whole = Vector::Zero(size);
+  whole(rows) = values;
+  return whole;
+}
 
 std::unique_ptr<KernelSystem> make_dense_system(std::shared_ptr<const Matrix> matrix,
                                                 double constant, ThreadPool& pool) {
@@ -176,11 +147,6 @@ std::unique_ptr<KernelSystem> make_dense_system(std::shared_ptr<const Matrix> ma
 
 std::unique_ptr<KernelSystem> make_woodbury_system(const Features& G, ThreadPool& pool) {
   return std::make_unique<WoodburySystem>(G, pool);
-}
-
-std::unique_ptr<KernelSystem> make_iterative_system(RowsOfProduct product, Vector diagonal,
-                                                    ThreadPool& pool) {
-  return std::make_unique<IterativeSystem>(std::move(product), std::move(diagonal), pool);
 }
 
 }  // namespace svmcore

@@ -1,5 +1,6 @@
-// The linear system of every Newton and interior-point method here: a positive semi-definite
-// matrix K plus a diagonal. It is solved by Cholesky, by Woodbury or by conjugate gradients.
+// The linear system of the Newton and interior-point methods that work over rows: a positive
+// semi-definite matrix K plus a diagonal. It is solved by Cholesky or by Woodbury, or else by the
+// conjugate gradients of solvers/iterative_system.hpp.
 #pragma once
 
 #include <memory>
@@ -30,9 +31,9 @@ std::unique_ptr<KernelSystem> make_dense_system(std::shared_ptr<const Matrix> ma
 // K = GGᵀ.
 std::unique_ptr<KernelSystem> make_woodbury_system(const Features& G, ThreadPool& pool);
 
-// product(rows, v) gives those rows of K · v.
-using RowsOfProduct = std::function<Vector(const IndexList& rows, const Vector& v)>;
-std::unique_ptr<KernelSystem> make_iterative_system(RowsOfProduct product, Vector diagonal,
-                                                    ThreadPool& pool);
+// The rows that `factor` keeps.
+IndexList positive_entries(const Vector& weights);
+// A vector of this size, with zeros at the other rows.
+Vector spread(const Vector& values, const IndexList& rows, Index size);
 
 }  // namespace svmcore

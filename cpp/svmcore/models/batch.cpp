@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "svmcore/linalg/row_products.hpp"
+#include "svmcore/models/shared_sweeps.hpp"
 #include "svmcore/smo/smo.hpp"
 
 namespace svmcore {
@@ -29,7 +30,8 @@ Machine blank_machine(const Task& task, const Formulation& model) {
   Report& report = task.run.report;
   report.status = task.run.pool.monitor().reason_to_stop().value();
   report.violation = std::max(1.0, 2 * task.run.tol), report.duality_gap.reset();
-  if (report.methods.empty()) report.methods = {task.settings.solver.value_or(Method::smo)};
+  if (report.methods.empty() && task.number == 0)
+    report.methods = {task.settings.solver.value_or(Method::smo)};
   return {.coefficients = Matrix(0, outputs),
           .intercepts = Vector::Zero(outputs),
           .extras = Vector::Zero(model.extras),
@@ -41,7 +43,8 @@ Machine train_or_explain(const Task& task) {
   try {
     Machine machine;
     const bool done = monitor.in_time([&] {
-      if (monitor.reason_to_stop() && task.number > 0) throw Overdue();
+      if (task.swept) Monitor::may_give_up = false;  // it has something to lose
+      if (monitor.reason_to_stop() && task.number > 0 && !task.swept) throw Overdue();
       machine = task.settings.model->train(task);
     });
     return done ? std::move(machine) : blank_machine(task, *task.settings.model);
@@ -160,6 +163,14 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
     batch.reports[k] = std::move(task.run.report);
     pool.monitor().machine_done();
   };
+  const auto sweeping_together = [&] {
+    Run run = new_run();
+    Machine earlier;
+    Index together = 0;
+    if (siblings.same_rows)
+      pool.monitor().in_time([&] { together = plan_sweeps(new_task(0, run, earlier)); });
+    return together;
+  };
   if (settings.model->train_jointly) {
     const Index groups = ceil_div(count, settings.model->most_joined);
     pool.for_each(groups, [&](Index group) {
@@ -168,9 +179,31 @@ Batch train_batch(Dataset& data, const Settings& settings, const Layout& layout,
       std::vector<Machine> starts(size);
       std::vector<Task> tasks;
       for (Index k = 0; k < size; ++k) tasks.push_back(new_task(first + k, runs[k], starts[k]));
-      std::vector<Machine> machines = settings.model->train_jointly(tasks);
+      std::vector<Machine> machines;
+      if (group == 0 || !pool.monitor().reason_to_stop())
+        machines = settings.model->train_jointly(tasks);
+      while (std::ssize(machines) < size)
+        machines.push_back(blank_machine(tasks[machines.size()], *settings.model));
       for (Index k = 0; k < size; ++k) collect(tasks[k], std::move(machines[k]));
     });
+  } else if (const Index together = sweeping_together(); together > 0) {
+    for (Index first = 0; first < count; first += together) {
+      std::vector<Run> runs(std::min(together, count - first), new_run());
+      const auto with_task = [&](Index k, const std::function<void(Task&)>& use) {
+        Machine earlier;
+        Task task = new_task(first + k, runs[k], earlier);
+        use(task);
+      };
+      std::vector<Machine> swept;
+      if (!pool.monitor().reason_to_stop()) swept = run_sweeps(with_task, runs);
+      pool.for_each(std::ssize(runs), [&](Index k) {
+        with_task(k, [&](Task& task) {
+          const Machine own = swept.empty() ? Machine() : std::move(swept[k]);
+          task.swept = swept.empty() ? nullptr : &own;
+          collect(task, train_or_explain(task));
+        });
+      });
+    }
   } else {
     pool.for_blocks(count, turn, [&](Index begin, Index end) {
       for (Index place = begin; place < end; ++place) {

@@ -5,6 +5,9 @@
 
 namespace svmcore {
 
+// By this much a row's own class must beat each rival.
+inline constexpr double kContestMargin = 2;
+
 // A row, its class, and a class that it must beat.
 struct Contest {
   Index place, own, rival;
@@ -28,8 +31,15 @@ struct Contests {
   }
 };
 
-// With the penalty ½Σ‖wₖ‖². The programme's rows are the contests, and any weights come class by
-// class.
-HingeSolution solve(const Task& task, const HingeProgram& program, const Contests& contests);
+// Every row against each other class, row by row.
+Contests all_contests(const Task& task);
+
+// Its rows are the contests. Its offsets are the intercepts, of which the last is held at zero.
+HingeProgram contest_program(const Task& task, const Contests& contests);
+// The intercepts of all classes, with a sum of zero.
+Vector centred_intercepts(const Vector& offsets);
+
+// With the penalty ½Σ‖wₖ‖².
+Machine solve_contests(const Task& task);
 
 }  // namespace svmcore

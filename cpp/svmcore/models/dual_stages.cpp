@@ -1,6 +1,7 @@
 #include "svmcore/models/dual_stages.hpp"
 
 #include "svmcore/models/plan_smo.hpp"
+#include "svmcore/smo/setup.hpp"
 
 namespace svmcore {
 namespace {
@@ -46,6 +47,7 @@ DualStart start_of(const Task& task, const DualProblem& problem, const Machine& 
     start.values = spread(earlier.values, std::nan(""));
   }
   if (!start.values.allFinite()) start.values = {};
+  start.error = earlier.values_error;
   // When C has grown, β grows with it if that lowers the objective, as it does if most are bounded.
   const double growth = &earlier == task.start ? task.settings.cost_growth : 1;
   if (growth != 1 && start.values.size() > 0 && held == 0) {
@@ -63,6 +65,20 @@ DualStart start_of(const Task& task, const DualProblem& problem, const Machine& 
 DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const DualStart& start,
                                   Run& run) {
   const auto solve = [&](const DualProblem& over_data) {
+    // Among hundreds of swept machines, there is no time for each to take a parting look.
+    if (const auto reason = run.pool.monitor().reason_to_stop();
+        reason && task.swept && start.values.size() > 0) {
+      const Vector beta = feasible_point(over_data, start.beta);
+      DualSolution solution =
+          solution_at({over_data,
+                       beta,
+                       over_data.target - start.values - over_data.ridge.cwiseProduct(beta),
+                       {}});
+      run.report.status = *reason,
+      run.report.violation = std::max(run.report.violation, 2 * run.tol),
+      solution.values_are_stale = true;
+      return solution;
+    }
     const SmoPlan plan = plan_smo(task, over_data, start.beta.size() > 0);
     return solve_by_smo(over_data, start, task.data, plan.kernel, plan.strategy, run);
   };

@@ -7,6 +7,21 @@
 namespace svmcore {
 namespace {
 
+linear::Problem over_features(const Task& task, const linear::Objective& objective) {
+  return {objective, {task.data.X, task.rows, 1, task.whitening}, matrix_room(task)};
+}
+
+Machine solve_for_weights(const Task& task, const linear::Objective& objective,
+                          linear::Member member, const Machine* start,
+                          std::optional<Method> method) {
+  const linear::Problem problem = over_features(task, objective);
+  start_from(start, problem.G, member);
+  linear::solve(problem, {&member}, method);
+  return machine_of(problem.G, member);
+}
+
+}  // namespace
+
 linear::Objective objective_of(const RowLoss& loss, Bias bias) {
   using Kind = linear::LossKind;
   using Shape = RowLoss::Shape;
@@ -25,21 +40,6 @@ linear::Objective objective_of(const RowLoss& loss, Bias bias) {
   }
   return objective;
 }
-
-linear::Problem over_features(const Task& task, const linear::Objective& objective) {
-  return {objective, {task.data.X, task.rows, 1, task.whitening}, matrix_room(task)};
-}
-
-Machine solve_for_weights(const Task& task, const linear::Objective& objective,
-                          linear::Member member, const Machine* start,
-                          std::optional<Method> method) {
-  const linear::Problem problem = over_features(task, objective);
-  start_from(start, problem.G, member);
-  linear::solve(problem, {&member}, method);
-  return machine_of(problem.G, member);
-}
-
-}  // namespace
 
 Matrix one_hot(const Vector& classes) {
   Matrix targets = Matrix::Zero(classes.size(), std::max<Index>(2, Index(classes.maxCoeff()) + 1));
@@ -94,8 +94,8 @@ Machine run_primal(const Task& task, const RowLoss& loss, Bias bias, const Stage
     member.duals = coefficients_at(start, task.rows), member.weights.resize(m + 1, 1);
     member.weights << member.duals, free * start->intercepts[0];
   }
-  linear::solve_over_rows(objective, *make_system(task, !free, stage.algebra), factored, method,
-                          member);
+  linear::solve_over_rows(objective, *make_system(task, !free, stage.algebra, run), factored,
+                          method, member);
   const Vector beta = member.weights.topRows(m);
   Machine machine{task.rows, beta, Vector::Constant(1, free ? member.weights(m, 0) : beta.sum())};
   // Where K is singular, many β give the optimal function, and only the loss's slopes are the

@@ -9,6 +9,8 @@ namespace svmcore {
 
 // The targets of a loss that has an output for each class.
 Matrix one_hot(const Vector& classes);
+linear::Objective objective_of(const RowLoss& loss, Bias bias);
+
 // Between the machines of models and the members of linear/.
 void start_from(const Machine* start, const Features& G, linear::Member& member);
 Machine machine_of(const Features& G, linear::Member& member);

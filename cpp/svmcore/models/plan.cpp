@@ -1,6 +1,7 @@
 
 #include "svmcore/models/plan.hpp"
 
+#include "svmcore/linalg/work.hpp"
 #include "svmcore/models/plan_linear.hpp"
 #include "svmcore/models/row_generation.hpp"
 
@@ -31,6 +32,57 @@ Plan after_row_generation(Plan plan, const Task& task) {
   return plan;
 }
 
+Plan plan_interior_point(Form form, const Task& task) {
+  if (form == Form::hinge_program) return {{Algorithm::interior_point, algebra_for_systems(task)}};
+  if (form == Form::contest_program)
+    return {{Algorithm::interior_point, algebra_for_contests(task)}};
+  if (task.data.linear() && has_low_rank(task)) return {{Algorithm::column_generation}};
+  return {{Algorithm::interior_point, Algebra::factored_rows}};
+}
+
+// The order of the systems that the interior-point method factors over the rows.
+double program_order(Form form, const Task& task) {
+  return double(task.size()) * (form == Form::contest_program ? task.targets.maxCoeff() : 1);
+}
+
+// A max_iter this small is meant for a method that takes few steps.
+bool allows_few_steps(const Task& task) {
+  constexpr Index kFewSteps = 10'000;
+  return task.settings.max_iter.value_or(kFewSteps) < kFewSteps;
+}
+
+// The interior-point method takes the same steps however ill-conditioned a programme is. So it
+// serves small ones, and where its matrices fit, takes over once the other has cost as much.
+Plan plan_program(Form form, const Task& task) {
+  constexpr double kInteriorSteps = 25, kSmallProgram = 250;
+  if (form == Form::contest_program && contests_suit_weights(task))
+    return {{Algorithm::primal_newton, Algebra::iterative_features}};
+  Plan plan = plan_interior_point(form, task);
+  Stage& interior = plan.front();
+  const double order = program_order(form, task);
+  if (is_over_features(interior.algebra) && interior.algorithm == Algorithm::interior_point)
+    return plan;
+  if (order <= kSmallProgram && task.run.polish)
+    return interior.reason = "the programme is small", plan;
+  Stage first{form == Form::sparse_program ? Algorithm::simplex : Algorithm::smo};
+  const bool fits = program_matrix_bytes(form, task) <= task.data.row_cache_bytes;
+  if (fits && allows_few_steps(task)) return interior.reason = "max_iter allows few steps", plan;
+  if (!fits && interior.algorithm == Algorithm::interior_point) return {first};
+  first.work_limit = kInteriorSteps * Work::cholesky(order);
+  interior.reason = "the programme is too ill-conditioned for the first method";
+  return {first, interior};
+}
+
+// Newton's method factors the matrix of a small problem, and finishes one where SMO has stalled.
+Plan plan_smoothed_loss(const Task& task) {
+  constexpr Index kMostFactoredRows = 400;
+  const Stage newton{Algorithm::primal_newton, algebra_within_cache(task)};
+  if (task.size() <= kMostFactoredRows || allows_few_steps(task)) return {newton};
+  Stage smo{Algorithm::smo};
+  if (is_factored(newton.algebra)) smo.work_limit = 8 * Work::cholesky(double(task.size()));
+  return {smo, newton};
+}
+
 Plan plan_automatically(Form form, const Task& task) {
   const bool linear = task.data.linear();
   switch (form) {
@@ -49,14 +101,11 @@ Plan plan_automatically(Form form, const Task& task) {
       return {{Algorithm::smo}};
     case Form::smoothed_loss:
       if (linear) return plan_linear_loss(form, task);
-      return {{Algorithm::primal_newton, algebra_within_cache(task)}};
+      return plan_smoothed_loss(task);
     case Form::hinge_program:
-      return {{Algorithm::interior_point, algebra_for_systems(task)}};
     case Form::contest_program:
-      return {{Algorithm::interior_point, algebra_for_contests(task)}};
     case Form::sparse_program:
-      if (linear && has_low_rank(task)) return {{Algorithm::column_generation}};
-      return {{Algorithm::interior_point, Algebra::factored_rows}};
+      return plan_program(form, task);
   }
   return {};
 }
@@ -66,6 +115,7 @@ Plan plan_as_named(Method solver, Form form, const Task& task) {
   const Algebra systems = algebra_for_systems(task);
   const bool linear = task.data.linear();
   const Algebra products = linear ? Algebra::iterative_features : Algebra::iterative_rows;
+  const Algebra newton = linear ? systems : algebra_within_cache(task);
   switch (form) {
     case Form::bounded_dual:
     case Form::nu_dual:
@@ -76,31 +126,41 @@ Plan plan_as_named(Method solver, Form form, const Task& task) {
       break;
     case Form::quadratic_loss:
       if (solver == Method::smo) return {{Algorithm::smo}};
-      if (solver == Method::newton) return {{Algorithm::primal_newton, systems}};
-      if (solver == Method::smoothing_newton) return {{Algorithm::smoothing_newton, systems}};
+      if (solver == Method::newton) return {{Algorithm::primal_newton, newton}};
+      if (solver == Method::smoothing_newton) return {{Algorithm::smoothing_newton, newton}};
       break;
     case Form::lagrangian_loss:
       if (solver == Method::smo) return {{Algorithm::smo}};
-      if (solver == Method::newton) return {{Algorithm::implicit_newton, systems}};
+      if (solver == Method::newton) return {{Algorithm::implicit_newton, newton}};
       if (solver == Method::cg) return {{Algorithm::implicit_newton, products}};
       if (solver == Method::lsvm) return {{Algorithm::lsvm, systems}};
       if (solver == Method::descent) return {{Algorithm::descent, products}};
       break;
     case Form::smoothed_loss:
-      if (solver == Method::newton) return {{Algorithm::primal_newton, systems}};
+      if (solver == Method::newton) return {{Algorithm::primal_newton, newton}};
       if (solver == Method::bfgs)
         return {{Algorithm::bfgs, linear ? products : algebra_within_cache(task)}};
       break;
     case Form::hinge_program:
     case Form::contest_program:
     case Form::sparse_program:
-      if (solver == Method::interior_point) return plan_automatically(form, task);
+      if (solver == Method::interior_point) return plan_interior_point(form, task);
+      if (solver == Method::smo && form != Form::sparse_program) return {{Algorithm::smo}};
+      if (solver == Method::simplex && form == Form::sparse_program) return {{Algorithm::simplex}};
       break;
   }
   return {};
 }
 
 }  // namespace
+
+// A linear programme also stores its features, which have a row for each contest or training row.
+double program_matrix_bytes(Form form, const Task& task) {
+  const double order = program_order(form, task),
+               rivals =
+                   task.settings.model->targets == Targets::classes ? task.targets.maxCoeff() : 1;
+  return sizeof(double) * order * order * (form == Form::sparse_program ? 3 + rivals : 2);
+}
 
 Plan make_plan(Form form, const Task& task) {
   const std::optional<Method> solver = task.settings.solver;

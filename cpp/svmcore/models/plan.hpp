@@ -25,6 +25,7 @@ enum class Algorithm {
   interior_point,
   row_generation,
   column_generation,
+  simplex,
   primal_newton,
   bfgs,
   implicit_newton,
@@ -57,6 +58,9 @@ using Plan = std::vector<Stage>;
 
 // Throws if the settings name a solver that the form does not have.
 Plan make_plan(Form form, const Task& task);
+
+// What the interior-point method stores for a programme over the rows.
+double program_matrix_bytes(Form form, const Task& task);
 
 // What a stage's machine is good for.
 enum class Worth { answer, start, nothing };

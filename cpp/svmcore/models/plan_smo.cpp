@@ -30,16 +30,17 @@ Index block_limit(Dataset& data, Precision precision, ThreadPool& pool) {
   return size;
 }
 
-// Where a row has a variable in each of two groups, as in ν-regression, both sums can change at no
-// cost in curvature, and the neighbourhoods' multipliers swing without settling.
+// Where a row has a variable of one target in each of two groups, as in ν-regression, both sums can
+// change at no cost in curvature, and the neighbourhoods' multipliers swing without settling.
 bool groups_share_rows(const DualProblem& problem, Index data_size) {
   if (problem.groups() == 1) return false;
-  std::vector<int> group_of_row(data_size, -1);
+  IndexList variable_of_row(data_size, -1);
   for (Index i = 0; i < problem.size(); ++i) {
     if (problem.rows[i] == DualProblem::kNoRow) continue;
-    const int group = problem.group_of(i),
-              other = std::exchange(group_of_row[problem.rows[i]], group);
-    if (other >= 0 && other != group) return true;
+    const Index other = std::exchange(variable_of_row[problem.rows[i]], i);
+    if (other >= 0 && problem.group_of(other) != problem.group_of(i) &&
+        problem.target[other] == problem.target[i])
+      return true;
   }
   return false;
 }
@@ -47,7 +48,7 @@ bool groups_share_rows(const DualProblem& problem, Index data_size) {
 Index most_free_in_block(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
   const double mean_value = data.locality(pool).spread.mean_value;
   const bool pays = mean_value < kWidestMeanValue && problem.size() > kLeastLocalFree &&
-                    (getenv("SHARE") || !groups_share_rows(problem, data.size()));
+                    !groups_share_rows(problem, data.size());
   if (mean_value == 1 || !kNeighbourhoods.chosen(pays)) return std::numeric_limits<Index>::max();
   return pays ? kLeastLocalFree : 0;
 }

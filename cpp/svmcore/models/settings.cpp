@@ -17,8 +17,9 @@ void require_in_range(const char* name, bool in_range) {
 
 }  // namespace
 
-Formulation::Formulation(std::string_view name, Trainer train, Targets targets, Index extras)
-    : name(name), train(train), targets(targets), extras(extras) {
+Formulation::Formulation(std::string_view name, Trainer train, Targets targets, Index extras,
+                         Stater state)
+    : name(name), train(train), targets(targets), extras(extras), state(state) {
   known_formulations().push_back(this);
 }
 

@@ -3,6 +3,7 @@
 #include <string_view>
 
 #include "svmcore/core/run.hpp"
+#include "svmcore/solvers/swept_problem.hpp"
 
 namespace svmcore {
 
@@ -19,11 +20,13 @@ enum class Targets {
 // A model. Defining one at namespace scope makes it known by its name.
 struct Formulation {
   using Trainer = Machine (*)(const Task&);
+  // States a machine's problem for sweeps, unless these settings give it another form.
+  using Stater = std::optional<SweptProblem> (*)(const Task&);
   // Trains several machines at once, which must all see the same rows.
   using JointTrainer = std::vector<Machine> (*)(std::span<const Task>);
 
   Formulation(std::string_view name, Trainer train, Targets targets = Targets::codes,
-              Index extras = 0);
+              Index extras = 0, Stater state = nullptr);
   Formulation(std::string_view name, JointTrainer train_jointly, Index most_joined,
               Targets targets);
   Formulation(const Formulation&) = delete;
@@ -32,7 +35,8 @@ struct Formulation {
   std::string_view name;
   Trainer train;
   Targets targets;
-  Index extras = 0;                      // the length of Machine::extras
+  Index extras = 0;  // the length of Machine::extras
+  Stater state = nullptr;
   JointTrainer train_jointly = nullptr;  // in place of `train`, for up to `most_joined` machines
   Index most_joined = 1;
 };

@@ -33,23 +33,21 @@ void report_no_margin(Run& run);
 
 enum class Bias { free, penalised };
 
+// Of the squared hinge or Huber's loss, with one variable a row and a free bias.
+DualProblem dual_of(const RowLoss& loss);
+
 // ½‖w‖² + loss, plus ½b² with a penalised bias.
 Machine solve(const Task& task, const RowLoss& loss, Bias bias);
 // The same for the smooth machines, which have primal solvers only.
 Machine solve_smoothed(const Task& task, const RowLoss& loss);
 
-// A hinge programme over the task's rows, with the penalty ½‖w‖².
-HingeSolution solve(const Task& task, const HingeProgram& program);
+// A hinge programme over the task's rows, with the penalty ½‖w‖². The coefficients of an earlier
+// fit must be multiplied by `start_scale` to be the programme's.
+HingeSolution solve(const Task& task, const HingeProgram& program, double start_scale = 1);
 
-// A hinge programme with a sparse penalty on one coefficient for each of the task's rows. The
-// programme's features F are made from the kernel matrix K.
-struct KernelFeatures {
-  // The rows of Fᵀ at these places, from the same rows of K.
-  std::function<Matrix(Matrix kernel_rows, const IndexList& places)> transposed;
-  // Fᵀ · v
-  std::function<Vector(const Vector&)> transpose_times;
-};
-HingeSolution solve(const Task& task, const HingeProgram& program, const KernelFeatures& features,
-                    const SparsePenalty& penalty);
+// A hinge programme with a sparse penalty on one coefficient for each of the task's rows, whose
+// features come from the kernel matrix. `start` may be empty.
+HingeSolution solve(const Task& task, const HingeProgram& program, const ImplicitFeatures& features,
+                    const SparsePenalty& penalty, const HingeSolution& start);
 
 }  // namespace svmcore

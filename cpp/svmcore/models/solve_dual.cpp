@@ -91,11 +91,11 @@ Staged<Machine> run_stage(const Task& task, DualProblem& problem, const Violatio
 Machine solve(const Task& task, DualProblem problem, Yardstick yardstick) {
   fill_defaults(problem);
   const Form form = form_of(problem);
-  if (form != Form::nu_dual) {
+  if (form != Form::nu_dual && !task.swept) {
     if (auto kept = start_if_still_optimal(task, problem)) return std::move(*kept);
   }
   const ViolationUnit units(task, problem, yardstick);
-  return follow_plan(make_plan(form, task), task.start, task.run,
+  return follow_plan(make_plan(form, task), task.best_start(), task.run,
                      [&](const Stage& stage, const Machine* start, Run& run) {
                        return run_stage(task, problem, units, stage, start, run);
                      });

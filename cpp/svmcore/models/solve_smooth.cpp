@@ -2,29 +2,13 @@
 #include "svmcore/linalg/conjugate_gradients.hpp"
 #include "svmcore/models/dual_stages.hpp"
 #include "svmcore/models/linear_stages.hpp"
+#include "svmcore/models/program_stages.hpp"
 #include "svmcore/models/systems.hpp"
 #include "svmcore/solvers/complementarity.hpp"
 #include "svmcore/solvers/smoothing_newton.hpp"
 
 namespace svmcore {
 namespace {
-
-// Of the squared hinge or Huber's loss, with one variable a row and a free bias.
-DualProblem dual_of(const RowLoss& loss) {
-  DualProblem dual;
-  if (loss.shape == RowLoss::Shape::huber) {
-    dual = {.target = loss.targets,
-            .ridge = loss.width * loss.costs.cwiseInverse(),
-            .lower = -loss.costs,
-            .upper = loss.costs};
-  } else {
-    dual = margin_and_tube_problem(loss.targets, Vector::Constant(loss.costs.size(), kInfinity),
-                                   loss.width);
-    dual.ridge = loss.costs.cwiseInverse();
-  }
-  fill_defaults(dual);
-  return dual;
-}
 
 // The machine for a dual solver's β, with the report's objective and gap.
 Machine adopt(const Task& task, const DualProblem& dual, Bias bias, const Vector& beta,
@@ -49,7 +33,7 @@ Machine run_complementarity(const Task& task, const DualProblem& dual, const Sta
     if (dual.upper[i] > 0) sides.add(i, 1);
     if (dual.lower[i] < 0) sides.add(i, -1);
   }
-  const auto kernel = make_system(task, 1, stage.algebra);
+  const auto kernel = make_system(task, 1, stage.algebra, run);
   const auto signed_kernel = make_signed_system(sides, *kernel);
   const Complementarity problem{*signed_kernel, dual.ridge(sides.rows),
                                 sides.from_rows(dual.target) - dual.epsilon(sides.rows)};
@@ -78,7 +62,7 @@ Machine run_complementarity(const Task& task, const DualProblem& dual, const Sta
 Machine run_smoothing_newton(const Task& task, const DualProblem& dual, Algebra algebra,
                              const Machine* start, Run& run) {
   const Vector& y = dual.target;
-  const auto kernel = make_system(task, 0, algebra);
+  const auto kernel = make_system(task, 0, algebra, run);
   const SignedRows signs{index_range(task.size()), {y.begin(), y.end()}};
   const auto signed_kernel = make_signed_system(signs, *kernel);
   const auto [x, gamma] = solve_by_smoothing_newton(
@@ -88,20 +72,18 @@ Machine run_smoothing_newton(const Task& task, const DualProblem& dual, Algebra 
   return adopt(task, dual, Bias::free, x.cwiseProduct(y), -gamma, run);
 }
 
-Machine run_stage(const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
+Machine run_stage(Form form, const Task& task, const RowLoss& loss, Bias bias, const Stage& stage,
                   const Machine* start, Run& run) {
   if (stage.algorithm == Algorithm::primal_newton || stage.algorithm == Algorithm::bfgs) {
     return run_primal(task, loss, bias, stage, start, run);
   }
+  if (form == Form::smoothed_loss) return run_smoothed_smo(task, loss, start, run);
   const DualProblem dual = dual_of(loss);
   if (stage.algorithm == Algorithm::smo) {
     DualProblem whole = bias == Bias::penalised ? with_penalised_bias(dual) : dual;
     return run_smo(task, whole, start, ViolationUnit(task, whole, Yardstick::values), run);
   }
-  if (stage.algorithm == Algorithm::coordinate_descent) {
-    const DualSolution solution = run_coordinate_descent(task, dual, start, bias, run);
-    return adopt(task, dual, bias, solution.beta, solution.multipliers[0], run);
-  }
+
   const double unit =
       unit_for_squared_hinge(task, loss.costs.cwiseProduct(loss.targets.cwiseAbs()));
   return run.within({run.tol, unit}, [&](Run& scaled) {
@@ -127,15 +109,31 @@ Worth worth_of(const Task& task, const RowLoss& loss, const Machine& machine, co
 }
 
 Machine solve_loss(Form form, const Task& task, const RowLoss& loss, Bias bias) {
-  return follow_plan(make_plan(form, task), task.start, task.run,
+  return follow_plan(make_plan(form, task), task.best_start(), task.run,
                      [&](const Stage& stage, const Machine* start, Run& run) -> Staged<Machine> {
-                       Machine machine = run_stage(task, loss, bias, stage, start, run);
+                       Machine machine = run_stage(form, task, loss, bias, stage, start, run);
                        const Worth worth = worth_of(task, loss, machine, run);
                        return {std::move(machine), worth};
                      });
 }
 
 }  // namespace
+
+DualProblem dual_of(const RowLoss& loss) {
+  DualProblem dual;
+  if (loss.shape == RowLoss::Shape::huber) {
+    dual = {.target = loss.targets,
+            .ridge = loss.width * loss.costs.cwiseInverse(),
+            .lower = -loss.costs,
+            .upper = loss.costs};
+  } else {
+    dual = margin_and_tube_problem(loss.targets, Vector::Constant(loss.costs.size(), kInfinity),
+                                   loss.width);
+    dual.ridge = loss.costs.cwiseInverse();
+  }
+  fill_defaults(dual);
+  return dual;
+}
 
 Machine solve(const Task& task, const RowLoss& loss, Bias bias) {
   return solve_loss(bias == Bias::penalised ? Form::lagrangian_loss : Form::quadratic_loss, task,

@@ -17,6 +17,8 @@ struct Machine {
   // The first output, less its intercept, at `rows` and at Task::held_out. Either may be empty.
   Vector values = {}, held_out_values = {};
 
+  double values_error = kInfinity;  // a bound on that of `values`, if one is known
+
   // Multiplies the function by a constant.
   void rescale(double factor);
 };
@@ -46,8 +48,11 @@ struct Task {
   const Machine* start = nullptr;
   const Report* start_report = nullptr;
   const Matrix* whitening = nullptr;  // of a feature map's rows: see Features
+  const Machine* swept = nullptr;  // where sweeps with its siblings have brought it, or null
 
   Index size() const { return std::ssize(rows); }
+
+  const Machine* best_start() const { return swept ? swept : start; }
 
   // The same rows without a start, under other settings or in another run.
   Task afresh(const Settings& other_settings, Run& other_run) const {

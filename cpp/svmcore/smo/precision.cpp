@@ -122,7 +122,9 @@ IndexList ResidualErrors::doubtful(ActiveSet& active, Certainty certainty) const
       const auto [up, down] = active.offsets(i);
       const double excess =
           std::max(state_.residual[i] + up - middle, middle - state_.residual[i] - down);
-      if (excess > among_worst || excess + error(i, certainty) > allowed) variables.push_back(i);
+      const bool may_be_worst =
+          excess > among_worst && error(i, Certainty::bound) > kNearExtreme * run_.tol;
+      if (may_be_worst || excess + error(i, certainty) > allowed) variables.push_back(i);
     }
   }
   return variables;

@@ -20,18 +20,24 @@ IndexList evenly_spaced(Indices all, Index count) {
   return some;
 }
 
-// `ranked` starts with the `paying` columns. The very best tend to be alike, so half are spread
-// over the others. If few pay, those that nearly do are cheaper to add now than in another round.
-IndexList choose_entering(Indices ranked, Index paying, Index room) {
-  const Index count = std::min({room, kLeastEntering + 2 * paying, std::ssize(ranked)});
+}  // namespace
+
+IndexList choose_entering(Indices ranked, Index worthy, Index count) {
+  count = std::min(count, std::ssize(ranked));
   const Index best = count / 2;
   IndexList chosen =
-      evenly_spaced(ranked.first(std::max(count, paying)).subspan(best), count - best);
+      evenly_spaced(ranked.first(std::max(count, worthy)).subspan(best), count - best);
   chosen.insert(chosen.end(), ranked.begin(), ranked.begin() + best);
   return chosen;
 }
 
-}  // namespace
+Vector loads_of(const HingeProgram& program, const ImplicitFeatures& F,
+                const SparsePenalty& penalty, const Vector& multipliers) {
+  const Vector pull = F.transpose_times(program.terms.to_rows(multipliers, F.rows));
+  return (penalty.signs.array() == 0)
+      .select(pull.cwiseAbs(), pull.cwiseProduct(penalty.signs))
+      .cwiseQuotient(penalty.prices);
+}
 
 HingeSolution solve_by_column_generation(const HingeProgram& program, const ImplicitFeatures& F,
                                          const SparsePenalty& penalty, Run& run) {
@@ -40,14 +46,11 @@ HingeSolution solve_by_column_generation(const HingeProgram& program, const Impl
   IndexList columns = evenly_spaced(all, std::min(width, 2 * kLeastEntering));
   Report& report = run.report;
   for (Answer best;;) {
-    const Matrix transposed = F.transposed_columns(columns);
+    const Matrix transposed = F.transposed(columns, index_range(F.rows));
     const auto [solution, multipliers] = solve_linear_program(
         program, transposed, {penalty.prices(columns), penalty.signs(columns)}, run);
 
-    const Vector pull = F.transpose_times(program.terms.to_rows(multipliers, transposed.cols()));
-    const Vector loads = (penalty.signs.array() == 0)
-                             .select(pull.cwiseAbs(), pull.cwiseProduct(penalty.signs))
-                             .cwiseQuotient(penalty.prices);
+    const Vector loads = loads_of(program, F, penalty, multipliers);
     // The columns in use show how far rounding lifts a load.
     const double full = std::max(1.0, loads(columns).maxCoeff());
     const double excess = std::max(0.0, 1 - full / std::max(full, loads.maxCoeff()));
@@ -67,8 +70,11 @@ HingeSolution solve_by_column_generation(const HingeProgram& program, const Impl
     IndexList others;
     std::ranges::set_difference(all, columns, std::back_inserter(others));
     std::ranges::stable_sort(others, {}, [&](Index k) { return -loads[k]; });
-    const IndexList entering = choose_entering(others, (loads.array() > full).count(),
-                                               std::max(kLeastEntering, std::ssize(columns) / 2));
+    // If few pay, those that nearly do are cheaper to add now than in another round.
+    const Index paying = (loads.array() > full).count(),
+                room = std::max(kLeastEntering, std::ssize(columns) / 2);
+    const IndexList entering =
+        choose_entering(others, paying, std::min(room, kLeastEntering + 2 * paying));
     columns.insert(columns.end(), entering.begin(), entering.end());
     std::ranges::sort(columns);
   }

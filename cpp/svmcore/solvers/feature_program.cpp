@@ -60,8 +60,7 @@ class FeatureDual final : public BoxProgram {
       border << unit * gram_.row(n_).head(n_).transpose(), unit * unit * gram_(n_, n_);
     }
     for (Index k = 0; k < k_ && !only_intercept; ++k) {
-      border.col(k) =
-          constraints_times(weights.cwiseProduct(program_.coupling().row(k).transpose()));
+      border.col(k) = constraints_times(weights.cwiseProduct(program_.shifts_by(k)));
     }
     factor_.resize(n_ + k_, n_ + k_);
     const auto fill = [&](Matrix& out) {

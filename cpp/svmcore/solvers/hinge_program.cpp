@@ -2,19 +2,26 @@
 
 namespace svmcore {
 
-// There are very few offsets, so these products go one offset at a time.
+Vector HingeProgram::coupling_of(Index term) const {
+  Vector row = Vector::Zero(offsets());
+  for (const auto [offset, by] : couplings[term]) row[offset] += by;
+  return row;
+}
+
 Vector HingeProgram::offset_totals(const Vector& alpha) const {
-  if (offset_costs.size() == 1)
-    return Vector::Constant(1, alpha.dot(Vector::Map(couplings.data(), size())));
-  return Vector::NullaryExpr(offset_costs.size(),
-                             [&](Index k) { return coupling().row(k).dot(alpha); });
+  Vector totals = Vector::Zero(offsets());
+  for (Index j = 0; j < size(); ++j) {
+    for (const auto [offset, by] : couplings[j])
+      if (by != 0) totals[offset] += by * alpha[j];
+  }
+  return totals;
 }
 
 Vector HingeProgram::offset_shifts(const Vector& offsets) const {
-  if (offsets.size() == 1) return offsets[0] * Vector::Map(couplings.data(), size());
-  Vector shifts = Vector::Zero(size());
-  for (Index k = 0; k < offsets.size(); ++k) shifts += offsets[k] * coupling().row(k).transpose();
-  return shifts;
+  return Vector::NullaryExpr(size(), [&](Index j) {
+    const auto [first, second] = couplings[j];
+    return first.by * offsets[first.offset] + second.by * offsets[second.offset];
+  });
 }
 
 double HingeProgram::slope_size(double diagonal) const {
@@ -41,7 +48,7 @@ HingeProgram as_hinge_program(const DualProblem& problem, double centre) {
   program.intercept.setOnes(problem.groups());
   for (int g = 0; g < problem.groups(); ++g) {
     program.offset_costs[g] = problem.totals[g];
-    const Vector plus = Vector::Unit(problem.groups(), g), minus = -plus;
+    const Shifts plus{Shift{g, 1}}, minus{Shift{g, -1}};
     for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
       const Index row = problem.rows[i];
       const double target = problem.target[i] - centre, epsilon = problem.epsilon[i];

@@ -1,27 +1,37 @@
 #pragma once
 
+#include <array>
 #include "svmcore/core/run.hpp"
 #include "svmcore/linalg/signed_system.hpp"
 #include "svmcore/solvers/dual_problem.hpp"
 
 namespace svmcore {
 
+// A term's row of E, which has at most two entries.
+struct Shift {
+  std::int32_t offset = 0;
+  float by = 0;
+  bool operator==(const Shift&) const = default;
+};
+using Shifts = std::array<Shift, 2>;
+
 // minimise  penalty(g) + offset_costsᵀθ + Σⱼ costⱼ (marginⱼ − signⱼ g(rowⱼ) − Eⱼ·θ)₊
 // over a function g and a few free offsets θ. An infinite cost makes its term a constraint.
 struct HingeProgram {
   explicit HingeProgram(Index offsets) : offset_costs(Vector::Zero(offsets)) {}
 
-  void add_term(Index row, double sign, double margin, double cost, const Vector& by_offsets) {
+  void add_term(Index row, double sign, double margin, double cost, Shifts coupling) {
     terms.add(row, sign);
-    margins.push_back(margin), costs.push_back(cost);
-    couplings.insert(couplings.end(), by_offsets.begin(), by_offsets.end());
+    margins.push_back(margin), costs.push_back(cost), couplings.push_back(coupling);
   }
-  // by_offsets · θ ≥ 0
-  void add_constraint(const Vector& by_offsets) { add_term(0, 0, 0, kInfinity, by_offsets); }
+  // coupling · θ ≥ 0
+  void add_constraint(Shifts coupling) { add_term(0, 0, 0, kInfinity, coupling); }
 
   Index size() const { return terms.size(); }
-  // Eᵀ
-  auto coupling() const { return Matrix::Map(couplings.data(), offset_costs.size(), size()); }
+  Index offsets() const { return offset_costs.size(); }
+  // A row of E, and a column.
+  Vector coupling_of(Index term) const;
+  Vector shifts_by(Index offset) const { return offset_shifts(Vector::Unit(offsets(), offset)); }
   // Eᵀ · alpha
   Vector offset_totals(const Vector& alpha) const;
   // E · offsets
@@ -33,7 +43,8 @@ struct HingeProgram {
   double loss(const Vector& values, const Vector& offsets) const;
 
   SignedRows terms;
-  std::vector<double> margins, costs, couplings;
+  std::vector<double> margins, costs;
+  std::vector<Shifts> couplings;
   Vector offset_costs;
   Vector intercept;  // the change of θ that acts as adding 1 to g; empty if there is none
 };
@@ -45,6 +56,7 @@ HingeProgram as_hinge_program(const DualProblem& problem, double centre = 0);
 struct HingeSolution {
   Vector coefficients, offsets;
   Vector weights = {};  // of the features, where the solver works with them
+  Vector values = {};   // g at the rows, where a start knows it exactly
 };
 
 // g = Kβ with the penalty ½βᵀKβ. The coefficients are β, and the report gets the objective and gap.

@@ -11,8 +11,8 @@ namespace {
 constexpr Index kMaxImplicitSteps = 2000;
 // ν must exceed ‖Q‖, which the trace bounds; this keeps the inequality strict.
 constexpr double kNormAllowance = 1.1;
-// Of an iterative solve: finite termination needs nearly exact steps.
-constexpr double kImplicitAccuracy = 1e-7;
+// An iterative solve is as accurate as this share of the violation, but no more than this.
+constexpr double kImplicitAccuracy = 1e-2, kFinestImplicitStep = 1e-7;
 // Steps that gain less than this share are rounding; so many without a new least violation stall.
 constexpr double kImplicitFlat = 1e-14;
 constexpr int kImplicitPatience = 5;
@@ -30,15 +30,17 @@ Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method
   if (u.size() == 0) u.setZero(problem.target.size());
   ComplementarityJudge judge(problem, run);
   StallWatch watch(kImplicitPatience);
+  Vector q = problem.slack(u);
   for (Index k = 0;; ++k) {
-    const Vector q = problem.slack(u);
     if (!judge.proceed(k, u, q)) break;
     // The Newton system sends the marked variables to zero, and q to zero at the others.
     const auto marked = (q.array() > nu * u.array()).eval();
     const Vector leaving = marked.select(-u, 0);
     problem.H.factor(marked.select(0, problem.ridge.cwiseInverse()));
     const Vector wanted = leaving.isZero(0) ? Vector(-q) : Vector(-q - problem.H.multiply(leaving));
-    const Vector direction = leaving + problem.H.solve(wanted, kImplicitAccuracy);
+    const double accuracy =
+        std::max(kFinestImplicitStep, kImplicitAccuracy * std::min(1.0, judge.violation()));
+    const Vector direction = leaving + problem.H.solve(wanted, accuracy);
     const Vector response = problem.times(direction);
 
     const double slope = q.cwiseMin(nu * u).dot(direction - response / nu);
@@ -53,6 +55,8 @@ Vector solve_by_implicit_newton(const Complementarity& problem, Vector u, Method
     const bool flat = !(-step * slope > kImplicitFlat * std::abs(u.dot(problem.target)));
     if (flat && watch.stalled(judge.violation())) break;
     u += (flat ? 1 : step) * direction;
+    // Without a matrix, products are most of the cost. The judge takes its own before it accepts.
+    q = flat || name != Method::cg ? problem.slack(u) : Vector(q + step * response);
   }
   return judge.answer(u);
 }

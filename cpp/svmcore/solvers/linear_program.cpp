@@ -22,9 +22,7 @@ constexpr double kBadMiss = 100;
 // A coefficient is idle if it is this small, beside the largest or outright, times its price's
 // slack.
 constexpr double kIdleShare = 1e-3, kIdleSize = 1e-6;
-// The answer is lengthened so that rows on their margins meet them however a sum is rounded, as a
-// huge cost would turn the last digit into a loss.
-constexpr double kPastMargins = 1 + 1e-12;
+
 // Columns that stay in the cache together, and that are worth a task.
 constexpr Index kPanelColumns = 256, kColumnsPerTask = 64;
 
@@ -59,13 +57,13 @@ class LinearDual final : public BoxProgram {
     Vector out(totals.size());
     const Vector by_row = program_.terms.to_rows(x.head(terms_), F_.rows());
     out << combine_rows(F_, every_row_, as_span(by_row), pool_) + signs_.cwiseProduct(x.tail(n_)),
-        program_.coupling() * x.head(terms_);
+        program_.offset_totals(x.head(terms_));
     return out;
   }
   Vector constraints_transpose_times(const Vector& y) const override {
     Vector out(cost.size());
     out << program_.terms.from_rows(values_of(y.head(n_))) +
-               program_.coupling().transpose() * y.tail(offsets_),
+               program_.offset_shifts(y.tail(offsets_)),
         signs_.cwiseProduct(y.head(n_));
     return out;
   }
@@ -78,8 +76,7 @@ class LinearDual final : public BoxProgram {
     Matrix border(totals.size(), offsets_);
     for (Index k = 0; k < offsets_; ++k) {
       Vector column = Vector::Zero(cost.size());
-      column.head(terms_) =
-          weights.head(terms_).cwiseProduct(program_.coupling().row(k).transpose());
+      column.head(terms_) = weights.head(terms_).cwiseProduct(program_.shifts_by(k));
       border.col(k) = constraints_times(column);
     }
     factor_.resize(totals.size(), totals.size());
@@ -153,7 +150,7 @@ class LinearDual final : public BoxProgram {
         for (Index k = begin, j = first + begin; k < end; ++k, ++j) {
           if (j < terms_) {
             B.col(k) << program_.terms.signs[j] * transposed_.col(program_.terms.rows[j]),
-                program_.coupling().col(j);
+                program_.coupling_of(j);
           } else {
             B(j - terms_, k) = 1;
           }

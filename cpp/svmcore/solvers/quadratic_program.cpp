@@ -30,9 +30,12 @@ class QuadraticDual final : public BoxProgram {
     H_->factor((weights.array().inverse() + least_shift_).inverse());
     responses_.resize(weights.size(), totals.size());
     for (Index k = 0; k < totals.size(); ++k) {
-      responses_.col(k) = H_->solve(program_.coupling().row(k).transpose(), kAccuracy);
+      responses_.col(k) = H_->solve(program_.shifts_by(k), kAccuracy);
     }
-    const auto fill = [&](Matrix& out) { out = program_.coupling() * responses_; };
+    const auto fill = [&](Matrix& out) {
+      out.resize(totals.size(), totals.size());
+      for (Index k = 0; k < totals.size(); ++k) out.col(k) = constraints_times(responses_.col(k));
+    };
     if (!factor_shifted(schur_, fill, 1, pool_)) schur_.setConstant(std::nan(""));
   }
 

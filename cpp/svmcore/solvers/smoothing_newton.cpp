@@ -27,8 +27,8 @@ constexpr Index kMaxSmoothingSteps = 1000;
 // The paper's θ, by which μ follows the merit, and its σ in the line search.
 constexpr double kTheta = 0.5, kSigma = 0.25;
 constexpr double kLeastMu = 1e-150;  // its square must not underflow
-// Of an iterative solve: below the default tolerance, which the steps could not reach otherwise.
-constexpr double kSmoothingAccuracy = 1e-9;
+// An iterative solve is as accurate as this share of the violation, but no more than this.
+constexpr double kSmoothingAccuracy = 1e-2, kFinestSmoothingStep = 1e-9;
 // Below this merit the image of x is computed afresh.
 constexpr double kRefreshMerit = 1e-4;
 // Below this merit convergence is quadratic, so these steps without a new least violation stall.
@@ -63,7 +63,7 @@ class SmoothedSystem {
   }
 
   // Solves G + G′Δ = (next_mu, 0, ..., 0). Eliminating Δs leaves H plus a diagonal, with a border.
-  Unknowns newton_step(const Unknowns& z, double next_mu) const {
+  Unknowns newton_step(const Unknowns& z, double next_mu, double accuracy) const {
     const Vector gap = mismatch(z);
     Vector weights(size_), wanted(size_);
     for (Index i = 0; i < size_; ++i) {
@@ -74,10 +74,14 @@ class SmoothedSystem {
     }
     problem_.H.factor(weights);
     const Vector& y = problem_.signs;
-    const Vector fixed = problem_.H.solve(wanted, kSmoothingAccuracy),
-                 per_gamma = problem_.H.solve(y, kSmoothingAccuracy);
-    Unknowns d{next_mu - z.mu, -y.dot(z.x + fixed) / y.dot(per_gamma), {}, {}, {}};
-    d.x = fixed + d.gamma * per_gamma;
+    // The matrix is symmetric, so a rough response to γ nearly gives γ's step, and only mends the
+    // rest.
+    const Vector per_gamma = problem_.H.solve(y, std::sqrt(accuracy));
+    const double guess = -(y.dot(z.x) + per_gamma.dot(wanted)) / y.dot(per_gamma);
+    const Vector fixed = problem_.H.solve(wanted + guess * y, accuracy);
+    const double rest = -y.dot(z.x + fixed) / y.dot(per_gamma);
+    Unknowns d{next_mu - z.mu, guess + rest, {}, {}, {}};
+    d.x = fixed + rest * per_gamma;
     d.image = image(d.x);
     d.s = d.image - d.gamma * y - gap;
     return d;
@@ -122,7 +126,9 @@ MixedSolution solve_by_smoothing_newton(const MixedComplementarity& problem, con
       return {sparse.size() ? sparse : z.x, z.gamma};
     }
     if (merit < kStallMerit && watch.stalled(violation)) break;
-    const Unknowns direction = system.newton_step(z, std::max(omega, kLeastMu));
+    const double accuracy =
+        std::max(kFinestSmoothingStep, kSmoothingAccuracy * std::min(1.0, violation));
+    const Unknowns direction = system.newton_step(z, std::max(omega, kLeastMu), accuracy);
     const auto change = [&](double t) {
       return (merit = system.merit(z.moved(t, direction))) - reference;
     };

@@ -12,7 +12,6 @@ from svmcore._certify import (
     contests,
     squared_norm,
 )
-from svmcore._errors import TooLargeError
 from svmcore._estimators.classifier import KernelClassifier
 from svmcore._model.class_rules import AllTogether
 from svmcore._model.rules import Classes, ClassRule
@@ -23,15 +22,16 @@ from svmcore._parameters import (
 )
 from svmcore._training.problem import Rows, Trainer
 
-MAX_ROWS = 5000
-MAX_CONSTRAINTS = 10_000  # rows × (classes − 1)
+
+def check_solver_suits_penalty(solver: str, penalty: str) -> None:
+    needed = {"smo": "l2", "simplex": "l1"}.get(solver, penalty)
+    if penalty != needed:
+        raise ValueError(f"solver={solver!r} needs penalty={needed!r}; solver='auto' takes either.")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class AllTogetherSVC(KernelClassifier):
     """Weston and Watkins's machine, with the loss C Σᵢ Σ_{k≠yᵢ} (2 − f_yᵢ + f_k)₊.
-
-    It is limited to 5,000 rows, and to 10,000 for rows × (classes − 1).
 
     Parameters
     ----------
@@ -39,8 +39,9 @@ class AllTogetherSVC(KernelClassifier):
         The cost of a margin error. A larger one follows the data more closely.
     penalty : {"l2", "l1"}
         "l2" adds ½Σ‖w_k‖², and "l1" the sum of non-negative coefficients.
-    solver : {"auto", "interior_point"}
-        The method, which for this model is the interior-point method either way.
+    solver : {"auto", "smo", "simplex", "interior_point"}
+        The method. "smo" needs the penalty "l2", and "simplex" the penalty "l1". "interior_point"
+        stores the kernel matrix, so "auto" takes it only for small or ill-conditioned problems.
 
     Examples
     --------
@@ -55,18 +56,14 @@ class AllTogetherSVC(KernelClassifier):
     tol: float = 1e-6
 
     _model = "all_together_svc"
-    _solvers = ("interior_point",)
+    _solvers = ("interior_point", "smo", "simplex")
     _rule_types = (AllTogether,)
 
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_solver_suits_penalty(self.solver, self.penalty)
+
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
-        count, n_classes = rows.class_counts().sum(), len(classes.present)
-        limit = min(MAX_ROWS, MAX_CONSTRAINTS // (n_classes - 1))
-        on_weights = trainer.kernel.is_linear and (self.penalty, self.solver) == ("l2", "auto")
-        if count > limit and not on_weights:
-            raise TooLargeError(
-                f"With {n_classes} classes AllTogetherSVC is limited to {limit} rows, and X has "
-                f"{count}; use SVC or KSVCR."
-            )
         return AllTogether(classes)
 
     def _formulation(self, machine: Machine) -> Formulation:

@@ -15,7 +15,8 @@ from svmcore._certify import (
     margins,
     squared_norm,
 )
-from svmcore._errors import TooLargeError
+
+from svmcore._estimators.all_together import check_solver_suits_penalty
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.classifier import KernelClassifier
@@ -35,7 +36,7 @@ from svmcore._parameters import (
 from svmcore._training.memory import in_memory
 from svmcore._training.problem import Problem, Rows, Solution, Trainer
 
-NU_KSVCR_MAX_ROWS = 5000
+
 # As in the core's NuKSVCR: it keeps this share below the largest ν, and widens its tube by this.
 _ROOM_BELOW_LARGEST_NU, _TUBE_ALLOWANCE = 1e-7, 1e-6
 
@@ -61,6 +62,21 @@ class ThreeWayMachine(KernelClassifier):
     def thresholds_(self) -> np.ndarray:
         """Each machine answers "the rest" where its value is within ± this."""
         return cast(ThreeWay, fitted_model(self).rule).thresholds.copy()
+
+    def answers(self, X: Any) -> np.ndarray:
+        """What each pair's machine says of each row, before the vote.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows; for a precomputed kernel, its values against the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_machines)
+            +1 or −1 as the sign of `machine_values` names a class of the pair, or 0 for "neither".
+        """
+        return cast(ThreeWay, fitted_model(self).rule).answers(self.machine_values(X))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -142,8 +158,9 @@ class TriClassSVC(ThreeWayMachine):
         The cost of a margin error at either threshold.
     penalty : {"l1", "l2"}
         "l1" is a linear programme with few support vectors, and "l2" adds ½‖w‖².
-    solver : {"auto", "interior_point"}
-        The method, which for this model is the interior-point method either way.
+    solver : {"auto", "smo", "simplex", "interior_point"}
+        The method. "smo" needs the penalty "l2", and "simplex" the penalty "l1". "interior_point"
+        stores the kernel matrix, so "auto" takes it only for small or ill-conditioned problems.
 
     Examples
     --------
@@ -158,7 +175,11 @@ class TriClassSVC(ThreeWayMachine):
     tol: float = 1e-6
 
     _model = "triclass_svc"
-    _solvers = ("interior_point",)
+    _solvers = ("interior_point", "smo", "simplex")
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_solver_suits_penalty(self.solver, self.penalty)
 
     def _formulation(self, machine: Machine) -> Formulation:
         """With h = (b₂ − b₁)/2, the pair needs y·f ≥ 1 + h, and the rest |f| ≤ h − 1."""
@@ -177,7 +198,7 @@ class TriClassSVC(ThreeWayMachine):
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class NuKSVCR(ThreeWayMachine):
-    """ν-K-SVCR, which chooses the margin ρ and the tube ε itself. For at most 5,000 rows.
+    """ν-K-SVCR, which chooses the margin ρ and the tube ε itself.
 
     It minimises ½‖w‖² + C Σ_pair [(ρ − y f)₊ − νρ] + C_rest Σ_rest [(|f| − ε)₊ + ν_rest ε].
 
@@ -191,8 +212,9 @@ class NuKSVCR(ThreeWayMachine):
         The weight of the pair's rows.
     C_rest : float
         The weight of the other rows.
-    solver : {"auto", "interior_point"}
-        The method, which for this model is the interior-point method either way.
+    solver : {"auto", "smo", "interior_point"}
+        The method. "interior_point" stores the kernel matrix, so "auto" takes it only for small or
+        ill-conditioned problems.
 
     Examples
     --------
@@ -209,14 +231,10 @@ class NuKSVCR(ThreeWayMachine):
     tol: float = 1e-6
 
     _model = "nu_ksvcr"
-    _solvers = ("interior_point",)
+    _solvers = ("interior_point", "smo")
 
     def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
-        problem, count = super()._make_problem(rows, trainer), rows.class_counts().sum()
-        if count > NU_KSVCR_MAX_ROWS:
-            raise TooLargeError(
-                f"NuKSVCR is limited to {NU_KSVCR_MAX_ROWS} rows, and X has {count}; use KSVCR."
-            )
+        problem = super()._make_problem(rows, trainer)
         first, second = pairs_of(len(problem.classes.present))
 
         def limits(sizes: np.ndarray) -> np.ndarray:

@@ -145,6 +145,10 @@ class ThreeWay(ClassRule):
         """A machine whose value is smaller in size answers "neither"."""
         return self.thresholds + _THRESHOLD_SLACK
 
+    def answers(self, values: np.ndarray) -> np.ndarray:
+        """+1, −1, or 0 for "neither"."""
+        return ((2 * (values > 0) - 1) * (abs(values) >= self.rest_limits)).astype(np.int8)
+
     def _class_scores(self, values: np.ndarray) -> np.ndarray:
         codes, rest = self.codes, np.abs(values) < self.rest_limits
         votes = codes.positive(np.where(rest, -1.0, values > 0))

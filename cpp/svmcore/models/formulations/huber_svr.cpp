@@ -4,12 +4,17 @@
 namespace svmcore {
 namespace {
 
-Machine train_huber_svr(const Task& task) {
-  return solve(task, {RowLoss::Shape::huber, task.settings.mu, task.targets, task.costs()},
-               Bias::free);
+RowLoss huber_loss(const Task& task) {
+  return {RowLoss::Shape::huber, task.settings.mu, task.targets, task.costs()};
 }
 
-const Formulation kHuberSvr{"huber_svr", train_huber_svr, Targets::real};
+Machine train_huber_svr(const Task& task) { return solve(task, huber_loss(task), Bias::free); }
+
+std::optional<SweptProblem> state_huber_svr(const Task& task) {
+  return {{dual_of(huber_loss(task))}};
+}
+
+const Formulation kHuberSvr{"huber_svr", train_huber_svr, Targets::real, 0, state_huber_svr};
 
 }  // namespace
 }  // namespace svmcore

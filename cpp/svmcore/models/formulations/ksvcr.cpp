@@ -7,27 +7,35 @@
 namespace svmcore {
 namespace {
 
-Machine train_hinge_ksvcr(const Task& task) {
-  return solve(
-      task, margin_and_tube_problem(task.targets, task.three_way_costs(), task.settings.epsilon));
+DualProblem hinge_ksvcr(const Task& task) {
+  return margin_and_tube_problem(task.targets, task.three_way_costs(), task.settings.epsilon);
+}
+
+RowLoss squared_ksvcr(const Task& task) {
+  return {RowLoss::Shape::squared_hinge, task.settings.epsilon, task.targets,
+          task.three_way_costs()};
 }
 
 Machine train_squared_ksvcr(const Task& task) {
-  return solve(
-      task,
-      {RowLoss::Shape::squared_hinge, task.settings.epsilon, task.targets, task.three_way_costs()},
-      Bias::penalised);
+  return solve(task, squared_ksvcr(task), Bias::penalised);
+}
+
+std::optional<SweptProblem> state_ksvcr(const Task& task) {
+  const Settings& settings = task.settings;
+  if (settings.loss == Loss::hinge) return {{hinge_ksvcr(task)}};
+  if (settings.kernel_form != KernelForm::rkhs || !settings.basis.empty()) return {};
+  return {{.dual = dual_of(squared_ksvcr(task)), .penalised_bias = true}};
 }
 
 Machine train_ksvcr(const Task& task) {
   Machine machine = task.settings.loss == Loss::hinge
-                        ? train_hinge_ksvcr(task)
+                        ? solve(task, hinge_ksvcr(task))
                         : train_with_feature_map(task, train_squared_ksvcr);
   machine.extras = Vector::Constant(1, task.settings.epsilon);
   return machine;
 }
 
-const Formulation kKsvcr{"ksvcr", train_ksvcr, Targets::codes, 1};
+const Formulation kKsvcr{"ksvcr", train_ksvcr, Targets::codes, 1, state_ksvcr};
 
 }  // namespace
 }  // namespace svmcore

@@ -13,34 +13,65 @@ constexpr double kRoomBelowLargestNu = 1e-7;
 // Many rest rows lie exactly on the tube, and belong within it whichever way they round.
 constexpr double kTubeAllowance = 1e-6;
 
+// What the objective pays for ρ and for ε.
+struct Prices {
+  explicit Prices(const Task& task) {
+    const Vector costs = task.three_way_costs();
+    for (Index i = 0; i < task.size(); ++i) group_cost[Index(task.targets[i]) + 1] += costs[i];
+    const double pair = group_cost[0] + group_cost[2];
+    tube = task.settings.nu_rest * group_cost[1], wanted = task.settings.nu * pair;
+    // Past the largest feasible ν the objective has no lower bound.
+    largest = std::min(pair, 2 * std::min(group_cost[0], group_cost[2]) + tube);
+    reward = std::min(wanted, (1 - kRoomBelowLargestNu) * largest);
+  }
+
+  Eigen::Vector3d group_cost = Eigen::Vector3d::Zero();
+  double tube, wanted, largest, reward;
+};
+
+// An earlier fit was divided by its ρ. In the dual, the pair's coefficients add up to the reward.
+double start_scale(const Task& task, const Prices& prices) {
+  const double on_pair =
+      task.start ? coefficients_at(task.start, task.rows).cwiseProduct(task.targets).lpNorm<1>()
+                 : 0;
+  return on_pair > 0 ? prices.reward / on_pair : 1;
+}
+
+// Sweeps leave out ρ ≥ ε.
+std::optional<SweptProblem> state_nu_ksvcr(const Task& task) {
+  const Prices prices(task);
+  SweptProblem problem{.dual = margin_problem(task.targets, task.three_way_costs()),
+                       .widths = {{-1, 0, -prices.reward}, {0, 1, prices.tube}},
+                       .start_scale = start_scale(task, prices)};
+  problem.dual.target.setZero();
+  return problem;
+}
+
 Machine train_nu_ksvcr(const Task& task) {
-  using Offsets = Eigen::Vector3d;  // b, ρ, ε
+  constexpr std::int32_t kIntercept = 0, kMargin = 1, kTube = 2;
   const Vector costs = task.three_way_costs();
   const Vector& y = task.targets;
+  const Prices prices(task);
   HingeProgram program(3);
-  program.intercept = Offsets(1, 0, 0);
-  Eigen::Vector3d group_cost = Eigen::Vector3d::Zero();
+  program.intercept = Vector::Unit(3, kIntercept);
+  program.offset_costs << 0, -prices.reward, prices.tube;
   for (Index i = 0; i < task.size(); ++i) {
-    for (const double side : {-1.0, 1.0}) {
-      if (y[i] == side) program.add_term(i, side, 0, costs[i], Offsets(side, -1, 0));
-      if (y[i] == 0) program.add_term(i, side, 0, costs[i], Offsets(side, 0, 1));
+    for (const float side : {-1.f, 1.f}) {
+      if (y[i] == side)
+        program.add_term(i, side, 0, costs[i], {Shift{kIntercept, side}, Shift{kMargin, -1}});
+      if (y[i] == 0)
+        program.add_term(i, side, 0, costs[i], {Shift{kIntercept, side}, Shift{kTube, 1}});
     }
-    group_cost[Index(y[i]) + 1] += costs[i];
   }
-  program.add_constraint(Offsets(0, 1, -1));
-  program.add_constraint(Offsets(0, 0, 1));
-  // Past the largest feasible ν the objective has no lower bound.
-  const double pair = group_cost[0] + group_cost[2], tube = task.settings.nu_rest * group_cost[1];
-  const double wanted = task.settings.nu * pair;
-  const double largest = std::min(pair, 2 * std::min(group_cost[0], group_cost[2]) + tube);
-  const double total = std::min(wanted, (1 - kRoomBelowLargestNu) * largest);
-  program.offset_costs << 0, -total, tube;
-
-  auto [beta, offsets, weights] = solve(task, program);
+  program.add_constraint({Shift{kMargin, 1}, Shift{kTube, -1}});
+  program.add_constraint({Shift{kTube, 1}});
+  auto [beta, offsets, weights, _] = solve(task, program, start_scale(task, prices));
   // Primal weights prove a margin by an objective below that of w = 0.
   const Report& report = task.run.report;
   const bool proven = weights.size() > 0 && report.objective < -std::abs(*report.duality_gap);
-  if (!(offsets[1] > (proven ? 0 : least_margin(task, total)))) {
+  const bool given_up =
+      report.status == Status::stalled && report.objective >= 0 && weights.size() == 0;
+  if (given_up || !(offsets[1] > (proven ? 0 : least_margin(task, prices.reward)))) {
     Settings automatic = task.settings;
     automatic.solver.reset();
 
@@ -51,8 +82,8 @@ Machine train_nu_ksvcr(const Task& task) {
     return machine;
   }
   // Weights that ask for more than the largest ν move the lighter class's margin out, as in nu_svc.
-  const double growth = offsets[1] * std::max(0.0, wanted / largest - 1);
-  offsets[0] += std::copysign(growth, group_cost[2] - group_cost[0]);
+  const double growth = offsets[1] * std::max(0.0, prices.wanted / prices.largest - 1);
+  offsets[0] += std::copysign(growth, prices.group_cost[2] - prices.group_cost[0]);
   const double rho = offsets[1] + growth;
   return {.rows = task.rows,
           .coefficients = beta / rho,
@@ -61,7 +92,7 @@ Machine train_nu_ksvcr(const Task& task) {
           .extras = Vector::Constant(1, std::max(0.0, offsets[2] / rho) + kTubeAllowance)};
 }
 
-const Formulation kNuKsvcr{"nu_ksvcr", train_nu_ksvcr, Targets::codes, 1};
+const Formulation kNuKsvcr{"nu_ksvcr", train_nu_ksvcr, Targets::codes, 1, state_nu_ksvcr};
 
 }  // namespace
 }  // namespace svmcore

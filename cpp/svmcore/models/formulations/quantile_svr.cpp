@@ -4,18 +4,19 @@
 namespace svmcore {
 namespace {
 
-Machine train_quantile_svr(const Task& task) {
+std::optional<SweptProblem> state_quantile_svr(const Task& task) {
   if (std::ssize(task.settings.quantiles) != task.siblings.count) {
     throw std::invalid_argument("every machine needs a quantile");
   }
   const double quantile = task.settings.quantiles[task.number];
   const Vector costs = task.costs();
-  return solve(task, DualProblem{.target = task.targets,
-                                 .lower = (quantile - 1) * costs,
-                                 .upper = quantile * costs});
+  return {{{.target = task.targets, .lower = (quantile - 1) * costs, .upper = quantile * costs}}};
 }
 
-const Formulation kQuantileSvr{"quantile_svr", train_quantile_svr, Targets::real};
+Machine train_quantile_svr(const Task& task) { return solve(task, state_quantile_svr(task)->dual); }
+
+const Formulation kQuantileSvr{"quantile_svr", train_quantile_svr, Targets::real, 0,
+                               state_quantile_svr};
 
 }  // namespace
 }  // namespace svmcore

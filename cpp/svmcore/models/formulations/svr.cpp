@@ -4,15 +4,17 @@
 namespace svmcore {
 namespace {
 
-Machine train_svr(const Task& task) {
+std::optional<SweptProblem> state_svr(const Task& task) {
   const Vector costs = task.costs();
-  return solve(task, DualProblem{.target = task.targets,
-                                 .epsilon = Vector::Constant(task.size(), task.settings.epsilon),
-                                 .lower = -costs,
-                                 .upper = costs});
+  return {{{.target = task.targets,
+            .epsilon = Vector::Constant(task.size(), task.settings.epsilon),
+            .lower = -costs,
+            .upper = costs}}};
 }
 
-const Formulation kSvr{"svr", train_svr, Targets::real};
+Machine train_svr(const Task& task) { return solve(task, state_svr(task)->dual); }
+
+const Formulation kSvr{"svr", train_svr, Targets::real, 0, state_svr};
 
 }  // namespace
 }  // namespace svmcore
