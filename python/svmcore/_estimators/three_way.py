@@ -15,7 +15,6 @@ from svmcore._certify import (
     margins,
     squared_norm,
 )
-
 from svmcore._estimators.all_together import check_solver_suits_penalty
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
@@ -35,7 +34,6 @@ from svmcore._parameters import (
 )
 from svmcore._training.memory import in_memory
 from svmcore._training.problem import Problem, Rows, Solution, Trainer
-
 
 # As in the core's NuKSVCR: it keeps this share below the largest ν, and widens its tube by this.
 _ROOM_BELOW_LARGEST_NU, _TUBE_ALLOWANCE = 1e-7, 1e-6
