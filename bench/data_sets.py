@@ -119,6 +119,8 @@ STAND_INS = {
     "covtype": (_terrain, 581_012, 0, 54, 7),
     "embeddings": (_unit_vectors, 9000, 0, 384, 20),
     "fashion": (_pixels, 60_000, 10_000, 784, 10),
+    "flights": (_measurements, 327_346, 0, 9, 2),
+    "glass": (_measurements, 214, 0, 9, 6),
     "housing": (_measurements, 16_000, 4433, 8, 0),
     "ionosphere": (_measurements, 351, 0, 34, 2),
     "iris": (_measurements, 150, 0, 4, 3),
@@ -129,6 +131,7 @@ STAND_INS = {
     "protein": (_measurements, 45_730, 0, 9, 0),
     "sector": (_word_frequencies, 9619, 0, 55_197, 105),
     "shuttle": (_measurements, 43_500, 14_500, 9, 7),
+    "vehicle": (_measurements, 846, 0, 18, 4),
     "web": (partial(_indicators, ones=11), 49_749, 0, 300, 2),
 }
 

@@ -47,3 +47,25 @@ def test_a_file_of_many_classes_holds_no_table_of_pairs_by_classes(tmp_path):
     svmcore.SVC().fit(X, y).save(tmp_path / "model.svm")
     with zipfile.ZipFile(tmp_path / "model.svm") as archive:
         assert max(member.file_size for member in archive.infolist()) < 4950 * 100
+
+
+@pytest.mark.parametrize("Model", [svmcore.SVC, svmcore.SVR, svmcore.KSVCR, svmcore.OneClassSVM])
+@pytest.mark.parametrize("params", [{}, {"kernel": "linear", "standardize": True}])
+def test_a_write_into_the_intercept_moves_the_model(Model, params, tmp_path):
+    X, y = blobs()
+    model = Model(**params).fit(X, y)
+    values, first = model.machine_values(X), model.intercept_.copy()
+    model.intercept_[-1] += 0.5
+    model.save(tmp_path / "model")
+    moved = svmcore.load(tmp_path / "model").machine_values(X) - values
+    assert moved[:, -1] == pytest.approx(0.5) and not moved[:, :-1].any()
+    model.intercept_ = first
+    assert model.machine_values(X) == pytest.approx(values)
+
+
+def test_the_intercept_of_a_pair_is_written_in_the_layout_that_is_shown():
+    X, y = blobs()
+    model = svmcore.SVC(decision_function_shape="ovo").fit(X, y, sample_weight=y != 1)
+    values = model.decision_function(X)
+    model.intercept_[1] += 0.5
+    assert (model.decision_function(X) - values)[:, 1] == pytest.approx(0.5)

@@ -1,7 +1,6 @@
 """`coef_` and `intercept_` that can be changed, or given to an estimator that was never fitted."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,18 +56,6 @@ class AssignableWeights(FittedAttributes):
         else:
             self._given_intercepts = np.array(intercepts, np.float64, ndmin=1)
             self._assemble()
-
-    @cached_property
-    def _lent_intercepts_(self) -> tuple[np.ndarray, np.ndarray]:
-        """The array that users see, and a copy that shows whether they have written into it."""
-        intercepts = self._by_machine(fitted_model(self).intercepts())
-        return intercepts.copy(), intercepts.copy()
-
-    def _absorb_writes(self) -> None:
-        lent, known = vars(self).get("_lent_intercepts_", (None, None))
-        if lent is not None and lent.tobytes() != known.tobytes():
-            self._replace_intercepts(lent)
-            self._lent_intercepts_ = lent, lent.copy()
 
     def _shown_weights(self, table: np.ndarray) -> Any:
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """An estimator's fitted model, and the public attributes that are views of it."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -45,7 +46,7 @@ class FittedAttributes:
     report_ : FitReport
         Whether the fit converged, how near it is to the optimum, and what solved it.
     intercept_ : ndarray of shape (n_machines,)
-        The constant term of each machine.
+        The constant term of each machine. Assigning to it, or writing into it, changes the model.
     coef_ : ndarray or sparse matrix of shape (n_machines, n_features)
         For a linear kernel, each machine's weights on the unscaled features.
     feature_importances_ : ndarray of shape (n_features,)
@@ -83,8 +84,37 @@ class FittedAttributes:
     def __sklearn_is_fitted__(self) -> bool:
         return self._fitted_model is not None
 
+    @cached_property
+    def _lent_intercepts_(self) -> tuple[np.ndarray, np.ndarray]:
+        """The array that users see, and a copy that shows whether they have written into it."""
+        intercepts = self._by_machine(fitted_model(self).intercepts())
+        return intercepts.copy(), intercepts.copy()
+
     def _absorb_writes(self) -> None:
-        """Brings the fitted model up to date with what has been written into its attributes."""
+        """Brings the fitted model up to date with what has been written into `intercept_`."""
+        lent, known = vars(self).get("_lent_intercepts_", (None, None))
+        if lent is not None and lent.tobytes() != known.tobytes():
+            self._replace_intercepts(lent)
+            self._lent_intercepts_ = lent, lent.copy()
+
+    def _replace_intercepts(self, given: Any) -> None:
+        model = self._fitted_model
+        assert model is not None
+        shown, intercepts = (
+            self._by_machine(model.intercepts()),
+            model.coefficients.intercepts.copy(),
+        )
+        given = np.array(given, np.float64).ravel()
+        if len(given) not in (1, len(shown)) or not np.isfinite(given).all():
+            raise ValueError(f"intercept_ must hold {len(shown)} finite numbers.")
+        # The layout that users see may turn signs, and have entries that belong to no machine.
+        places = self._by_machine(np.arange(1, len(intercepts) + 1))
+        intercepts[np.abs(places[places != 0]) - 1] += (np.sign(places) * (given - shown))[
+            places != 0
+        ]
+        self._fitted_model = replace(
+            model, coefficients=replace(model.coefficients, intercepts=intercepts)
+        )
 
     def _by_machine(self, table: np.ndarray) -> np.ndarray:
         """A table with a row for each output, in the layout that users see."""
@@ -94,10 +124,17 @@ class FittedAttributes:
         """A table in the type that users see."""
         return table
 
-    @cached_property
-    def intercept_(self) -> np.ndarray:
-        """The constant term of each machine."""
-        return self._by_machine(fitted_model(self).intercepts().copy())
+    @property
+    def intercept_(self) -> Any:
+        """The constant term of each machine. Changing it changes the model."""
+        fitted_model(self)
+        return self._lent_intercepts_[0]
+
+    @intercept_.setter
+    def intercept_(self, intercepts: Any) -> None:
+        fitted_model(self)
+        self._replace_intercepts(intercepts)
+        vars(self).pop("_lent_intercepts_", None)
 
     @property
     def coef_(self) -> Any:

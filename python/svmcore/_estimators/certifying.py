@@ -197,12 +197,11 @@ def _compare(model: FittedModel, examples: Examples) -> None:
 
 
 def _was_edited(estimator: Estimator) -> bool:
-    """Whether an attribute such as `dual_coef_` no longer shows the model that predicts."""
-    shown = vars(estimator)
-    return any(
-        _differ(shown[name], getattr(type(estimator), name).func(estimator))
-        for name in shown.keys() & {"dual_coef_", "intercept_"} & estimator._views
-    )
+    """Whether `dual_coef_` no longer shows the model that predicts."""
+    if "dual_coef_" not in vars(estimator).keys() & estimator._views:
+        return False
+    view: Any = type(estimator)
+    return _differ(vars(estimator)["dual_coef_"], view.dual_coef_.func(estimator))
 
 
 def _differ(first: Matrix, second: Matrix) -> bool:

@@ -103,7 +103,7 @@ class Incremental(KernelMachine):
             examples.settled = self._settle(examples, examples, self._threads())
             return examples
 
-        model = self._fitted_model
+        model = fitted_model(self)
         if (kept := _kept_examples(model)) is None or model.preparation.open_width:
             raise ValueError(
                 "This model does not hold the targets of its support vectors, so partial_fit "

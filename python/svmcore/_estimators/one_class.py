@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from svmcore._caching import cached_property
 from svmcore._certify import Formulation, Machine, floors, squared_norm
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.kernel_machine import KernelMachine
@@ -94,7 +93,7 @@ class OneClassSVM(OutlierMixin, KernelMachine):
         """
         return self._apply(X, fitted_model(self).predict)
 
-    @cached_property
+    @property
     def offset_(self) -> np.ndarray:
         """The threshold on `score_samples`."""
         return -self.intercept_
