@@ -94,8 +94,12 @@ class FittedAttributes:
         """Brings the fitted model up to date with what has been written into `intercept_`."""
         lent, known = vars(self).get("_lent_intercepts_", (None, None))
         if lent is not None and lent.tobytes() != known.tobytes():
-            self._replace_intercepts(lent)
-            self._lent_intercepts_ = lent, lent.copy()
+            self._lent_intercepts_ = lent, lent.copy()  # first, as replacing looks at the model
+            try:
+                self._replace_intercepts(lent)
+            except ValueError:
+                self._lent_intercepts_ = lent, known
+                raise
 
     def _replace_intercepts(self, given: Any) -> None:
         model = self._fitted_model
@@ -132,9 +136,9 @@ class FittedAttributes:
 
     @intercept_.setter
     def intercept_(self, intercepts: Any) -> None:
+        vars(self).pop("_lent_intercepts_", None)
         fitted_model(self)
         self._replace_intercepts(intercepts)
-        vars(self).pop("_lent_intercepts_", None)
 
     @property
     def coef_(self) -> Any:
