@@ -306,6 +306,9 @@ class LocalSVM(MetaEstimatorMixin, BaseEstimator):
     def _fitted_model(self) -> FittedModel | None:
         return fitted_model(self._machines) if "_machines" in vars(self) else None
 
+    def _absorb_writes(self) -> None:
+        """For `fitted_model`. No attribute here can be written into."""
+
     def _local_model(self) -> LocalModel:
         return cast(LocalModel, fitted_model(self._fitted()))
 
