@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from optional import PACKAGES
+from optional import skip_if_a_judge_is_missing
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -15,10 +15,8 @@ def ctrl_c_raises():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
-    """The manual and the examples import their judges as a user would."""
     try:
         return (yield)
-    except ModuleNotFoundError as error:
-        if error.name not in PACKAGES:
-            raise
-        pytest.skip(f"needs {error.name}")
+    except ImportError as error:
+        skip_if_a_judge_is_missing(error)
+        raise

@@ -2,7 +2,6 @@
 
 import pickle
 
-import eli5
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 import svmcore
 from cases import blobs, outputs, wave
+from optional import eli5
 from svmcore import from_sklearn, to_sklearn
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `probability` parameter:FutureWarning")

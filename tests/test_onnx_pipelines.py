@@ -4,7 +4,6 @@ import numpy as np
 import onnx
 import pandas as pd
 import pytest
-import skl2onnx
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import preprocessing as pre
 from sklearn.base import is_classifier
@@ -18,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 
 import svmcore
 from cases import blobs, data_for, outputs
-from optional import onnxruntime
+from optional import onnxruntime, skl2onnx
 from svmcore import SVC
 from svmcore._fit import MODELS
 

@@ -24,4 +24,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        if not isinstance(error, ModuleNotFoundError):
+            raise ImportError(f"This needs {package}, which fails to import: {error}") from error
         raise ImportError(f"This needs {package}: install svmcore's [{extra}] extra.") from error
