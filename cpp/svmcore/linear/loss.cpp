@@ -239,7 +239,7 @@ class ContestLoss final : public ClassLoss {
  private:
   Maximiser maximise(RowPack at, Index j, Doubles shortfall, Doubles cost, double scale) const {
     const Doubles zero{}, u = scale * (shortfall - at(&shift_(0, j)));
-    return {cost * simd::min(simd::max(u, zero), zero + 1), (u > 0) & (u < 1) ? cost : zero};
+    return {cost * simd::min(simd::max(u, zero), zero + 1), ((u > 0) & (u < 1)) ? cost : zero};
   }
 
   Vector at_own_class(const Matrix& values) const {
