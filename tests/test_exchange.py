@@ -61,6 +61,7 @@ def test_the_other_side_answers_alike(tmp_path, module, classes, layout, name, o
         layout = np.array  # scikit-learn cannot predict from no sparse vectors
     y = y if name.endswith("R") else np.array(["d", "a", "c", "b"])[y]
     X += 1 + 3 * (name == "OneClassSVM")  # around the origin, a linear one would have no weights
+    options = {**options, "nu": 0.8} if name == "NuSVC" else options  # which leaves a margin
     model = getattr(module, name)(**options).fit(layout(X), y)
     other, queries = convert(model), layout(QUERIES)
     assert type(other) is getattr(svm if module is svmcore else svmcore, name)
