@@ -34,3 +34,49 @@ install_package() {
   find "$2/svmcore" -name '*.so' -delete  # those of a build in place
   cmake --install "$1" --prefix "$2"
 }
+
+# Prints the folder of conda-forge's Python of this version for this platform, such as win-64.
+# Further arguments go to micromamba.
+conda_python() {
+  local prefix=$PWD/build/pythons/$1-$2 package=python
+  [[ $1 != *t ]] || package=python-freethreading
+  if [[ ! -e $prefix/complete ]]; then
+    command -v micromamba > /dev/null || { echo "Python $1 for $2 needs micromamba." >&2; return 1; }
+    micromamba create --quiet --yes --override-channels --channel conda-forge --prefix "$prefix" \
+      --platform "$2" "${@:3}" "$package=${1%t}" >&2 && touch "$prefix/complete" || return
+  fi
+  echo "$prefix"
+}
+
+# Prints the path of a Python of this version, such as 3.14 or 3.14t: an installed one if possible.
+host_python() {
+  local prefix
+  uv python find --system --no-project "$1" 2> /dev/null && return
+  prefix=$(conda_python "$1" linux-64) && echo "$prefix/bin/python"
+}
+
+# Makes the Clang in the ziglang package the compiler, for this target. Call it after `use_tools`.
+use_zig() {
+  need_debian ccache
+  uv pip install --quiet ziglang==0.15.2
+  export ZIG=$tools_site/ziglang/zig ZIG_TARGET=$1
+  export CXX=$PWD/.ci/zig-c++ CMAKE_CXX_COMPILER_LAUNCHER=ccache CCACHE_COMPILERTYPE=clang
+  export CCACHE_COMPILERCHECK="cat %compiler%; $ZIG version; echo $ZIG_TARGET"
+}
+
+# Builds a wheel for another system into wheelhouse/, and prints its path. The arguments are the
+# version of Python, the wheel's platform tag, and definitions for CMake as NAME=VALUE.
+cross_wheel() {
+  local version=$1 platform=$2 work=$PWD/build/$2 python wheel
+  shift 2
+  set -- SVMCORE_ISAS="${SVMCORE_ISA:-all}" SVMCORE_WERROR=ON PYBIND11_USE_CROSSCOMPILING=ON \
+    PYTHON_IS_DEBUG=OFF PYTHON_MODULE_DEBUG_POSTFIX= "$@"
+  rm -rf "$work/raw"
+  mkdir -p wheelhouse
+  python=$(host_python "$version") &&
+    PYTHONPATH=$tools_site uv build --wheel --no-build-isolation --python "$python" \
+      --out-dir "$work/raw" -C build-dir="$work/cmake" -C install.strip=false \
+      "${@/#/-Ccmake.define.}" >&2 &&
+    wheel=$(uvx --quiet wheel tags --remove --platform-tag "$platform" "$work"/raw/*.whl) &&
+    mv "$work/raw/$wheel" wheelhouse && echo "wheelhouse/$wheel"
+}

@@ -24,8 +24,21 @@ jobs:
           python-version: "3.11"
       - run: .ci/run
 
+  newest:
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.14", "3.15"]
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: pip install ".[test]" && pytest -n auto
+
   wheels:
-    # Each platform compiles the core up to nine times, which is too slow for every change.
+    # Each platform compiles the core up to fifteen times, which is too slow for every change.
     if: github.ref_type == 'tag' || github.event_name == 'workflow_dispatch'
     needs: check
     strategy:
