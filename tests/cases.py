@@ -1,5 +1,6 @@
 """Small data sets and estimators that the tests share."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ from sklearn.base import is_classifier, is_regressor
 
 import svmcore
 from svmcore._fit import MODELS
+from svmcore._native import core
 
 # The linear machines take no kernel, and have their own tests.
 ESTIMATORS = [model for model in MODELS.values() if "kernel" in model().get_params()]
@@ -80,6 +82,18 @@ def peak():
     import resource
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 """
+
+
+@contextlib.contextmanager
+def forced(**modes):
+    """Switches modes of the engine on or off, whatever it would choose."""
+    try:
+        for name, on in modes.items():
+            core.parts.force(name, on)
+        yield
+    finally:
+        for name in modes:
+            core.parts.force(name, None)
 
 
 def run_python(*arguments, **environment):

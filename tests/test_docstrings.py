@@ -65,7 +65,8 @@ def test_fitted_attributes_are_described(name):
 def test_the_example_is_true(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
-    assert not doctest.DocTestRunner().run(example).failed
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted and not result.failed
 
 
 def test_the_reference_lists_every_name():

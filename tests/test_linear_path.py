@@ -1,7 +1,5 @@
 """Linear kernels: every shape gets a method that suits it, and reaches LIBLINEAR's optimum."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -11,7 +9,7 @@ from sklearn.preprocessing import normalize
 
 import judges
 import svmcore
-from cases import blobs, data_for, every_estimator, overlap_allowed
+from cases import MEASURED, blobs, data_for, every_estimator, overlap_allowed, run_python
 from svmcore._estimators.attributes import fitted_model
 
 
@@ -95,15 +93,21 @@ def test_coef_and_intercept_apply_to_the_callers_rows(Model, standardize):
     assert not hasattr(Model(kernel="rbf").fit(X, y), "coef_")
 
 
-@pytest.mark.parametrize("Model", [svmcore.LagrangianSVC, svmcore.SmoothSVC, svmcore.L2SVC])
-def test_x_is_not_copied(Model):
-    X, y = blobs(20_000, 100, 2, spread=20)
-    X = X.astype(np.float32)
-    tracemalloc.start()
-    Model(kernel="linear").fit(X, y).predict(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < X.nbytes / 4
+GROWTH = """
+import numpy as np, svmcore
+X = np.random.default_rng(0).standard_normal((100_000, 200), np.float32)
+y = X[:, 0] + X[::-1, 1] > 0
+before = peak()
+for Model in svmcore.LagrangianSVC, svmcore.SmoothSVC, svmcore.L2SVC:
+    Model(kernel="linear", n_threads=2).fit(X, y).predict(X)
+print((peak() - before) * 2**20 / X.nbytes)
+"""
+
+
+@pytest.mark.memory
+def test_x_is_not_copied():
+    """The process's peak shows a copy in C++ as well as one in Python."""
+    assert float(run_python("-c", MEASURED + GROWTH).stdout) < 0.5
 
 
 @pytest.mark.parametrize(

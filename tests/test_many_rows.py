@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import svmcore
 from judges import kkt_violation
+from svmcore._native import core
 
 ROWS = 4500
 GAMMA = 30.0
@@ -156,13 +157,15 @@ def test_prediction_that_skips_far_rows_keeps_every_digit(classes):
         assert_allclose(expected, values + model.intercept_, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("cache_size", [0.5, 6, 200])
-def test_wide_rows_are_solved_exactly_under_any_ceiling(cache_size):
-    """The ceilings lead to fresh tiles, to the row cache, and to a stored Gram matrix."""
+@pytest.mark.parametrize(
+    ("cache_size", "mode"), [(0.5, "tiles"), (7.5, "row_cache"), (200, "gram")]
+)
+def test_wide_rows_are_solved_exactly_under_any_ceiling(cache_size, mode):
     random = np.random.default_rng(0)
     X = sp.random(1000, 3000, 0.004, random_state=0).toarray()
     X[:, :4] = random.random((1000, 4))  # frequent features, like common words
     y = X[:, :1500].sum(axis=1) > X[:, 1500:].sum(axis=1) + 2
     model = svmcore.SVC(gamma=0.2, C=10, cache_size=cache_size).fit(sp.csr_matrix(X), y)
+    assert core.parts.modes[mode] in model.report_.path
     K = np.exp(-0.2 * (np.square(X).sum(axis=1)[:, None] - 2 * X @ X.T + np.square(X).sum(axis=1)))
     assert violation_of_classifier(model, K, y) <= 1e-3

@@ -72,8 +72,9 @@ def test_a_row_has_the_same_value_alone_and_among_others(Model):
     )
 
 
-def test_labels_near_the_boundary_follow_the_exact_values():
-    X, y = blobs(2000, 8, 2, spread=4)
+@pytest.mark.parametrize("features", [8, 120])  # the wide rows are estimated in integers
+def test_labels_near_the_boundary_follow_the_exact_values(features):
+    X, y = blobs(2000, features, 2, spread=1.5 * np.sqrt(features))
     model = svmcore.SVC(C=10).fit(X, y)
     values = model.decision_function(X)
     low, high = X[values < 0][:200], X[values > 0][:200]
@@ -154,3 +155,19 @@ def test_repeated_fits_leave_memory_flat():
         )
         < 1
     )
+
+
+@every_estimator
+def test_one_row_gets_the_answer_and_the_errors_of_many(Model):
+    X, y = data_for(Model)
+    model = Model(kernel="rbf").fit(X, y)
+    alone, together = np.concatenate([model.predict(row[None]) for row in X]), model.predict(X)
+    assert alone.dtype == together.dtype
+    assert_allclose(alone, together, atol=1e-11)
+    for row, message in (
+        ([[0, 0, np.nan, 0]], "NaN"),
+        ([[np.inf] * 4], "inf"),
+        ([[0.0]], "features"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            model.predict(np.array(row))

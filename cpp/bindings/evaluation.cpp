@@ -30,7 +30,7 @@ class HeldExpansion {
             "the model is inconsistent: its coefficients do not match its support vectors");
   }
 
-  // The values, and a bound on each row's error unless they are exact.
+  // The values, and their ErrorBounds or None.
   py::tuple values(const py::object& query_matrix, double allowed_error, bool every_term,
                    int n_threads) const {
     const HeldRows queries(query_matrix);
@@ -40,11 +40,12 @@ class HeldExpansion {
     require(!expansion_.kernel.has_formula() || (basis_.rows.cols() == features && features > 0),
             "the model is inconsistent: its support vectors do not have the features of X");
     ColumnMajor values({queries.rows.rows(), expansion_.coefficients.cols});
-    const Vector errors =
+    const ErrorBounds errors =
         run_released(n_threads, [&, out = values.mutable_data()](ThreadPool& pool) {
           return expansion_.evaluate(queries.rows, {allowed_error, every_term}, out, pool);
         });
-    return py::make_tuple(values, errors);
+    if (errors.by_query.size() == 0) return py::make_tuple(values, py::none());
+    return py::make_tuple(values, py::make_tuple(errors.by_query, errors.by_output));
   }
 
  private:

@@ -19,16 +19,22 @@ Kernel make_kernel(KernelKind kind, double gamma, int degree, double coef0,
   kernel.definition();  // checks the parameters of this kind
   if (kind != KernelKind::callable) return kernel;
   // Shared, so that copying the kernel on another thread does not touch the interpreter.
-  kernel.evaluate = [shared = std::make_shared<py::object>(function)](Indices targets,
-                                                                      Indices sources) {
+  kernel.evaluate = [shared = std::make_shared<py::object>(function)](
+                        Indices targets, Indices sources, double* out, Index down, Index across) {
     py::gil_scoped_acquire acquired;
     const auto array = [](Indices rows) {
       return py::array_t<Index>(std::ssize(rows), rows.data());
     };
-    Matrix values = (*shared)(array(targets), array(sources)).cast<Matrix>();
-    require(values.rows() == std::ssize(targets) && values.cols() == std::ssize(sources),
+    const auto values = (*shared)(array(targets), array(sources)).cast<Array<double>>();
+    require(values.ndim() == 2 && values.shape(0) == std::ssize(targets) &&
+                values.shape(1) == std::ssize(sources),
             "the kernel function returned a matrix of the wrong shape");
-    return values;
+    const Index width = std::ssize(sources);
+    for (Index t = 0; t < std::ssize(targets); ++t) {
+      const double* row = values.data() + t * width;
+      if (across == 1) std::copy_n(row, width, out + t * down);
+      for (Index s = 0; across != 1 && s < width; ++s) out[t * down + s * across] = row[s];
+    }
   };
   return kernel;
 }

@@ -29,6 +29,22 @@ py::array undefeated(const Array<double>& kernel_values, Index classes,
   return py::array(std::ssize(winners), winners.data());
 }
 
+// The winners, and how many rows have none. `errors` is None, or those of the rows and the
+// machines.
+py::tuple winners_of(const py::array_t<double, py::array::f_style>& values, Index classes,
+                     const std::optional<std::pair<Vector, Vector>>& errors, int n_threads) {
+  require_pairs(classes, values.ndim() == 2 ? values.shape(1) : 0);
+  const auto table = Matrix::Map(values.data(), values.shape(0), values.shape(1));
+  const auto bounds = errors.value_or(std::pair<Vector, Vector>());
+  require(!errors || (bounds.first.size() == table.rows() && bounds.second.size() == table.cols()),
+          "every row and every machine needs an error");
+  const IndexList winners = run_released(n_threads, [&](ThreadPool& pool) {
+    return clear_winners(classes, table, bounds.first, bounds.second, pool);
+  });
+  return py::make_tuple(py::array(std::ssize(winners), winners.data()),
+                        std::ranges::count(winners, -1));
+}
+
 RowMatrix couple(const py::array_t<double, py::array::f_style>& values, Index classes,
                  const Vector& slopes, const Vector& offsets, double least_chance, int n_threads) {
   require_pairs(classes, slopes.size());
@@ -44,6 +60,7 @@ RowMatrix couple(const py::array_t<double, py::array::f_style>& values, Index cl
 
 void bind_pairs(py::module_& module) {
   module.def("undefeated_classes", undefeated);
+  module.def("clear_winners", winners_of);
   module.def("couple_pairs", couple);
 }
 

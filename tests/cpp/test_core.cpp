@@ -1,7 +1,7 @@
 // Tests the core without Python, for platforms where only a C++ compiler is at hand.
-#include <cstdio>
 #include <random>
 
+#include "check.hpp"
 #include "svmcore/core/memory.hpp"
 #include "svmcore/io/svmlight.hpp"
 #include "svmcore/models/batch.hpp"
@@ -11,12 +11,6 @@ namespace {
 using namespace svmcore;
 
 constexpr double kCost = 4, kTol = 1e-6;
-int failures = 0;
-
-void check(bool holds, const char* claim) {
-  std::printf("%s  %s\n", holds ? "ok    " : "FAILED", claim);
-  failures += !holds;
-}
 
 // Three overlapping classes, with a machine for each pair.
 struct Problem {
@@ -111,6 +105,8 @@ void test_parsing() {
 int main() {
   test_system();
   test_parsing();
+  test_threads();
+  test_kernels();
   test_fit(3000, 4);   // kernel values are computed when they are needed
   test_fit(900, 150);  // and here they are cached
   test_interruption();

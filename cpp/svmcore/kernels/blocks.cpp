@@ -2,6 +2,7 @@
 #include "svmcore/kernels/operator.hpp"
 
 #include "svmcore/kernels/cells.hpp"
+#include "svmcore/kernels/inverted_index.hpp"
 #include "svmcore/kernels/row_cache.hpp"
 #include "svmcore/kernels/table.hpp"
 
@@ -15,6 +16,8 @@ constexpr Index kNarrowColumns = 28;
 // Other blocks are filled at once if they are this small, or if this share of them will be used.
 constexpr Index kSmallBlock = 384;
 constexpr double kWorthFillingShare = 0.15;
+// Values that cost more than this are always computed by tiles.
+constexpr double kMostRowByRowCost = 100;
 // A stored matrix is read on all threads if this share of a block that is not small will be used.
 constexpr double kWorthGatheringShare = 0.5;
 // A tiny block uses nearly all its rows, whose values are best requested from memory together.
@@ -32,7 +35,8 @@ class TileBlock final : public KernelBlock<T> {
   bool load(Indices rows, T* storage, Index stride, double expected_share) override {
     rows_.assign(rows.begin(), rows.end());
     const bool at_once =
-        source_.expensive() ||
+        source_.cost() > kMostRowByRowCost ||
+        source_.source_points()->features() > kMostPanelFeatures ||
         (!narrow_ && (expected_share > kWorthFillingShare || std::ssize(rows) <= kSmallBlock));
     targets_ = source_.targets<T>(rows, at_once ? Reuse::once : Reuse::row_by_row, pool_);
     if (at_once) targets_->fill_rows(rows, pool_, [=](Index k) { return storage + k * stride; });

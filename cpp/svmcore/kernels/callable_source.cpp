@@ -20,8 +20,8 @@ class CalledTargets final : public TargetRows<double> {
         const Index height = std::min(kCallTargets, size() - t0);
         const Index width = std::min(kCallSources, std::ssize(sources) - s0);
         Matrix block = Matrix::Zero(round_up(height, kPanel<double>), width);
-        block.topRows(height) =
-            kernel_.evaluate(Indices(rows_).subspan(t0, height), sources.subspan(s0, width));
+        kernel_.evaluate(Indices(rows_).subspan(t0, height), sources.subspan(s0, width),
+                         block.data(), 1, block.rows());
         for (Index s = 0; s < width; s += kTileSources) {
           for (Index t = 0; t < height; t += kPanel<double>) {
             sink({t0 + t, std::min(kPanel<double>, height - t), s0 + s,
@@ -45,7 +45,9 @@ class CallableSource final : public KernelSource {
     Vector values(rows.size());
     for (Index first = 0; first < values.size(); first += kDiagonalBlock) {
       const Indices some = rows.subspan(first, std::min(kDiagonalBlock, values.size() - first));
-      values.segment(first, some.size()) = kernel_.evaluate(some, some).diagonal();
+      Matrix block(some.size(), some.size());
+      kernel_.evaluate(some, some, block.data(), block.rows(), 1);
+      values.segment(first, some.size()) = block.diagonal();
       pool.monitor().heartbeat();
     }
     return values;

@@ -28,6 +28,7 @@ constexpr Index kDefinitenessSample = 200;
 struct Dataset::Parts {
   struct Sources {
     std::unique_ptr<FramedPoints> points;  // null without a formula
+    std::unique_ptr<Lattice> lattice;      // null unless it is exact
     std::unique_ptr<KernelSource> source;
   };
 
@@ -55,21 +56,23 @@ Dataset::~Dataset() = default;
 const KernelSource& Dataset::source(ThreadPool& pool) {
   const auto make = [&] {
     auto made = std::make_unique<Parts::Sources>();
+    IndexList by_class = index_range(stores_gram_ ? size() : 0);  // a pair's values lie together
+    std::ranges::stable_sort(by_class, {}, [&](Index row) { return segment_of(row); });
     if (kernel.kind == KernelKind::callable) {
-      made->source = make_callable_source(kernel);
-      if (stores_gram_) made->source = make_table_source(call_for_gram(kernel, size(), pool));
+      made->source = stores_gram_ ? make_table_source(call_for_gram(kernel, by_class, pool))
+                                  : make_callable_source(kernel);
     } else if (kernel.kind == KernelKind::precomputed) {
       made->source = make_table_source(table_of_matrix(X, true));
     } else {
-      made->points = std::make_unique<FramedPoints>(kernel, X, pool);
-      auto formula = std::make_unique<FormulaSource>(made->points->points, made->points->points);
-      if (stores_gram_) {
-        IndexList by_class = index_range(size());  // so that a pair's values lie together
-        std::ranges::stable_sort(by_class, {}, [&](Index row) { return segment_of(row); });
-        made->source = make_table_source(compute_gram(*formula, by_class, pool));
-      } else {
-        made->source = std::move(formula);
-      }
+      const Points& points =
+          (made->points = std::make_unique<FramedPoints>(kernel, X, pool))->points;
+      auto& lattice = made->lattice;
+      if (Lattice::suits(points) && Lattice::looks_exact(points))
+        lattice = std::make_unique<Lattice>(points, pool);
+      if (lattice && !lattice->exact<float>()) lattice.reset();
+      auto formula = std::make_unique<FormulaSource>(points, points, lattice.get(), lattice.get());
+      made->source = stores_gram_ ? make_table_source(compute_gram(*formula, by_class, pool))
+                                  : std::move(formula);
     }
     return made;
   };

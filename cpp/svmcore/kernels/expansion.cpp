@@ -17,6 +17,8 @@ constexpr double kMostCellCoefficients = 6;
 constexpr double kSkippedErrorShare = 0.01, kInvisibleShare = 0x1p-52;
 // Float32 pays only if this share of the queries will need no second look.
 constexpr double kLeastSettledShare = 0.9;
+// Rounding the queries to integers pays from this many basis rows on.
+constexpr Index kLeastLatticeBasis = 200;
 constexpr double kLargestValue = 1e150;
 
 }  // namespace
@@ -26,14 +28,15 @@ struct Expansion::Prepared {
       : framed(expansion.kernel, expansion.basis, pool) {
     const FormulaSource source(framed.points, framed.points);
     const SparseRows<double>& table = expansion.coefficients;
-    Vector masses = Vector::Zero(table.cols);
+    masses.setZero(table.cols);
     for (Index s = 0; s < table.rows; ++s) {
       table.for_each(s, [&, magnitude = source.magnitude(s)](Index output, double c) {
         masses[output] += std::abs(c) * magnitude;
         largest_coefficient = std::max(largest_coefficient, std::abs(c));
       });
     }
-    largest_mass = masses.maxCoeff();
+    typical_mass = std::sqrt(masses.mean() * masses.maxCoeff());
+    on_lattice = Lattice::suits(framed.points) && Lattice::looks_exact(framed.points);
   }
 
   const Locality& locality(ThreadPool& pool) const {
@@ -41,10 +44,17 @@ struct Expansion::Prepared {
                              [&] { return std::make_unique<Locality>(&framed.points, pool); });
   }
 
+  const Lattice& lattice(ThreadPool& pool) const {
+    return lazy_lattice.get(pool, [&] { return std::make_unique<Lattice>(framed.points, pool); });
+  }
+
   FramedPoints framed;
-  double largest_mass = 0;  // Σ |coefficient| · magnitude, over the basis
+  Vector masses;            // by output: Σ |coefficient| · magnitude, over the basis
+  double typical_mass = 0;  // leaning to the heavy outputs, which decide most queries
+  bool on_lattice = false;
   double largest_coefficient = 0;
   Lazy<Locality> lazy_locality;
+  Lazy<Lattice> lazy_lattice;
 };
 
 Expansion::Expansion(Kernel kernel, Rows basis, IndexList columns, SparseRows<double> coefficients)
@@ -56,8 +66,8 @@ Expansion::Expansion(Kernel kernel, Rows basis, IndexList columns, SparseRows<do
 
 Expansion::~Expansion() = default;
 
-Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
-                           ThreadPool& pool) const {
+ErrorBounds Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
+                                ThreadPool& pool) const {
   const Index size = queries.rows();
   pool.for_blocks(size * coefficients.cols, 1 << 18,
                   [&](Index begin, Index end) { std::fill(out + begin, out + end, 0.0); });
@@ -80,17 +90,30 @@ Vector Expansion::evaluate(const Rows& queries, Accuracy accuracy, double* out,
       source.has_float_tiles() && prepared.locality(pool).skips()) {
     return evaluate_by_cells(prepared, points, accuracy, out, pool);
   }
-  if (accuracy.allowed_error > 0 && source.has_float_tiles()) {
-    const Vector errors = Vector::NullaryExpr(
-        size, [&](Index q) { return prepared.largest_mass * source.float_rounding(q).typical; });
-    if (double((errors.array() < accuracy.allowed_error).count()) >
-        kLeastSettledShare * double(size)) {
-      evaluate_by_tiles<float>(source, size, out, pool);
-      return errors;
+  const bool may_estimate = accuracy.allowed_error > 0 && source.has_float_tiles();
+  const auto estimate = [&](const FormulaSource& quick) -> ErrorBounds {
+    const Vector errors =
+        Vector::NullaryExpr(size, [&](Index q) { return quick.float_rounding(q).worst; });
+    const auto settled = prepared.typical_mass * errors.array() < accuracy.allowed_error;
+    if (double(settled.count()) <= kLeastSettledShare * double(size)) return {};
+    evaluate_by_tiles<float>(quick, size, out, pool);
+    return {errors, prepared.masses};
+  };
+  const bool may_round = may_estimate && kernel.kind == KernelKind::rbf;
+  if (Lattice::suits(points) && coefficients.rows >= kLeastLatticeBasis &&
+      (may_round || (prepared.on_lattice && Lattice::looks_exact(points)))) {
+    const Lattice rounded(points, pool);
+    const FormulaSource whole(prepared.framed.points, points, &prepared.lattice(pool), &rounded);
+    if (whole.in_integers(Precision::float64)) {
+      evaluate_by_tiles<double>(whole, size, out, pool);
+      return {};
     }
+    if (ErrorBounds bounds = may_round ? estimate(whole) : ErrorBounds(); bounds.by_query.size())
+      return bounds;
   }
-  evaluate_by_tiles<double>(source, size, out, pool);
-  return {};
+  const ErrorBounds bounds = may_estimate ? estimate(source) : ErrorBounds();
+  if (bounds.by_query.size() == 0) evaluate_by_tiles<double>(source, size, out, pool);
+  return bounds;
 }
 
 // Returns false, having written nothing, if it cannot serve.
@@ -114,8 +137,8 @@ bool Expansion::evaluate_directly(const Rows& queries, double* out, ThreadPool& 
   return true;
 }
 
-Vector Expansion::evaluate_by_cells(const Prepared& prepared, const Points& queries,
-                                    Accuracy accuracy, double* out, ThreadPool& pool) const {
+ErrorBounds Expansion::evaluate_by_cells(const Prepared& prepared, const Points& queries,
+                                         Accuracy accuracy, double* out, ThreadPool& pool) const {
   const double skipped = std::max(kSkippedErrorShare * accuracy.allowed_error,
                                   kInvisibleShare * prepared.largest_coefficient);
   const Locality& locality = prepared.locality(pool);
@@ -129,7 +152,8 @@ Vector Expansion::evaluate_by_cells(const Prepared& prepared, const Points& quer
   } else {
     cells.add_products(index_range(coefficients.rows), terms_, out, pool);
   }
-  return accuracy.allowed_error > 0 ? Vector::Constant(queries.size(), skipped) : Vector();
+  if (!(accuracy.allowed_error > 0)) return {};
+  return {Vector::Constant(queries.size(), skipped), Vector::Ones(coefficients.cols)};
 }
 
 template <class T>

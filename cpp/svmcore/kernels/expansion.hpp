@@ -18,6 +18,12 @@ struct Accuracy {
   bool every_term = false;
 };
 
+// A value is off by at most its query's figure times its output's. Both are empty if the values are
+// exact to float64's rounding.
+struct ErrorBounds {
+  Vector by_query = {}, by_output = {};
+};
+
 // The sum  Σₛ coefficients(s, o) k(basis[s], x)  for each output o. Machines share their basis
 // rows, so each kernel value is computed once. What does not depend on x is prepared on first use
 // and kept. Safe to use from several threads at once.
@@ -28,9 +34,8 @@ class Expansion {
   Expansion(Kernel kernel, Rows basis, IndexList columns, SparseRows<double> coefficients);
   ~Expansion();
 
-  // Writes a queries × outputs array in column-major order. Returns a bound on each query's error,
-  // or nothing if the values are exact to float64's rounding.
-  Vector evaluate(const Rows& queries, Accuracy accuracy, double* out, ThreadPool& pool) const;
+  // Writes a queries × outputs array in column-major order.
+  ErrorBounds evaluate(const Rows& queries, Accuracy accuracy, double* out, ThreadPool& pool) const;
 
   const Kernel kernel;
   const Rows basis;
@@ -41,8 +46,8 @@ class Expansion {
   struct Prepared;
 
   bool evaluate_directly(const Rows& queries, double* out, ThreadPool& pool) const;
-  Vector evaluate_by_cells(const Prepared& prepared, const Points& queries, Accuracy accuracy,
-                           double* out, ThreadPool& pool) const;
+  ErrorBounds evaluate_by_cells(const Prepared& prepared, const Points& queries, Accuracy accuracy,
+                                double* out, ThreadPool& pool) const;
   template <class T>
   void evaluate_by_tiles(const KernelSource& source, Index size, double* out,
                          ThreadPool& pool) const;

@@ -20,10 +20,13 @@ constexpr double kExpensiveCost = kProfileCost + 64;  // 64 dense features
 
 }  // namespace
 
-FormulaSource::FormulaSource(const Points& sources, const Points& targets)
+FormulaSource::FormulaSource(const Points& sources, const Points& targets,
+                             const Lattice* source_lattice, const Lattice* target_lattice)
     : frame_(sources.frame),
       sources_(sources),
       targets_(targets),
+      source_lattice_(source_lattice),
+      target_lattice_(target_lattice),
       largest_norm_(sources.norms().maxCoeff()),
       reach_(std::max(largest_norm_, targets.norms().maxCoeff())),
       float_method_(choose_method(kFloatSafeNorm)),
@@ -74,6 +77,15 @@ bool FormulaSource::has_float_tiles() const {
          std::pow(magnitude_at(largest_norm_), 2) > kFloatLeast;
 }
 
+// Integers give distances by norms, which must not cancel.
+bool FormulaSource::in_integers(Precision precision) const {
+  if (!source_lattice_ || !target_lattice_) return false;
+  const double norm = frame_.traits.distance ? largest_norm_ : 0;
+  if (precision == Precision::float32) return norm < kFloatSafeNorm;
+  return norm < kDoubleSafeNorm && source_lattice_->exact<double>() &&
+         target_lattice_->exact<double>();
+}
+
 double FormulaSource::magnitude_at(double norm) const {
   if (frame_.traits.distance) return 1;
   const double root = std::sqrt(norm + frame_.definition.magnitude_offset);
@@ -86,6 +98,17 @@ Rounding FormulaSource::float_rounding(Index target) const {
   constexpr double kUnit = std::numeric_limits<float>::epsilon() / 2;
   constexpr double kTypicalRest = 4, kWorstRest = 12 + kTileSources;
   const double norm = targets_.norms()[target];
+  if (in_integers(Precision::float32)) {
+    // Only scaling the exact sum rounds. The RBF's steepest slope in the distance is below 0.72.
+    constexpr double kScalingTerms = 5, kSteepestSlope = 0.72;
+    const double shift = target_lattice_->shifts[target] + source_lattice_->largest_shift;
+    const bool distance = frame_.traits.distance;
+    const double size = distance ? 1 : std::max(1, frame_.definition.power) * magnitude_at(norm);
+    const double terms = distance ? 1.4 * kScalingTerms * (3 * norm + 1.1)
+                                  : kScalingTerms + 2 * Lattice::kExactRoundings;
+    return {kUnit * size * (kTypicalRest + terms),
+            kUnit * size * (kWorstRest + terms) + (distance ? kSteepestSlope * shift : 0)};
+  }
   const double typical_terms = 2 + std::sqrt(mean_terms_), worst_terms = 4 + most_terms_;
   if (!frame_.traits.distance) {
     const double size = kUnit * std::max(1, frame_.definition.power) * magnitude_at(norm);
@@ -121,16 +144,22 @@ TileMethod FormulaSource::choose_method(double safe_norm) const {
   return {false, near};
 }
 
+template <class T>
+std::unique_ptr<TargetRows<T>> FormulaSource::make_targets(Indices rows, Reuse reuse,
+                                                           ThreadPool& pool) const {
+  if (in_integers(kPrecisionOf<T>))
+    return make_integer_panels<T>(frame_, *source_lattice_, *target_lattice_, rows, reuse, pool);
+  return (is_wide() ? make_inverted_index<T> : make_panels<T>)(recipe<T>(), rows, reuse, pool);
+}
+
 std::unique_ptr<TargetRows<float>> FormulaSource::float_targets(Indices rows, Reuse reuse,
                                                                 ThreadPool& pool) const {
-  const auto make = is_wide() ? make_inverted_index<float> : make_panels<float>;
-  return make(recipe<float>(), rows, reuse, pool);
+  return make_targets<float>(rows, reuse, pool);
 }
 
 std::unique_ptr<TargetRows<double>> FormulaSource::double_targets(Indices rows, Reuse reuse,
                                                                   ThreadPool& pool) const {
-  const auto make = is_wide() ? make_inverted_index<double> : make_panels<double>;
-  return make(recipe<double>(), rows, reuse, pool);
+  return make_targets<double>(rows, reuse, pool);
 }
 
 }  // namespace svmcore

@@ -24,6 +24,9 @@ struct Square {
   void mirror(ThreadPool& pool) const {
     pool.for_blocks(size, size < 256 ? size : kWidth, [&](Index begin, Index end) {
       for (Index first = 0; first < end; first += kWidth) {
+        for (Index j = first + kWidth; j < std::min(begin, first + 2 * kWidth); ++j) {
+          for (Index i = begin; i < end; i += 8) simd::prefetch(row(j) + i);
+        }
         for (Index i = begin; i < end; ++i) {
           for (Index j = first; j < std::min(i, first + kWidth); ++j) row(i)[j] = row(j)[i];
         }
@@ -100,6 +103,20 @@ void fill_by_passes(const FormulaSource& source, Indices order, Square gram, Thr
   });
 }
 
+// A table whose upper triangle fill(square) computes.
+template <class Fill>
+Table symmetric_table(const IndexList& order, ThreadPool& pool, Fill fill) {
+  const Index size = std::ssize(order);
+  Table table{.values = {}, .places = IndexList(size)};
+  table.owned.reserve(Index(gram_bytes(size) / sizeof(double)));
+  const Square gram{table.owned.data(), size, gram_stride(size)};
+  fill(gram);
+  gram.mirror(pool);
+  for (Index i = 0; i < size; ++i) table.places[order[i]] = i;
+  table.values = DenseRows<double>{gram.values, size, size, gram.stride, 1};
+  return table;
+}
+
 }  // namespace
 
 double gram_bytes(Index rows) {
@@ -107,41 +124,38 @@ double gram_bytes(Index rows) {
 }
 
 Table compute_gram(const FormulaSource& source, const IndexList& order, ThreadPool& pool) {
-  const Index size = std::ssize(order);
-  Table table{.values = {}, .places = IndexList(size)};
-  table.owned.reserve(Index(gram_bytes(size) / sizeof(double)));
-  const Square gram{table.owned.data(), size, gram_stride(size)};
   const TileRecipe recipe = source.recipe<double>();
+  const bool in_integers = source.in_integers(Precision::float64);
   const bool by_passes = !recipe.method.sparse && recipe.step() != Step::spline &&
-                         recipe.sources.features() > kPassFeatures / 2;
-  (by_passes ? fill_by_passes : fill_by_sweeps)(source, order, gram, pool);
-  gram.mirror(pool);
-  const Vector diagonal = source.diagonal(order, pool);
-  for (Index i = 0; i < size; ++i) gram.row(i)[i] = diagonal[i], table.places[order[i]] = i;
-  table.values = DenseRows<double>{gram.values, size, size, gram.stride, 1};
+                         recipe.sources.features() > kPassFeatures / 2 && !in_integers;
+  Table table = symmetric_table(order, pool, [&](Square gram) {
+    (by_passes ? fill_by_passes : fill_by_sweeps)(source, order, gram, pool);
+    const Vector diagonal = source.diagonal(order, pool);
+    for (Index i = 0; i < gram.size; ++i) gram.row(i)[i] = diagonal[i];
+  });
+  table.in_integers = in_integers;
   return table;
 }
 
-Table call_for_gram(const Kernel& kernel, Index size, ThreadPool& pool) {
-  // Strips leave out most of one triangle, and are short enough for Ctrl-C to be heard.
-  constexpr Index kLeastStrip = 192, kValuesPerCall = 1 << 20;
-  Table table;
-  table.owned.reserve(Index(gram_bytes(size) / sizeof(double)));
-  const Square gram{table.owned.data(), size, gram_stride(size)};
-  const IndexList all = index_range(size);
-  const Index strip =
-      std::clamp(size / 6, kLeastStrip, std::max(kLeastStrip, kValuesPerCall / size));
-  for (Index first = 0; first < size; first += strip) {
-    pool.monitor().heartbeat();
-    const Indices rest = Indices(all).subspan(first),
-                  some = rest.first(std::min(strip, size - first));
-    const Matrix values = kernel.evaluate(rest, some);
-    for (Index s = 0; s < values.cols(); ++s)
-      Vector::Map(gram.row(first + s) + first, values.rows()) = values.col(s);
-  }
-  gram.mirror(pool);
-  table.values = DenseRows<double>{gram.values, size, size, gram.stride, 1};
-  return table;
+// Square blocks leave out most of one triangle. They are large enough to hide what a call costs for
+// itself and for each row, and small enough for Ctrl-C to be heard.
+Table call_for_gram(const Kernel& kernel, const IndexList& order, ThreadPool& pool) {
+  constexpr Index kLeastSide = 320, kLargestSide = 1024, kUsualParts = 5;
+  const Index size = std::ssize(order);
+  const Index parts =
+      std::max(std::clamp<Index>(size / kLeastSide, 1, kUsualParts), ceil_div(size, kLargestSide));
+  const Index side = ceil_div(size, parts);
+  const auto part = [&](Index first) {
+    return Indices(order).subspan(first, std::min(side, size - first));
+  };
+  return symmetric_table(order, pool, [&](Square gram) {
+    for (Index i = 0; i < size; i += side) {
+      for (Index j = i; j < size; j += side) {
+        pool.monitor().heartbeat();
+        kernel.evaluate(part(i), part(j), gram.row(i) + j, gram.stride, 1);
+      }
+    }
+  });
 }
 
 }  // namespace svmcore

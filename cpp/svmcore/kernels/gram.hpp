@@ -13,6 +13,6 @@ double gram_bytes(Index rows);
 Table compute_gram(const FormulaSource& source, const IndexList& order, ThreadPool& pool);
 
 // The same from a kernel function, in a few large calls.
-Table call_for_gram(const Kernel& kernel, Index size, ThreadPool& pool);
+Table call_for_gram(const Kernel& kernel, const IndexList& order, ThreadPool& pool);
 
 }  // namespace svmcore

@@ -68,8 +68,9 @@ struct Kernel {
   double coef0 = 0;
   int degree = 3;
   std::vector<double> weights = {}, widths = {};  // of a Gaussian sum
-  // For a callable: the values between some target rows and some source rows.
-  std::function<Matrix(Indices targets, Indices sources)> evaluate = {};
+  // For a callable: writes the value of targets[t] and sources[s] to out[t · down + s · across].
+  std::function<void(Indices targets, Indices sources, double* out, Index down, Index across)>
+      evaluate = {};
 
   // Throws if the parameters do not suit the kind.
   KernelDefinition definition() const;

@@ -1,5 +1,6 @@
 #include "svmcore/kernels/operator.hpp"
 
+#include "svmcore/kernels/lattice.hpp"
 #include "svmcore/kernels/locality.hpp"
 #include "svmcore/kernels/operator_choice.hpp"
 #include "svmcore/kernels/ordered_cells.hpp"
@@ -173,6 +174,9 @@ void KernelOperator::explain(Run& run) const {
                               data.stores_gram() ? &kGram : &kGivenMatrix, &kRowCache};
   run.explain(*ways[int(access)]);
   if (blocks_fill_cache()) run.explain(kCachedBlocks);
+  if (access != Access::weights && access != Access::cells &&
+      data.source(pool_).in_integers(precision))
+    run.explain(kIntegerTiles);
   run.explain(precision == Precision::float32 ? kFloat32 : kFloat64);
 }
 

@@ -7,8 +7,6 @@
 
 namespace svmcore {
 
-enum class Precision { float32, float64 };
-
 // Where a product's values come from.
 enum class Access {
   tiles,    // computed as they are needed

@@ -23,9 +23,11 @@ namespace {
 constexpr Index kSmallGramRows = 256;
 // Machines of this many rows spend more on packing their tiles than on reading a stored matrix.
 constexpr double kTinyMachineRows = 48;
-// Each call of a Python kernel has a fixed cost, so up to these rows the whole matrix is asked for:
-// for one machine, and for several.
-constexpr Index kCalledGramRows = 2500, kSharedCalledGramRows = 8000;
+// Each call of a Python kernel has a fixed cost, and only a whole matrix can use its symmetry.
+constexpr Index kCalledGramRows = 8000;
+// But from this many rows on, two classes that are well apart need so few that they are asked for.
+constexpr Index kLeastRowsOnDemand = 2500, kSeparationSample = 200;
+constexpr double kMostStrangerShare = 0.05;
 // Problems up to this size are one block, whose values are needed only once.
 constexpr Index kMostUncachedRows = 128;
 // Longer linear problems do better by their weights, whose cost does not grow with the sources.
@@ -36,14 +38,31 @@ constexpr double kLeastCachedRows = 2048, kLeastCachedShare = 0.1;
 // longer they are. It costs one unit of work for this many values in a row, up to a limit.
 constexpr double kValuesPerGatherCost = 25, kMostGatherCost = 450;
 
+// Whether nearly all of a sample have their nearest neighbour in their own class.
+bool classes_are_apart(const Dataset& data) {
+  IndexList rows(kSeparationSample);
+  for (Index s = 0; s < kSeparationSample; ++s) rows[s] = s * data.size() / kSeparationSample;
+  Matrix K(kSeparationSample, kSeparationSample);
+  data.kernel.evaluate(rows, rows, K.data(), K.rows(), 1);
+  double strangers = 0;
+  for (Index s = 0, nearest = 0; s < kSeparationSample; ++s) {
+    Vector distances = K.diagonal() - 2 * K.col(s);
+    distances[s] = kInfinity;
+    distances.minCoeff(&nearest);
+    strangers += data.classes[rows[nearest]] != data.classes[rows[s]];
+  }
+  return strangers <= kMostStrangerShare * kSeparationSample;
+}
+
 // A machine with no more rows than features has most of them as support vectors.
 bool most_values_are_needed(const Dataset& data) {
   const Index size = data.size();
   // A linear machine with few features is better off with its weights, whose sums cancel less.
   if (size <= kSmallGramRows && !data.linear()) return true;
   if (!data.kernel.has_formula()) {
-    return size <= (std::ranges::max(data.classes) > 1 || data.much_reused ? kSharedCalledGramRows
-                                                                           : kCalledGramRows);
+    return size <= kCalledGramRows &&
+           !(size > kLeastRowsOnDemand && !data.much_reused &&
+             std::ranges::max(data.classes) == 1 && classes_are_apart(data));
   }
   Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(std::ranges::max(data.classes) + 1);
   for (Index row = 0; row < size; ++row) ++counts[data.segment_of(row)];

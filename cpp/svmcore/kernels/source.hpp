@@ -17,6 +17,10 @@ inline constexpr double kProfileCost = 12;
 // The same tile takes this many times as long in float64.
 inline constexpr double kFloat64Cost = 2.2;
 
+enum class Precision { float32, float64 };
+template <class T>
+inline constexpr Precision kPrecisionOf = sizeof(T) == 4 ? Precision::float32 : Precision::float64;
+
 // Whether targets are swept often enough to be worth keeping in packed form.
 enum class Reuse { once, often, row_by_row };
 
@@ -47,12 +51,12 @@ class KernelSource {
   virtual bool expensive() const = 0;
 
   virtual bool has_float_tiles() const { return false; }
+  virtual bool in_integers(Precision) const { return false; }
   virtual Rounding float_rounding(Index /*target*/) const { return {kInfinity, kInfinity}; }
   virtual double magnitude(Index /*source*/) const { return 1; }
 
   // The rows behind a formula, and the matrix behind stored values. Either may be null.
   virtual const Points* source_points() const { return nullptr; }
-  virtual const Points* target_points() const { return nullptr; }
   virtual const Table* table() const { return nullptr; }
 
  private:

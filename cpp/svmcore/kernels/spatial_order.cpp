@@ -8,8 +8,8 @@ namespace {
 // Rows that choose a cut. More would place it better, at a cost for each node.
 constexpr Index kCutSamples = 24;
 // Smaller subtrees are not worth a task.
-constexpr Index kParallelSubtree = 1024;
-constexpr int kDeepestTask = 24;
+constexpr Index kParallelSubtree = 2048;
+constexpr int kMostNestedTasks = 48;
 // Outliers are cut off a few at a time. Past this depth, rows are halved as they stand.
 constexpr int kDeepestCut = 200;
 // Pairs among this many rows judge the spread of the kernel values.
@@ -28,16 +28,18 @@ class TreeBuilder {
         seed_(seed),
         pool_(pool) {}
 
-  void split(Index begin, Index end, int depth) {
+  void split(Index begin, Index end, int depth, int tasks) {
     if (end - begin <= leaf_size_) {
       ends_leaf[end - 1] = true;
       return;
     }
     Index middle = depth < kDeepestCut ? partition(begin, end, choose_cut(begin, end)) : begin;
     if (middle == begin || middle == end) middle = (begin + end) / 2;
-    const auto half = [&](Index k) { split(k ? middle : begin, k ? end : middle, depth + 1); };
-    if (depth < kDeepestTask && std::min(middle - begin, end - middle) > kParallelSubtree)
-      return pool_.for_each(2, half);
+    const bool shared = tasks < kMostNestedTasks && end - begin > kParallelSubtree;
+    const auto half = [&](Index k) {
+      split(k ? middle : begin, k ? end : middle, depth + 1, tasks + shared);
+    };
+    if (shared) return pool_.for_each(2, half);
     half(0), half(1);
   }
 
@@ -122,7 +124,7 @@ Leaves split_in_space(const Eigen::MatrixXf& coordinates, Index leaf_size, std::
                       ThreadPool& pool) {
   if (coordinates.rows() == 0) return {};
   TreeBuilder tree(coordinates, leaf_size, seed, pool);
-  tree.split(0, coordinates.rows(), 0);
+  tree.split(0, coordinates.rows(), 0, 0);
   Leaves leaves{std::move(tree.places), {}};
   for (Index i = 0; i < coordinates.rows(); ++i) {
     if (tree.ends_leaf[i]) leaves.ends.push_back(i + 1);

@@ -72,6 +72,7 @@ class TableSource final : public KernelSource {
   }
   double cost() const override { return kLookupCost; }
   bool expensive() const override { return false; }
+  bool in_integers(Precision) const override { return table_.in_integers; }
   const Table* table() const override { return &table_; }
 
  private:

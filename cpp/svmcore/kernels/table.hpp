@@ -8,9 +8,10 @@ namespace svmcore {
 
 // k(target, source) is values(place(source), place(target)).
 struct Table {
-  Rows values;             // dense
-  IndexList places = {};   // by row of the data; empty if each row is its own place
-  Buffer<double> owned{};  // the memory of `values`, unless that is the caller's
+  Rows values;               // dense
+  IndexList places = {};     // by row of the data; empty if each row is its own place
+  Buffer<double> owned{};    // the memory of `values`, unless that is the caller's
+  bool in_integers = false;  // how it was computed, for the report
 
   Index place(Index row) const { return places.empty() ? row : places[row]; }
   IndexList places_of(Indices rows) const;

@@ -92,6 +92,17 @@ DualSolution solve_over_data_rows(const Task& task, DualProblem& problem, const 
   return solution;
 }
 
+// The share of the coefficients by which they miss their total. Where huge variables of one row
+// cancel, what remains can be mostly rounding.
+double imbalance(const DualProblem& problem, const DualSolution& solution, const Machine& machine) {
+  double sum = machine.coefficients.sum(), size = machine.coefficients.lpNorm<1>();
+  for (Index i = 0; i < problem.size(); ++i) {
+    if (problem.rows[i] == DualProblem::kNoRow) sum += solution.beta[i];
+  }
+  sum -= std::reduce(problem.totals.begin(), problem.totals.end());
+  return size > 0 ? std::abs(sum) / size : 0;
+}
+
 }  // namespace
 
 void fill_defaults(DualProblem& problem) {
@@ -179,6 +190,9 @@ Machine run_smo(const Task& task, DualProblem& problem, const Machine* start,
     if (report.violation <= tol && report.status != Status::stopped) {
       report.status = Status::converged;
     }
+    const double missed = imbalance(problem, solution, machine);
+    if (report.status == Status::converged && missed > std::max(tol, kBoundRounding))
+      report.status = Status::stalled, report.violation = missed;
     assess(problem, solution, report);
     if (solution.values_are_stale) report.duality_gap.reset();
     machine.held_out_values = solution.values.tail(task.held_out.size());

@@ -87,14 +87,13 @@ Plan plan_automatically(Form form, const Task& task) {
   const bool linear = task.data.linear();
   switch (form) {
     case Form::bounded_dual:
-      if (linear) return after_row_generation(plan_linear_dual(form, task), task);
-      return {{Algorithm::smo}};
+      return after_row_generation(linear ? plan_linear_dual(form, task) : Plan{{Algorithm::smo}},
+                                  task);
     case Form::nu_dual:
       if (linear) return plan_linear_dual(form, task);
       return {{Algorithm::smo}};
     case Form::hard_dual:  // only SMO can tell that no margin exists
-      if (linear) return after_row_generation({{Algorithm::smo}}, task);
-      return {{Algorithm::smo}};
+      return after_row_generation({{Algorithm::smo}}, task);
     case Form::quadratic_loss:
     case Form::lagrangian_loss:
       if (linear) return plan_linear_loss(form, task);

@@ -7,8 +7,9 @@
 namespace svmcore {
 namespace {
 
-// Up to this size, a block is so cheap that a single pass in float64 beats all preparation.
-constexpr Index kSingleBlockSize = 64;
+// Up to these sizes, a block is so cheap that a single pass in float64 beats all preparation: with
+// values to compute, and with stored ones among many machines.
+constexpr Index kSingleBlockSize = 64, kStoredSingleBlockSize = 256;
 // Problems this small are one working set, which is never shrunk.
 constexpr Index kTinyProblem = 384;
 // Smaller problems are quick from any start.
@@ -65,12 +66,13 @@ SmoPlan plan_smo(const Task& task, const DualProblem& problem, bool has_start) {
   auto& [kernel, strategy] = plan;
   // Small data is polished, in float64, so the single block serves the pairs and folds of larger.
   kernel.float32 &= kFloat32.chosen(!task.run.polish);
-  strategy.single_block = !has_start && problem.totals == std::vector{0.0} &&
-                          kernel.afresh != Access::cells &&
-                          (data.kernel.kind != KernelKind::callable || data.stores_gram()) &&
-                          kSingleBlock.chosen(size <= kSingleBlockSize && !task.run.polish);
-  strategy.single_round =
-      size <= (kernel.afresh == Access::table ? kSmallStoredProblem : kTinyProblem);
+  const bool stored = kernel.afresh == Access::table;
+  strategy.single_block =
+      kernel.afresh != Access::cells && (stored || data.kernel.kind != KernelKind::callable) &&
+      kSingleBlock.chosen(size <= (stored && !task.run.detailed_history ? kStoredSingleBlockSize
+                                                                        : kSingleBlockSize) &&
+                          !task.run.polish);
+  strategy.single_round = size <= (stored ? kSmallStoredProblem : kTinyProblem);
   strategy.coarse_start = !has_start && kernel.afresh == Access::cells &&
                           kCoarseStart.chosen(size >= kLeastCoarseProblem);
   strategy.newton_finish = kNewtonFinish.chosen(true);

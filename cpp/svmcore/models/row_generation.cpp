@@ -1,5 +1,6 @@
 #include "svmcore/models/row_generation.hpp"
 
+#include "svmcore/kernels/source.hpp"
 #include "svmcore/linalg/row_products.hpp"
 
 namespace svmcore {
@@ -20,6 +21,16 @@ constexpr double kNearLoss = 0.1, kFarFromLoss = 1e300;
 // A row with a loss this large is likely to end as a support vector. Smaller ones often vanish once
 // the worst rows have entered.
 constexpr double kLastingLoss = 0.3;
+// Without weights, checking a row takes a value for each support vector. Past this much work for
+// each row, SMO on all of them is as quick. It must allow a fair number of support vectors.
+constexpr double kMostCheckingWork = 6000, kLeastAffordableSupport = 16;
+// What it saves is SMO's bookkeeping, which shows only on this many rows.
+constexpr Index kLeastKernelRows = 20'000;
+
+double affordable_support(const Task& task) {
+  if (task.data.linear()) return kInfinity;
+  return kMostCheckingWork / (kFloat64Cost * (kProfileCost + double(task.data.X.cols())));
+}
 
 Index sample_size(const Task& task) {
   const Index wanted = std::max(kUsualSample, kSampleRowsPerFeature * task.data.X.cols());
@@ -67,7 +78,7 @@ Machine solve_on(const Task& task, const DualProblem& problem, const IndexList& 
                                             .epsilon = problem.epsilon(places),
                                             .lower = problem.lower(places),
                                             .upper = problem.upper(places)});
-  machine.weights = linear_weights(machine, data.X, task.run.pool);
+  if (data.linear()) machine.weights = linear_weights(machine, data.X, task.run.pool);
   for (Index& row : machine.rows) row = rows[row];
   machine.values = {};
   return machine;
@@ -81,7 +92,11 @@ struct Candidate {
 // The rows outside `chosen` that have a loss, or nearly.
 std::vector<Candidate> candidates(const Task& task, const DualProblem& problem,
                                   const Machine& machine, const IndexList& chosen) {
-  const Vector values = row_dots(task.data.X, task.rows, machine.weights.col(0), task.run.pool);
+  Dataset& data = task.data;
+  const Vector values =
+      data.linear()
+          ? row_dots(data.X, task.rows, machine.weights.col(0), task.run.pool)
+          : data.product(task.rows, machine.rows, machine.coefficients.col(0), task.run.pool);
   const double intercept = machine.intercepts[0];
   std::vector<Candidate> found;
   auto next = chosen.begin();
@@ -104,19 +119,30 @@ std::vector<Candidate> candidates(const Task& task, const DualProblem& problem,
 
 bool has_rows_to_generate(const Task& task) {
   constexpr Index kLeastGenerations = 4;
-  return kRowGeneration.chosen(most_rows(task) >= kLeastGenerations * kLeastSample);
+  const Dataset& data = task.data;
+  const bool pays = data.linear() ? most_rows(task) >= kLeastGenerations * kLeastSample
+                                  : task.size() >= kLeastKernelRows &&
+                                        affordable_support(task) >= kLeastAffordableSupport;
+  return data.kernel.has_formula() && task.size() > kLeastGenerations * kLeastSample &&
+         kRowGeneration.chosen(pays);
 }
 
 // Rows without a loss and without a coefficient add nothing to the objective, the gap or the
 // violation, so the last subproblem's report is that of the whole.
 Machine run_row_generation(const Task& task, const DualProblem& problem, Run& run) {
   Report& report = run.report;
+  run.explain(kRowGeneration);
   const Index intake = sample_size(task);
   IndexList chosen = first_sample(task.targets, intake);
   for (int generation = 1;; ++generation) {
     const Machine machine = solve_on(task, problem, chosen, run);
-    run.explain(kRowGeneration);
     if (report.status != Status::converged) return machine;
+    const double support = double((machine.coefficients.array() != 0).count());
+    if (support > affordable_support(task) ||
+        (generation == 1 && !task.data.linear() && 2 * support > double(chosen.size()))) {
+      report.status = Status::handed_over;
+      return machine;
+    }
     std::vector<Candidate> found = candidates(task, problem, machine, chosen);
     const auto count_above = [&](double loss) {
       return std::ranges::count_if(found, [=](const Candidate& c) { return c.excess > loss; });
@@ -125,7 +151,8 @@ Machine run_row_generation(const Task& task, const DualProblem& problem, Run& ru
     report.status = Status::handed_over;
     const Index lasting = count_above(kLastingLoss);
     const Index entering = std::min(std::ssize(found), std::max(intake, 2 * lasting));
-    if (generation == kMostGenerations || double(std::ssize(chosen) + entering) > most_rows(task))
+    if (generation == kMostGenerations || double(std::ssize(chosen) + entering) > most_rows(task) ||
+        support + double(lasting) > 2 * affordable_support(task))
       return machine;
     std::ranges::nth_element(found, found.begin() + entering - 1, {},
                              [](const Candidate& c) { return std::pair(-c.excess, c.place); });

@@ -52,6 +52,13 @@ Vector diagonal_sizes(const Task& task) {
   return task.data.diagonal(task.rows, task.run.pool).cwiseAbs();
 }
 
+Matrix sampled_kernel(const Task& task) {
+  const Index count = std::min(task.size(), kKernelSample);
+  IndexList sample;
+  for (Index k = 0; k < count; ++k) sample.push_back(task.rows[k * task.size() / count]);
+  return task.data.block(sample, sample, task.run.pool);
+}
+
 }  // namespace
 
 ViolationUnit::ViolationUnit(const Task& task, const DualProblem& problem, Yardstick yardstick)
@@ -81,7 +88,8 @@ double ViolationUnit::guess() const {
 
 double ViolationUnit::at(const Machine& machine, double violation) const {
   if (yardstick_ == Yardstick::values) return at(machine);
-  return std::max({at(machine), violation, least_margin_});
+  // An indefinite kernel can make the margin negative, which is as clear an answer.
+  return std::max({at(machine), violation, least_margin_, -machine.extras[0]});
 }
 
 double ViolationUnit::at(const Machine& machine) const {
@@ -106,15 +114,16 @@ double unit_for_squared_hinge(const Task& task, const Vector& costs) {
   return std::min(1.0, std::max(term, kResolution / task.run.tol));
 }
 
+double kernel_spread(const Task& task) {
+  const Matrix sample = sampled_kernel(task);
+  return std::abs(sample.diagonal().mean() - sample.mean());
+}
+
 // The diagonal bounds a semi-definite matrix, but that of a mere similarity may be zero.
 double typical_kernel_value(const Task& task) {
   double size = diagonal_sizes(task).mean();
-  if (!task.data.kernel.surely_semidefinite()) {
-    const Index count = std::min(task.size(), kKernelSample);
-    IndexList sample;
-    for (Index k = 0; k < count; ++k) sample.push_back(task.rows[k * task.size() / count]);
-    size = std::max(size, task.data.block(sample, sample, task.run.pool).cwiseAbs().mean());
-  }
+  if (!task.data.kernel.surely_semidefinite())
+    size = std::max(size, sampled_kernel(task).cwiseAbs().mean());
   return size > 0 ? size : 1;
 }
 

@@ -35,6 +35,8 @@ double unit_for_squared_hinge(const Task& task, const Vector& costs);
 
 // A typical size of the kernel's values on the task's rows; 1 if all are zero.
 double typical_kernel_value(const Task& task);
+// The mean squared distance of a sample of the rows from their mean, in the kernel's space.
+double kernel_spread(const Task& task);
 
 // The least margin that rounding leaves visible, for coefficients of this total in each class.
 double least_margin(const Task& task, double total);

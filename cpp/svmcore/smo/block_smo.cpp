@@ -48,7 +48,7 @@ class Block final : public BlockSmo {
       curvature_ += (place.beta - place.start) * double(place.first_residual - arrays_.residual[k]);
     }
     progress.kernel_values = double(size_ * (filled_ ? size_ : rows_used_));
-    progress.work = step_cost(kPrecision, size_) * double(progress.steps) +
+    progress.work = step_cost(kPrecisionOf<T>, size_) * double(progress.steps) +
                     value_cost_ * progress.kernel_values;
     return progress;
   }
@@ -79,7 +79,6 @@ class Block final : public BlockSmo {
   double curvature() const override { return curvature_; }
 
  private:
-  static constexpr Precision kPrecision = sizeof(T) == 4 ? Precision::float32 : Precision::float64;
   static constexpr Index kPadding = -1, kReservoir = -2;
   static constexpr T kUnreachable = std::numeric_limits<T>::infinity();
 

@@ -1,16 +1,11 @@
 #include "svmcore/smo/coarse_start.hpp"
 
-#include "svmcore/kernels/points.hpp"
-#include "svmcore/kernels/source.hpp"
-
-#include "svmcore/kernels/source.hpp"
-
 namespace svmcore {
 namespace {
 
 // Rows merge within this distance at the coarsest level, where their kernel value is 0.9. Each
 // further level divides it by the next figure.
-constexpr double kCoarsestDistance = 0.15, kRefinement = 5;
+constexpr double kCoarsestDistance = 0.15, kRefinement = 5, kFinestDistance = 1e-6;
 // A level is used only if it has at most this share of the variables.
 constexpr double kLargestShare = 0.25;
 // Labels and the rest class. Measurements differ from row to row, and do not merge.
@@ -23,8 +18,12 @@ struct Cluster {
   IndexList rows = {};
 };
 
-// Nothing if too many stand-ins remain.
-IndexList merge_within(double distance, const DualProblem& problem, const Points& points) {
+}  // namespace
+
+IndexList coarse_level(int level, const DualProblem& problem, const Points& points) {
+  constexpr Index kAhead = 12;  // rows that are near in space lie anywhere in memory
+  const double distance = kCoarsestDistance / std::pow(kRefinement, level);
+  if (distance < kFinestDistance) return {};
   IndexList stand_ins = index_range(points.size());
   Index count = 0;
   const auto close = [&](Cluster& cluster) {
@@ -36,6 +35,7 @@ IndexList merge_within(double distance, const DualProblem& problem, const Points
     std::vector<Cluster> open;
     for (Index i = problem.group_begin(g); i < problem.group_end(g); ++i) {
       if (problem.rows[i] == DualProblem::kNoRow) continue;
+      points.prefetch(std::max<Index>(0, problem.rows[std::min(i + kAhead, problem.size() - 1)]));
       auto cluster = std::ranges::find(open, problem.target[i], &Cluster::target);
       if (cluster == open.end()) cluster = open.insert(cluster, {problem.target[i]});
       points.write_dense(problem.rows[i], {0, x.size()}, 1, x.data());
@@ -51,20 +51,6 @@ IndexList merge_within(double distance, const DualProblem& problem, const Points
     std::ranges::for_each(open, close);
   }
   return stand_ins;
-}
-
-}  // namespace
-
-std::vector<IndexList> coarse_levels(const DualProblem& problem, Dataset& data, ThreadPool& pool) {
-  std::vector<IndexList> levels;
-
-  for (double distance = kCoarsestDistance; distance > 1e-6; distance /= kRefinement) {
-    IndexList level = merge_within(distance, problem, *data.source(pool).source_points());
-    if (level.empty()) break;
-    levels.push_back(std::move(level));
-    pool.monitor().heartbeat();
-  }
-  return levels;
 }
 
 }  // namespace svmcore

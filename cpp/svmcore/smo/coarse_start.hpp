@@ -2,13 +2,13 @@
 // solution of a smaller problem, in which neighbours with the same target are one row.
 #pragma once
 
-#include "svmcore/kernels/dataset.hpp"
+#include "svmcore/kernels/points.hpp"
 #include "svmcore/solvers/dual_problem.hpp"
 
 namespace svmcore {
 
-// Maps from rows to their stand-ins, for MergedProblem, from the coarsest to the finest. There are
-// none unless merging removes most variables. The problem's variables must be in spatial order.
-std::vector<IndexList> coarse_levels(const DualProblem& problem, Dataset& data, ThreadPool& pool);
+// A map from rows to their stand-ins, for MergedProblem, where level 0 is the coarsest. It is empty
+// unless merging removes most variables. The problem's variables must be in spatial order.
+IndexList coarse_level(int level, const DualProblem& problem, const Points& points);
 
 }  // namespace svmcore

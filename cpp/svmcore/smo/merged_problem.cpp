@@ -74,7 +74,7 @@ MergedProblem::MergedProblem(const DualProblem& original, Indices stand_ins, Ind
   }
   problem.later_groups.resize(original.later_groups.size(), count);
   problem.totals = original.totals, problem.outputs = original.outputs,
-  problem.constant = original.constant;
+  problem.constant = original.constant, problem.faint_margin = original.faint_margin;
 }
 
 DualStart MergedProblem::merge(const DualStart& start) const {

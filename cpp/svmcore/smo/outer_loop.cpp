@@ -24,6 +24,10 @@ constexpr int kSweeps = 8;
 // Only plain blocks are sure to lower the objective. They take over after this many rounds that
 // fail to.
 constexpr int kMostFailedSweeps = 3;
+// A margin that has just become faint gets this much work, besides as much again as led there.
+constexpr double kFaintMarginWork = 1e10, kLeastMarginWork = 1e8;
+// A margin is certain once the violation is below this share of it.
+constexpr double kCertainMargin = 0.1;
 
 // A term this many times the problem's scale, with no bound to stop it, is taken to be endless.
 constexpr double kUnboundedGrowth = 1e12;
@@ -194,6 +198,8 @@ void OuterLoop::check_magnitudes(const Move& move) {
 
 std::optional<OuterLoop::Outcome> OuterLoop::reason_to_give_up(double violation, bool moved) {
   futile_rounds_ += violation < noise_floor();
+  if (margin_is_lost(violation))
+    return precision_ == Precision::float32 ? Outcome::needs_float64 : Outcome::finished;
   if (precision_ == Precision::float32 &&
       (outgrew_float32_ || !moved || failed_checks_ > kFloatFailedChecks)) {
     return Outcome::needs_float64;
@@ -202,6 +208,20 @@ std::optional<OuterLoop::Outcome> OuterLoop::reason_to_give_up(double violation,
     return Outcome::finished;
   }
   return std::nullopt;
+}
+
+// The mean margin only falls. Once it is faint, float32 cannot measure it, and the work that it is
+// worth falls with it.
+bool OuterLoop::margin_is_lost(double violation) {
+  const double faint = iterate_.state.problem.faint_margin;
+  if (faint == 0) return false;
+  const double margin = 2 * std::abs(iterate_.objective) / iterate_.state.beta.lpNorm<1>();
+  if (margin >= faint || violation < kCertainMargin * margin) return false;
+  if (!work_until_faint_) work_until_faint_ = run_.work;
+  const double share = std::pow(margin / faint, 2);
+  return precision_ == Precision::float32 ||
+         run_.work - *work_until_faint_ >
+             kLeastMarginWork + share * (kFaintMarginWork + *work_until_faint_);
 }
 
 double OuterLoop::confirm() {

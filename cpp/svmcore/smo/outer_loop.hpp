@@ -50,6 +50,7 @@ class OuterLoop {
   void check_magnitudes(const Move& move);
   void apply(const Move& move, const Vector& response = {});
   std::optional<Outcome> reason_to_give_up(double violation, bool moved);
+  bool margin_is_lost(double violation);
   double confirm();
   void finish();
   void polish();
@@ -67,7 +68,7 @@ class OuterLoop {
   WorkingSetSelector selector_;
   NewtonFinish newton_;
 
-  std::optional<double> unshrink_below_;
+  std::optional<double> unshrink_below_, work_until_faint_;
   bool confirmed_ = false, outgrew_float32_ = false;
   int failed_checks_ = 0, futile_rounds_ = 0, failed_sweeps_ = 0;
   double typical_diagonal_, largest_term_ = 0;

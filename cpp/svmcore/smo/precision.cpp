@@ -86,12 +86,12 @@ void ResidualErrors::recompute(Indices variables) {
   map_.subtract_product(exact, targets, variables, index_range(problem.size()), state_.beta,
                         residual, run_);
 
-  double squares = 0, largest = 0;
+  // Terms of one sign often come together, so partial sums grow as large as all the terms.
+  double sizes = 0, largest = 0;
   for (Index i = 0; i < problem.size(); ++i)
-    squares += std::pow(state_.beta[i] * rounding_[i].magnitude, 2);
+    sizes += std::abs(state_.beta[i]) * rounding_[i].magnitude;
   for (const Index i : variables) largest = std::max(largest, rounding_[i].magnitude);
-  const double rounding =
-      0.5 * std::numeric_limits<double>::epsilon() * largest * std::sqrt(squares);
+  const double rounding = 0.5 * std::numeric_limits<double>::epsilon() * largest * sizes;
   unresolved_ = std::max(unresolved_, exact.negligible * count + rounding);
   if (epochs_.back().sizes > 0) epochs_.emplace_back();
   for (const Index i : variables) {

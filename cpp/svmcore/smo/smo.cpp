@@ -24,6 +24,8 @@ constexpr Index kLeastBudget = 10'000'000, kBudgetPerVariable = 200;
 constexpr double kFloatScaleRange = 1e8, kFloatDiagonalRange = 1e20;
 // A coarse level is solved to this share of its scale, as the next level differs by more.
 constexpr double kCoarseTolerance = 0.1;
+// With so few support vectors, the whole problem costs less than setting up a finer level.
+constexpr Index kFewSupportVectors = 1000;
 // Float32 takes the violation down by this factor, before the residuals must be made exact again.
 constexpr double kFloatResolution = 1e-5;
 // After a limit has ended a fit, its residuals are brought up to date if that takes no more work
@@ -32,8 +34,8 @@ constexpr double kPartingWork = 1e10;
 constexpr Index kPartingResiduals = 64;
 // A single block takes at most this many steps.
 constexpr Index kSingleBlockSteps = 2000;
-// It aims just below tol, to leave room for the rounding of its residuals: this share of ‖β‖₁·max
-// K.
+// It aims just below tol, to leave room for the rounding of its residuals: this share of
+// ‖β‖₁ · max K.
 constexpr double kSingleBlockAim = 0.99, kSingleBlockRounding = 1e-14;
 
 // How large the residuals are: from the targets, or else from the start.
@@ -142,7 +144,11 @@ DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
                                    const OperatorChoice& choice, SmoStrategy strategy, Run& run) {
   DualStart start;
   strategy.confirm = false;
-  for (const IndexList& stand_ins : coarse_levels(problem, data, run.pool)) {
+  for (int level = 0; level == 0 || (start.beta.array() != 0).count() > kFewSupportVectors;
+       ++level) {
+    const IndexList stand_ins =
+        coarse_level(level, problem, *data.source(run.pool).source_points());
+    if (stand_ins.empty()) break;
     const MergedProblem coarse(problem, stand_ins, {});
     const DualState zero = state_at_zero(coarse.problem, data, run.pool);
     const double scale = problem_scale(zero, feasible_point(coarse.problem, {}));
@@ -159,23 +165,32 @@ DualStart start_from_coarse_levels(const DualProblem& problem, Dataset& data,
   return start;
 }
 
-// The whole of a tiny problem as one block, from zero. Gives nothing unless that converges.
-std::optional<DualSolution> solve_as_single_block(const DualProblem& problem, Dataset& data,
+// The whole of a tiny problem as one block. Gives nothing unless that converges.
+std::optional<DualSolution> solve_as_single_block(const DualProblem& problem,
+                                                  const DualStart& start, Dataset& data,
                                                   const OperatorChoice& choice, Run& run) {
   DualState state = state_at_zero(problem, data, run.pool);
   const OperatorChoice uncached = choice.uncached();
   const KernelOperator kernel(data, uncached, Precision::float64, 0, run.pool);
+  const IndexList all = index_range(problem.size());
+  if (start.beta.size() > 0 || problem.totals != std::vector{0.0}) {
+    state.beta = feasible_point(problem, start.beta);
+    state.residual -= problem.ridge.cwiseProduct(state.beta);
+    RowMap map(problem, data.size());
+    RowMap::Targets targets = map.targets(all, Reuse::once);
+    map.subtract_product(kernel, targets, all, all, state.beta, state.residual, run);
+  }
   const auto block = BlockSmo::make(kernel, run.pool);
-  const RoundResult progress =
-      block->solve(state, index_range(problem.size()),
-                   {kSingleBlockAim * run.tol, std::min(kSingleBlockSteps, run.budget())});
+  const RoundResult progress = block->solve(
+      state, all, {kSingleBlockAim * run.tol, std::min(kSingleBlockSteps, run.budget())});
   state.beta(progress.move.variables) =
       Vector::Map(progress.move.values.data(), progress.move.size());
   state.residual -= block->response();
   const double violation = violation_at(state);
   const double rounding =
       kSingleBlockRounding * state.beta.lpNorm<1>() * state.diagonal.cwiseAbs().maxCoeff();
-  if (progress.negative_curvature || !(violation + rounding <= run.tol)) return std::nullopt;
+  if (!(violation + rounding <= run.tol)) return std::nullopt;
+  run.report.indefinite |= progress.negative_curvature && !data.kernel.surely_semidefinite();
   run.work += progress.work;
   kernel.explain(run), run.explain(kSingleBlock), run.count_kernel_values(progress.kernel_values);
   run.proceed(progress.steps, dual_objective(state), violation);
@@ -188,7 +203,7 @@ DualSolution solve_by_smo(const DualProblem& problem, const DualStart& start, Da
                           const OperatorChoice& choice, const SmoStrategy& strategy, Run& run) {
   run.begin(Method::smo, std::max(kLeastBudget, kBudgetPerVariable * problem.size()));
   if (strategy.single_block) {
-    if (auto solution = solve_as_single_block(problem, data, choice, run))
+    if (auto solution = solve_as_single_block(problem, start, data, choice, run))
       return std::move(*solution);
   }
   const MergedProblem merged(problem, data.first_copies(run.pool), data.locality(run.pool).ranks);

@@ -33,6 +33,8 @@ struct DualProblem {
   Index outputs = 1;
   std::vector<Sides> sides = {};
   double constant = 0;
+  // For a ν classifier: a mean margin βᵀHβ / ‖β‖₁ below this is worth only limited work.
+  double faint_margin = 0;
 
   Index size() const { return target.size(); }
   int groups() const { return int(totals.size()); }

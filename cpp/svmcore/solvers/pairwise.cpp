@@ -36,13 +36,14 @@ bool clearly_beats(Index one, Index other, const PairMachines& machines,
 }
 
 // An undefeated class takes the lead when its turn comes, and keeps it.
-Index undefeated_class(const PairMachines& machines, std::span<const double> kernel_values) {
+template <class Beats>
+Index undefeated_class(Index classes, Beats beats) {
   Index leader = 0;
-  for (Index rival = 1; rival < machines.classes; ++rival) {
-    if (!clearly_beats(leader, rival, machines, kernel_values)) leader = rival;
+  for (Index rival = 1; rival < classes; ++rival) {
+    if (!beats(leader, rival)) leader = rival;
   }
   for (Index rival = 0; rival < leader; ++rival) {
-    if (!clearly_beats(leader, rival, machines, kernel_values)) return -1;
+    if (!beats(leader, rival)) return -1;
   }
   return leader;
 }
@@ -108,8 +109,25 @@ IndexList undefeated_classes(const PairMachines& machines,
   const Index width = kernel_values.cols(), block = 1 + kWorkPerTask / (width + machines.classes);
   pool.for_blocks(kernel_values.rows(), block, [&](Index begin, Index end) {
     for (Index row = begin; row < end; ++row) {
-      winners[row] =
-          undefeated_class(machines, {kernel_values.data() + row * width, std::size_t(width)});
+      const std::span values(kernel_values.data() + row * width, width);
+      winners[row] = undefeated_class(machines.classes, [&](Index one, Index other) {
+        return clearly_beats(one, other, machines, values);
+      });
+    }
+  });
+  return winners;
+}
+
+IndexList clear_winners(Index classes, const Eigen::Map<const Matrix>& values,
+                        const Vector& row_errors, const Vector& machine_errors, ThreadPool& pool) {
+  IndexList winners(values.rows());
+  pool.for_blocks(values.rows(), 1 + kWorkPerTask / classes, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row) {
+      winners[row] = undefeated_class(classes, [&](Index one, Index other) {
+        const Index m = pair_number(std::min(one, other), std::max(one, other), classes);
+        const double error = row_errors.size() ? row_errors[row] * machine_errors[m] : 0;
+        return ((one < other) != (classes == 2) ? values(row, m) : -values(row, m)) > error;
+      });
     }
   });
   return winners;

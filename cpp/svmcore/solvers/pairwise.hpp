@@ -19,6 +19,11 @@ struct PairMachines {
 IndexList undefeated_classes(const PairMachines& machines,
                              const Eigen::Map<const RowMatrix>& kernel_values, ThreadPool& pool);
 
+// The same from all the machines' values, rows × pairs, each of which may be off by its row's error
+// times its machine's. Empty errors are zero. The lone machine of two classes favours the second.
+IndexList clear_winners(Index classes, const Eigen::Map<const Matrix>& values,
+                        const Vector& row_errors, const Vector& machine_errors, ThreadPool& pool);
+
 // Wu, Lin and Weng's second method. With r_ij = 1 / (1 + exp(−slope · value − offset)), the chance
 // that i beats j, each row gets a multiple of the p that minimises Σ (r_ji p_i − r_ij p_j)² with Σ
 // p = 1. `values` is rows × pairs, and the chances are kept `least_chance` away from 0 and 1.

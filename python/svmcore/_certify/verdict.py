@@ -33,6 +33,14 @@ class Certificate:
         What `tol` bounds, for the worst machine. It is infinite if coefficients break their bounds.
     optimal : bool
         Whether `violation` is at most twice the model's `tol`.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> svmcore.certify(svmcore.SVC().fit(X, y), X, y).optimal
+    True
     """
 
     objective: float

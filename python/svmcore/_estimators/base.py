@@ -303,7 +303,7 @@ class Estimator(CheckedParameters, FittedAttributes, BaseEstimator):
         if solution.report.converged:
             return None
         name, lacks_margin = type(self).__name__, solution.without_margin > 0
-        return ConvergenceWarning(explain_failure(name, solution.report, self.tol, lacks_margin))
+        return ConvergenceWarning(explain_failure(name, solution.report, vars(self), lacks_margin))
 
     def _threads(self) -> int:
         return thread_count(self.n_threads)

@@ -78,6 +78,8 @@ class Classifier(ClassifierMixin, Estimator):
             Labels from `classes_`.
         """
         model = fitted_model(self)
+        if (winner := model.predict_one_row(X)) is not None:
+            return self.classes_[winner]
         voting = {"calibrated": self.probability, "break_ties": self._breaks_ties()}
         return self._apply(X, partial(_winning_labels, model, self.classes_, **voting))
 

@@ -91,7 +91,9 @@ class OneClassSVM(OutlierMixin, KernelMachine):
         ndarray of shape (n_samples,)
             +1 for an inlier, and −1 for an outlier.
         """
-        return self._apply(X, fitted_model(self).predict)
+        model = fitted_model(self)
+        quick = model.predict_one_row(X)
+        return self._apply(X, model.predict) if quick is None else quick
 
     @property
     def offset_(self) -> np.ndarray:

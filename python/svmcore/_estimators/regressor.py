@@ -55,7 +55,9 @@ class Regressor(RegressorMixin, KernelMachine):
         ndarray of shape (n_samples,) or (n_samples, n_targets)
             In the units of the training targets.
         """
-        return self._apply(X, fitted_model(self).predict)
+        model = fitted_model(self)
+        quick = model.predict_one_row(X)
+        return self._apply(X, model.predict) if quick is None else quick
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of the target's variance that the predictions explain, R².

@@ -16,6 +16,7 @@ from svmcore._model.evaluator import Evaluator
 from svmcore._model.expansion import Basis, Coefficients, Kept, Seen
 from svmcore._model.kernel import Kernel
 from svmcore._model.rules import ClassRule, DecisionRule
+from svmcore._native import core
 
 _ALLOWED_ERROR = 0.5  # of the margin, in an estimate; beyond it, too many rows need a second look
 _FEWEST_ROWS_TO_ESTIMATE = 64  # on fewer, the second look costs more than the estimate saves
@@ -102,6 +103,19 @@ class FittedModel:
             return self.rule.classes.labels[self.winners(X, n_threads)]
         return self.rule.predict(self._rule_input(X, n_threads))
 
+    def predict_one_row(self, X: Any) -> np.ndarray | None:
+        """For an unchecked X that is one plain row: its prediction, or its place among the classes.
+
+        The result is None wherever the checked way is needed.
+        """
+        if type(X) is not np.ndarray or (values := self._evaluator.of_one_row(X)) is None:
+            return None
+        rule = self.rule
+        if type(rule) is OneAgainstOne and self.calibration is None:
+            winners, unsettled = core.clear_winners(values, len(rule.classes.present), None, 1)
+            return None if unsettled else rule.classes.present[winners]
+        return None if isinstance(rule, ClassRule) else rule.predict(values)
+
     def winners(
         self, X: Matrix, n_threads: int, *, calibrated: bool = True, break_ties: bool = True
     ) -> np.ndarray:
@@ -112,13 +126,9 @@ class FittedModel:
         rule = self.class_rule
         if calibrated and break_ties and self.calibration is not None:
             return rule.most_probable(self.probabilities(X, n_threads))
-        winners = self._quick_winners(X, n_threads, break_ties)
-        if winners is None:
-            winners = rule.winners(self._rule_input(X, n_threads), break_ties)
-        elif len(doubtful := (winners < 0).nonzero()[0]):
-            values = self.machine_values(take_rows(X, doubtful), n_threads)
-            winners[doubtful] = rule.winners(values, break_ties)
-        return rule.classes.present[winners]
+        if not isinstance(rule, OneAgainstOne) or len(rule.classes.present) < 2:
+            return rule.classes.present[rule.winners(self._rule_input(X, n_threads), break_ties)]
+        return rule.classes.present[self._winners_of_pairs(rule, X, n_threads, break_ties)]
 
     def probabilities(self, X: Matrix, n_threads: int) -> np.ndarray:
         """Rows × classes."""
@@ -161,21 +171,24 @@ class FittedModel:
             return self.rule.diagonals[0] - values
         return self.kernel.diagonal(self.preparation.scaled(X), n_threads)[:, None] - values
 
-    def _quick_winners(self, X: Matrix, n_threads: int, break_ties: bool) -> np.ndarray | None:
-        """A class that clearly wins all its pairs needs neither exact values nor a tally.
-
-        Rows without one get −1. The result is None where there is no such shortcut.
-        """
-        rule = self.rule
-        if not isinstance(rule, OneAgainstOne):
-            return None
-        n_classes = len(rule.classes.present)
+    def _winners_of_pairs(
+        self, rule: OneAgainstOne, X: Matrix, n_threads: int, break_ties: bool
+    ) -> np.ndarray:
+        """A class that clearly wins all its pairs needs neither exact values nor a tally."""
+        n_classes, exact = len(rule.classes.present), None
         if n_classes >= _FEWEST_CLASSES_TO_KNOCK_OUT and self.coefficients.weights is None:
-            return self._evaluator.undefeated(X, n_classes, n_threads)
-        if X.shape[0] < _FEWEST_ROWS_TO_ESTIMATE:
-            return None
-        values, errors = self._evaluator.values(X, n_threads, _ALLOWED_ERROR)
-        if not len(errors):
-            return rule.winners(values, break_ties)
-        narrowest = rule.codes.narrowest_margins(values)
-        return np.where(narrowest.max(axis=1) > errors, narrowest.argmax(axis=1), -1)
+            winners = self._evaluator.undefeated(X, n_classes, n_threads)
+        else:
+            allowed = _ALLOWED_ERROR if X.shape[0] >= _FEWEST_ROWS_TO_ESTIMATE else 0
+            values, errors = self._evaluator.values(X, n_threads, allowed)
+            winners, unsettled = core.clear_winners(values, n_classes, errors, n_threads)
+            if not unsettled:
+                return winners
+            exact = values if errors is None else None
+        if len(doubtful := (winners < 0).nonzero()[0]):
+            if exact is None:
+                values = self.machine_values(take_rows(X, doubtful), n_threads)
+            else:
+                values = exact[doubtful]
+            winners[doubtful] = rule.winners(values, break_ties)
+        return winners

@@ -60,7 +60,9 @@ class Kernel:
         """The core's description. A callable is asked for rows of these two matrices by number."""
 
         def block(i: np.ndarray, j: np.ndarray) -> np.ndarray:
-            return self.matrix(take_rows(targets, i), take_rows(sources, j), 1)
+            X = take_rows(targets, i)
+            same = targets is sources and np.array_equal(i, j)  # which a function may exploit
+            return self.matrix(X, X if same else take_rows(sources, j), 1)
 
         kind, function = core.KernelKind[self.kind], None if self.function is None else block
         return core.Kernel(
@@ -94,7 +96,7 @@ class Kernel:
                 f"The kernel function returned the shape {values.shape} for {X.shape[0]} and "
                 f"{Z.shape[0]} rows; it must return one value for each pair."
             )
-        if not np.abs(values).max(initial=0) < 1e150:
+        if not (values.max(initial=0) < 1e150 and values.min(initial=0) > -1e150):
             raise ValueError("The kernel function returned NaN, infinity or a value too large.")
         return values
 

@@ -1,7 +1,8 @@
 """How a fit is going, and how it ended."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,16 @@ class Progress:
         How many machines have finished.
     n_machines : int
         How many machines the fit trains.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> seen = []
+    >>> model = svmcore.SVC(callback=seen.append, n_threads=1).fit(X, y)
+    >>> seen[-1].n_machines
+    3
     """
 
     n_iter: int
@@ -73,6 +84,15 @@ class FitReport:
     proven : bool
         Whether `converged` rests on a true bound. If a fit has converged without one, its rounding
         was estimated, and `certify` gives the proof.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> report = svmcore.SVC().fit(X, y).report_
+    >>> report.status, report.solver.split('+')[0]
+    ('converged', 'smo')
     """
 
     status: str
@@ -174,9 +194,13 @@ def worst_status(statuses: Iterable[str]) -> str:
     return max(statuses, key=lambda name: getattr(core.Status, name).value, default="converged")
 
 
-def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: bool) -> str:
+def explain_failure(
+    model: str, report: FitReport, parameters: Mapping[str, Any], lacks_margin: bool
+) -> str:
     """The text of the warning for a fit that did not converge."""
-    conditioning = "scale the features (standardize=True), lower C or raise tol"
+    tol = parameters["tol"]
+    soften = ", lower C" if "C" in parameters else ", raise nu" if "nu" in parameters else ""
+    conditioning = f"scale the features (standardize=True){soften} or raise tol"
     advice = {
         "max_iter": f"Solver terminated early: raise max_iter, or {conditioning}.",
         "time_limit": f"It ran out of time: raise time_limit, or {conditioning}.",
@@ -184,7 +208,7 @@ def explain_failure(model: str, report: FitReport, tol: float, lacks_margin: boo
         "stopped": "The callback stopped it: let the callback return False to go on.",
     }[report.status]
     if lacks_margin:
-        advice = "A pair of classes has no margin at this nu, so its C form stands in: raise nu."
+        advice = "A pair of classes has no margin to speak of, so its C form stands in: raise nu."
     elif report.violation <= tol and report.calibration_status == report.status:
         return f"{model} did not converge in a refit that calibrates its probabilities. {advice}"
     return (

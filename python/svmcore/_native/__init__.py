@@ -43,6 +43,14 @@ def show_config() -> None:
 
     The default is every core that the process may use, within its control group's quota,
     `OMP_NUM_THREADS` and `threadpoolctl.threadpool_limits`.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> svmcore.show_config()  # doctest: +ELLIPSIS
+    svmcore ...
+    instruction set: ...
+    threads: ...
     """
     print(f"svmcore {VERSION}")
     print(f"instruction set: {ISA}")

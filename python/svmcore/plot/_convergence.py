@@ -23,6 +23,14 @@ def convergence(model: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         The dashed line is `tol`.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.convergence(svmcore.SVC().fit(X, y))
+    >>> ax.figure.savefig("convergence.png")
     """
     estimator = estimator_of(model)
     report = estimator.report_

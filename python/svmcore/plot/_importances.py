@@ -24,6 +24,14 @@ def importances(model: Any, *, top: int = 20, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         The most important feature is at the top.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.importances(svmcore.SVC().fit(X, y))
+    >>> ax.figure.savefig("importances.png")
     """
     whole(1).check("top", top)
     estimator = estimator_of(model)

@@ -45,6 +45,14 @@ def confusion_matrix(model: Any, X: Any, y: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         Each cell shows its count, and is shaded by its share of the true class.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.confusion_matrix(svmcore.SVC().fit(X, y), X, y)
+    >>> ax.figure.savefig("confusion_matrix.png")
     """
     estimator = estimator_of(model)
     if is_regressor(estimator):
@@ -73,6 +81,14 @@ def regression(model: Any, X: Any, y: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         The shaded tube is where errors cost nothing. NuSVR's has the width that its fit chose.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.regression(svmcore.SVR().fit(X, y), X, y)
+    >>> ax.figure.savefig("regression.png")
     """
     estimator = estimator_of(model)
     if not is_regressor(estimator):

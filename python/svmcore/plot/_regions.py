@@ -46,6 +46,14 @@ def decision_regions(model: Any, X: Any, y: Any = None, *, ax: Any = None) -> An
     -------
     matplotlib.axes.Axes
         Boundaries are solid. Beyond a dashed line, a class clears the margins of all its machines.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.decision_regions(svmcore.SVC().fit(X[:, :2], y), X[:, :2], y)
+    >>> ax.figure.savefig("decision_regions.png")
     """
     estimator = estimator_of(model)
     fitted, n_threads = fitted_model(estimator), threads_of(estimator)

@@ -30,6 +30,14 @@ def search(result: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         A grid is a heat map with the best cell outlined, and other searches are a scatter.
+
+    Examples
+    --------
+    >>> import svmcore
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> ax = svmcore.plot.search(svmcore.GridSearch(svmcore.SVC(), {"C": [1, 9]}).fit(X, y))
+    >>> ax.figure.savefig("search.png")
     """
     if not hasattr(result, "cv_results_"):
         raise ValueError("search needs a fitted AutoSearch, GridSearch or GeneticSearch.")

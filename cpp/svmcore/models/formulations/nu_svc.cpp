@@ -7,9 +7,13 @@ namespace svmcore {
 namespace {
 
 // C times a typical k(x, x), where the C form stands in: large, as the least feasible ν would ask.
-constexpr double kStandInCost = 1e3;
+constexpr double kStandInCost = 100;
 // A stand-in is not the model that was asked for, so it is not worth a tighter tolerance than this.
 constexpr double kStandInTol = 1e-3;
+// A stalled fit with a larger violation than this has given its margin up.
+constexpr double kUncertainMargin = 0.01;
+// Against the spread of one weighted row, a margin below this asks for a C of tens of thousands.
+constexpr double kFaintMargin = 3e-5;
 
 DualProblem margin_by_class(const Task& task, double total) {
   IndexList places = index_range(task.size());
@@ -20,6 +24,9 @@ DualProblem margin_by_class(const Task& task, double total) {
   problem.rows = places;
   problem.target.setZero();
   problem.totals = {total, -total};
+  // A linear kernel has the interior-point method, which is as quick for any margin.
+  if (!task.data.linear())
+    problem.faint_margin = kFaintMargin * kernel_spread(task) * task.weights.mean();
   return problem;
 }
 
@@ -27,6 +34,7 @@ DualProblem margin_by_class(const Task& task, double total) {
 bool has_margin(const Task& task, const Machine& machine, double total) {
   const Report& report = task.run.report;
   if (machine.weights.size() > 0) return report.objective < 0 && report.violation < 1;
+  if (report.status == Status::stalled && report.violation > kUncertainMargin) return false;
   return machine.extras[0] > least_margin(task, total) &&
          (report.violation < 1 || !task.run.next_solver_may_run());
 }
