@@ -15,7 +15,7 @@ from unittest import mock
 
 import numpy as np
 from sklearn import svm
-from sklearn.datasets import load_iris
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits, load_iris
 from sklearn.metrics import log_loss
 
 import svmcore
@@ -34,6 +34,12 @@ from workloads import GROUPS, fashion
 
 RBF = GROUPS["rbf"]
 VERSUS = ["svmcore s", "scikit-learn s", "speed-up"]
+SMALL_MODELS = [
+    ("SVC", load_iris),
+    ("SVC", load_breast_cancer),
+    ("SVC", load_digits),
+    ("SVR", load_diabetes),
+]
 
 
 def versus(name, X, y, **params):
@@ -98,6 +104,27 @@ def small_jobs(data):
     code = "import sklearn.svm, time; t = time.time(); import svmcore; print(time.time() - t)"
     seconds = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
     print(f"\nImporting svmcore after scikit-learn's estimators takes {seconds:.3f} s.")
+
+
+def one_row(data):
+    """Against ONNX Runtime, which runs scikit-learn's model on a row of float32."""
+    import onnxruntime
+    from skl2onnx import to_onnx
+
+    def rows():
+        for name, load in SMALL_MODELS:
+            X, y = load(return_X_y=True)
+            row, model = X[:1].astype(np.float32), getattr(svmcore, name)().fit(X, y)
+            with warnings.catch_warnings(action="ignore", category=FutureWarning):
+                graph = to_onnx(getattr(svm, name)().fit(X, y), row)
+            session = onnxruntime.InferenceSession(graph.SerializeToString())
+            first_output = [session.get_outputs()[0].name]
+            calls = partial(model.predict, row), partial(session.run, first_output, {"X": row})
+            times = [[timeit.timeit(call, number=100) for call in calls] for _ in range(20)]
+            ours, theirs = 1e4 * np.min(times, axis=0)
+            yield f"{name}, {load.__name__.removeprefix('load_')}", ours, theirs, theirs / ours
+
+    print_table("One row", ["model", "svmcore µs", "ONNX Runtime µs", "speed-up"], rows())
 
 
 def fits(data, workload, *thread_counts):
@@ -247,6 +274,7 @@ if __name__ == "__main__":
         [
             other_models,
             small_jobs,
+            one_row,
             threads,
             instruction_sets,
             probabilities,

@@ -5,11 +5,10 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from cases import blobs
+from cases import blobs, forced
 from optional import cp
 from svmcore import KSVCR, AllTogetherSVC, LagrangianSVC, SmoothSVC, certify
 from svmcore._native import core
-from test_linear_modes import forced
 
 ROUTES = {
     "descent": {"descent_first": True},
