@@ -48,15 +48,15 @@ def noisy_rows(n_rows, seed=0):
 def grow(n_rows):
     before = peak_megabytes()
     X, y = noisy_rows(n_rows)
-    start = time.perf_counter()
+    start = np.array([time.perf_counter(), time.process_time()])
     model = svmcore.LocalSVM(svmcore.SVC()).fit(X, y)
-    seconds, memory = time.perf_counter() - start, peak_megabytes() - before
+    seconds, memory = [time.perf_counter(), time.process_time()] - start, peak_megabytes() - before
     share, accuracy = model.n_support_.sum() / n_rows, model.score(*noisy_rows(20_000, 1))
-    return f"{n_rows:,}", seconds, memory * 2**20 / X.nbytes, float(share), accuracy
+    return f"{n_rows:,}", *seconds.tolist(), memory * 2**20 / X.nbytes, float(share), accuracy
 
 
 def growth(data):
-    header = ["rows", "fit s", "peak memory over X's, with X", "support vectors a row", "accuracy"]
+    header = ["rows", "fit s", "CPU s", "peak memory over X's", "support vectors a row", "accuracy"]
     print_table("Generated rows", header, (in_new_process(grow, 10**k) for k in (5, 6, 7)))
 
 

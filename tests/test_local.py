@@ -244,8 +244,8 @@ def test_the_last_fit_of_a_search_is_local_only_where_the_exact_one_would_be_lat
         return _cell_size(lambda count: 1e-9 * count**2, rows, time.perf_counter() + seconds_left)
 
     assert choice(100_000, 30) is None
-    assert choice(1_000_000, 30) == 4000
-    assert choice(10_000_000, 30) == 500
+    assert choice(1_000_000, 60) == 4000
+    assert choice(10_000_000, 100) == 500
 
 
 def test_a_search_keeps_its_budget_by_regions(monkeypatch):

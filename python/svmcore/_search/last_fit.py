@@ -23,6 +23,7 @@ _LEAST_POWER, _MOST_POWER = 1.3, 2.2  # of the rows, with which the time of an e
 _ROWS_TO_SETTLE = 4000
 _UNFINISHED = 3  # a trial that ran out of time is taken to need so many times as long
 _REGION_POWER = 1.7  # the same among a region's few rows
+_DENSER = 2.5  # a region's rows lie closer together than a sample's, and take so much longer
 _CELL_SIZES = (CELL_SIZE, 2000, 1000, 500, 250)
 
 
@@ -105,6 +106,6 @@ def _cell_size(seconds: Callable[[int], float], rows: int, deadline: float) -> i
     def forecast(cell_size: int) -> float:
         size = (1 + OVERLAP) * cell_size
         count, spent = min(probes, key=lambda probe: abs(math.log(probe[0] / size)))
-        return rows / cell_size * spent * (size / count) ** _REGION_POWER
+        return rows / cell_size * _DENSER * spent * (size / count) ** _REGION_POWER
 
     return next((own for own in _CELL_SIZES if forecast(own) < _SAFE_SHARE * left), _CELL_SIZES[-1])
