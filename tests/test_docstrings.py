@@ -65,8 +65,12 @@ def test_fitted_attributes_are_described(name):
 def test_the_example_is_true(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted and not result.failed
+    try:
+        assert doctest.DebugRunner().run(example).attempted
+    except doctest.DocTestFailure as failure:
+        pytest.fail(f"{failure.example.source} printed {failure.got}")
+    except doctest.UnexpectedException as failure:
+        raise failure.exc_info[1] from None  # as itself, since it may be a missing judge
 
 
 def test_the_reference_lists_every_name():

@@ -66,6 +66,14 @@ def register_skl2onnx() -> None:
 
     Its graphs then have the outputs and the options that it gives scikit-learn's models, and may
     hold ours anywhere, as in an ensemble. They need operator set 13 or later.
+
+    Examples
+    --------
+    >>> import numpy as np, skl2onnx, svmcore
+    >>> svmcore.register_skl2onnx()
+    >>> X = np.array([[0], [1]], np.float32)
+    >>> [output.name for output in skl2onnx.to_onnx(svmcore.SVR().fit(X, [0, 1]), X).graph.output]
+    ['variable']
     """
     import_extra("skl2onnx", "onnx")
     from svmcore._exchange.converters import register

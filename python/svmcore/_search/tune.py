@@ -78,7 +78,7 @@ def tune(
         Show a progress bar.
     cell_size : int, optional
         For very many rows: tunes a `LocalSVM`, with regions of about this many. The names in
-        `best_params_` then begin with "estimator__".
+        `best_params_` then begin with ``estimator__``.
     **params : dict
         Fixed parameters of the model, which the default `space` then leaves out.
 
