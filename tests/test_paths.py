@@ -32,7 +32,7 @@ def assert_stationary(model, rows, cost, l1=False):
     signs = np.where(y[:, None] == model.classes_, 1, -1)
     pull = G.T @ (2 * cost * signs * np.maximum(0, 1 - signs * (G @ W)))
     wanted = np.where(W == 0, pull.clip(-1, 1), np.sign(W)) if l1 else W
-    assert_allclose((pull - wanted) / np.linalg.norm(G, axis=0)[:, None], 0, atol=1e-4)
+    assert_allclose((pull - wanted) / np.linalg.norm(G, axis=0).clip(1e-9)[:, None], 0, atol=1e-4)
 
 
 def linear_svc(rows=X, penalty="l2"):
@@ -98,6 +98,7 @@ LINEAR_SWITCHES = {
     "descent_momentum": (linear_svc, DESCENT),
     "tempered_columns": (partial(linear_svc, sp.csr_matrix(X * np.r_[30, np.ones(11)])), DESCENT),
     "packed_machines": (partial(linear_svc, sp.csr_matrix(X)), DESCENT),
+    "narrowed_columns": (partial(linear_svc, sp.csr_matrix(np.c_[0 * X, X, 0 * X])), {}),
     "sample_start": (linear_svc, NEWTON),
     "sampled_hessian": (linear_svc, {**NEWTON, "newton_by_gradients": True}),
     "softened_loss": (linear_svc, NEWTON),

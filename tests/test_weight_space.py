@@ -1,4 +1,4 @@
-"""The linear machine for all classes, and reduced bases, in the space of weights."""
+"""The space of weights: the linear machine for all classes, reduced bases and raw counts."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from cases import blobs, forced
 from optional import cp
-from svmcore import KSVCR, AllTogetherSVC, LagrangianSVC, SmoothSVC, certify
+from svmcore import KSVCR, AllTogetherSVC, LagrangianSVC, LinearSVR, SmoothSVC, certify
 from svmcore._native import core
 
 ROUTES = {
@@ -77,3 +77,13 @@ def test_a_reduced_basis_starts_from_the_last_fit(Model, form, seed):
     warm.set_params(C=1.1, random_state=seed).fit(X, y)
     assert warm.report_.n_iter < cold.report_.n_iter
     assert_allclose(warm.machine_values(X), cold.machine_values(X), atol=1e-4)
+
+
+def test_tempering_float32_counts_keeps_the_problem_exact():
+    """At a large C, rounded values would leave a gap that only another method could close."""
+    random = np.random.default_rng(0)
+    counts = random.poisson(30 / np.arange(1, 3001), (150, 3000)).astype(np.float32)
+    with forced(descent_first=True):
+        model = LinearSVR(C=1000).fit(sp.csr_matrix(counts), random.standard_normal(150))
+    assert core.parts.modes["tempered_columns"] in model.report_.path
+    assert model.report_.solver == "coordinate_descent"

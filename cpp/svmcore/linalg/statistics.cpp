@@ -39,8 +39,9 @@ bool all_finite(const Rows& X, ThreadPool& pool) {
 
 Moments column_moments(const Rows& X, const Vector& weights, ThreadPool& pool) {
   const Vector shares = weights / weights.sum();
-  const Vector rough = combine_rows(X, index_range(X.rows()), as_span(shares), pool);
-  // Columns: Σ share · d and Σ share · d² for d = x − rough, and the share of stored entries.
+  Vector means = combine_rows(X, index_range(X.rows()), as_span(shares), pool);  // rough at first
+  // For each column: Σ share · d and Σ share · d² for d = x − mean, and the share of stored
+  // entries.
   const Matrix sums = sum_blocks<Matrix>(
       X.rows(), rows_per_task(X), affordable_parts(X, X.rows()), Matrix::Zero(X.cols(), 3), pool,
       [&](Index begin, Index end, Matrix& total) {
@@ -50,22 +51,22 @@ Moments column_moments(const Rows& X, const Vector& weights, ThreadPool& pool) {
             const double share = shares[i];
             if (share == 0) continue;
             view.for_each(i, [&](Index k, double value) {
-              const double d = value - rough[k];
+              const double d = value - means[k];
               first[k] += share * d, second[k] += share * d * d;
               if (view.kSparse) total(k, 2) += share;
             });
           }
         });
       });
-  Eigen::ArrayXd first = sums.col(0), second = sums.col(1);
-  if (X.sparse()) {
-    Eigen::ArrayXd zeros = 1 - sums.col(2).array();
-    zeros = (zeros > kShareRounding).select(zeros, 0);
-    first -= zeros * rough.array(), second += zeros * rough.array().square();
+  Vector variances(X.cols());
+  const bool sparse = X.sparse();
+  for (Index k = 0; k < variances.size(); ++k) {
+    const double zeros = sparse && 1 - sums(k, 2) > kShareRounding ? 1 - sums(k, 2) : 0;
+    const double error = sums(k, 0) - zeros * means[k];
+    const double variance = sums(k, 1) + zeros * means[k] * means[k] - error * error;
+    means[k] += error, variances[k] = variance <= kVarianceRounding * error * error ? 0 : variance;
   }
-  const Eigen::ArrayXd variance = second - first.square();
-  return {rough + first.matrix(),
-          (variance <= kVarianceRounding * first.square()).select(0, variance)};
+  return {std::move(means), std::move(variances)};
 }
 
 }  // namespace svmcore

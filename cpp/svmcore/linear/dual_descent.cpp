@@ -23,9 +23,11 @@ constexpr Index kPassesBetweenWakings = 10;
 // twice more for the steps that follow it.
 constexpr double kSlopeToViolation = 4;
 
-// Momentum halves the passes of a slow fit, but disturbs a quick one, so it grows with the passes.
-// From about 0.6 on, the sweeps diverge.
-constexpr double kMostMomentum = 0.5;
+// Momentum halves the passes of a slow fit, but disturbs a quick one, so it grows with the passes,
+// and is full after about kMomentumPasses. From about 0.6 on, the sweeps diverge.
+constexpr double kMostMomentum = 0.5, kMomentumPasses = 30;
+// So many checks of the true gap may fail before rounding is taken to be the cause.
+constexpr int kMostChecks = 10;
 // Tempering costs two passes and a copy of the values, so it waits for a fit whose gap still
 // exceeds its objective after some passes.
 constexpr Index kPassesBeforeTempering = 4;
@@ -39,6 +41,7 @@ struct Course {
   double goal;                      // for the estimated violation
   std::vector<double> estimates{};  // the least so far, after each pass
   double least = kInfinity;
+  int failed_checks = 0;
   bool ended = false;
 
   Index passes() const { return std::ssize(estimates); }
@@ -139,7 +142,7 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
       const bool swings = with_momentum.chosen(passes > 2);
       if (swings) explain(panel, with_momentum);
       sweeps.sweep(swings *
-                   std::clamp(double(passes - 2) / double(passes + 8), 0.1, kMostMomentum));
+                   std::min(double(passes) / (double(passes) + kMomentumPasses), kMostMomentum));
       any = false;
       for (const Index k : open) {
         bool& running = sweeps.progress[k].running;
@@ -153,7 +156,9 @@ void solve_by_dual_descent(const Problem& problem, const Panel& panel, double ri
       if (problem.measure == Measure::slope) return true;
       const double violation = run.report.violation;
       if (!run.proceed(course.passes(), run.report.objective, violation)) return true;
-      if (course.ended || course.passes() >= run.budget() / 2) return true;
+      if (course.ended || ++course.failed_checks > kMostChecks ||
+          course.passes() >= run.budget() / 2)
+        return true;
       course.goal *= problem.measure == Measure::gap ? 0.5 : 0.7;
       sweeps.progress[k].running = true;
       return false;

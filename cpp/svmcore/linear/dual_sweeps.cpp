@@ -163,7 +163,10 @@ class Sweeps final : public DualSweeps {
         view.for_each(visit.row, [&](Index j, double x) { scales[j] += float(share * x * x); });
       }
       for (Index j = 0; j < n_; ++j) {
-        scales[j] = scales[j] > kTemperedRows ? std::sqrt(float(kTemperedRows) / scales[j]) : 1;
+        // A power of two near √(kTemperedRows / share), by which values are scaled without
+        // rounding.
+        const float excess = scales[j] / float(kTemperedRows);
+        scales[j] = excess < 2 ? 1 : std::ldexp(1.0f, -(std::ilogb(excess) + 1) / 2);
         if (scales[j] < 1) temper(j, scales[j]);
       }
       if (tempered_.size() == before) return;

@@ -78,9 +78,7 @@ class NewtonState {
     if (objective_.bounded()) width = std::max(width, typical);
     if (objective_.ridge == 0) least_width_ = std::max(kLeastWidthShare * typical, 1e-200);
     const double unsolved = rows.gap > 0 ? std::sqrt(rows.gap / objective) : 0;
-    const bool least_squares =
-        objective_.loss == LossKind::tube && objective_.width == 0 && !objective_.bounded();
-    const bool plain = bfgs_ || least_squares || (objective_.smoothed() && unsolved == 0);
+    const bool plain = bfgs_ || least_squares() || (objective_.smoothed() && unsolved == 0);
     width *= std::clamp(unsolved, kWarmestShare, 1.0);
     const bool softens =
         objective_.ridge > 0 && !plain && softened.chosen(width >= negligible_width());
@@ -111,8 +109,8 @@ class NewtonState {
     // The last step need only reach the goal.
     const double needed =
         kNegligibleShare * std::sqrt(objective_.relative_gap(member.goal / violation));
-    const double accuracy =
-        std::clamp(std::max(std::sqrt(unsolved), needed), kFinestDirection, kRoughestDirection);
+    const double accuracy = std::clamp(std::max(least_squares() ? 0 : std::sqrt(unsolved), needed),
+                                       kFinestDirection, kRoughestDirection);
     const QuadraticModel model{member.weights, combined,           curved_,
                                member.targets, loss_->stiffness(), accuracy};
     done = !run_.in_time([&] { direction = finder_->direction(model); });
@@ -144,6 +142,11 @@ class NewtonState {
   bool done = false;
 
  private:
+  // Then the quadratic model is the problem itself.
+  bool least_squares() const {
+    return objective_.loss == LossKind::tube && objective_.width == 0 && !objective_.bounded();
+  }
+
   Certificate judge() const {
     Certificate now = certify(space_, member, *loss_, residuals_, combined);
     if (negligible_steps_ >= 2) now.gap = std::min(now.gap, std::abs(promised_) + now.rows_gap);

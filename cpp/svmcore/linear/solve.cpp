@@ -6,6 +6,7 @@
 
 #include "svmcore/core/memory.hpp"
 #include "svmcore/linalg/recentring.hpp"
+#include "svmcore/linalg/row_kernels.hpp"
 #include "svmcore/linear/dual_descent.hpp"
 #include "svmcore/linear/loss.hpp"
 #include "svmcore/linear/newton.hpp"
@@ -30,6 +31,7 @@ constexpr double kSampleTol = 1e-2;  // below the sample's own error
 const Mode descent_first{"descent_first",
                          "went first, as Newton's steps would be expensive on this shape"};
 const Mode from_sample{"sample_start", "started from the solution for a sample of the many rows"};
+const Mode narrowed{"narrowed_columns", "left out the many columns that no row uses"};
 const Mode recentred{"recentred_columns",
                      "copied the rows, to move columns that lie far from zero"};
 
@@ -127,6 +129,29 @@ Rows contiguous_copy(const DenseRows<S>& view, Indices rows, std::shared_ptr<voi
   return DenseRows<S>{copy->data(), std::ssize(rows), view.cols, view.cols, 1};
 }
 
+// Sparse rows without their empty columns, where those are most. Otherwise `kept` is empty.
+struct Narrowing {
+  explicit Narrowing(Rows& X) {
+    constexpr Index kFewEntriesPerColumn = 4;
+    visit_sparse(X, [&](auto view) {
+      if (!narrowed.chosen(view.stored() < kFewEntriesPerColumn * view.cols)) return;
+      std::vector<std::int32_t> places(view.cols);
+      for (Index p = 0; p < view.stored(); ++p) places[view.columns[p]] = 1;
+      for (Index j = 0; j < view.cols; ++j) {
+        if (std::exchange(places[j], std::int32_t(kept.size()))) kept.push_back(j);
+      }
+      if (kept.empty() || !narrowed.chosen(2 * std::ssize(kept) < view.cols)) return kept.clear();
+      columns.reserve(view.stored());
+      for (Index p = 0; p < view.stored(); ++p) columns[p] = places[view.columns[p]];
+      kept.push_back(view.cols);
+      view.columns = columns.data(), view.cols = std::ssize(kept) - 1, X = view;
+    });
+  }
+
+  IndexList kept;  // and the intercept's
+  Buffer<std::int32_t> columns;
+};
+
 }  // namespace
 
 double prepare(const Objective& objective, Index width, Member& member) {
@@ -167,6 +192,9 @@ void solve(const Problem& given, const Panel& panel, std::optional<Method> metho
   ThreadPool& pool = panel[0]->run.pool;
   Problem problem = given;
   Features& G = problem.G;
+  const Narrowing narrowing(G.X);
+  const IndexList& kept = narrowing.kept;
+  if (!kept.empty()) explain(panel, narrowed);
   // No change of coordinates preserves ‖w‖₁, so there only a free intercept can help.
   const Recentring recentring{
       recentred.chosen(true) && !G.whitening && (given.free_intercept || !given.l1)
@@ -190,6 +218,8 @@ void solve(const Problem& given, const Panel& panel, std::optional<Method> metho
 
   std::vector<double> centres;
   for (Member* member : panel) {
+    if (!kept.empty() && member->weights.size() > 0)
+      member->weights = member->weights(kept, Eigen::all).eval();
     recentring.enter(member->weights);
     centres.push_back(prepare(problem, G.width(), *member));
   }
@@ -197,6 +227,10 @@ void solve(const Problem& given, const Panel& panel, std::optional<Method> metho
   for (std::size_t k = 0; k < panel.size(); ++k) {
     recentring.leave(panel[k]->weights);
     panel[k]->weights(G.X.cols(), 0) += centres[k];
+    if (kept.empty()) continue;
+    const Matrix own =
+        std::exchange(panel[k]->weights, Matrix::Zero(given.G.width(), panel[k]->outputs()));
+    panel[k]->weights(kept, Eigen::all) = own;
   }
 }
 
