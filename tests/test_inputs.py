@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 
 import svmcore
 from cases import blobs, data_for, every_classifier, every_estimator, outputs, overlap_allowed, wave
+from svmcore._native import core
 
 
 def untidy(X):
@@ -204,3 +205,19 @@ class TestFit:
     def test_lists_the_valid_names(self, params, listed):
         with pytest.raises(ValueError, match=listed):
             svmcore.fit(*blobs(), **params)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_core_finds_any_one_misplaced_sparse_column(seed):
+    random = np.random.default_rng(seed)
+    X = sp.csr_matrix(random.random((12, 9)) < random.random((12, 1)) ** 2, dtype=float)
+    offsets = X.indptr.astype(np.int64)
+    for place in range(X.nnz):
+        columns = X.indices.copy()
+        columns[place] = random.integers(-1, 10)
+        rows = np.split(columns, offsets[1:-1])
+        if 0 <= columns[place] < 9 and all((np.diff(row) > 0).all() for row in rows):
+            assert core.all_finite((X.data, columns, offsets, 9), 1)
+        else:
+            with pytest.raises(ValueError, match="out of range or out of order"):
+                core.all_finite((X.data, columns, offsets, 9), 1)

@@ -1,5 +1,7 @@
 #include "bindings/common.hpp"
 
+#include "svmcore/core/simd.hpp"
+
 namespace svmcore::bindings {
 namespace {
 
@@ -27,6 +29,29 @@ Rows dense_view(const py::array& array) {
                       array.strides(0) / kSize, array.shape(1) == 1 ? 1 : array.strides(1) / kSize};
 }
 
+// Columns may fall only where a row begins. Their falls are counted over all rows at once, in
+// packs.
+bool has_sound_columns(const std::int32_t* columns, const std::int64_t* offsets, Index rows,
+                       Index width) {
+  constexpr Index kLanes = simd::kLanes<std::int32_t>, kCountedAtOnce = 1 << 20;
+  const Index stored = offsets[rows];
+  Index falls = 0, p = 1;
+  while (p + kLanes <= stored) {
+    simd::Pack<std::int32_t> some{};
+    for (const Index end = std::min(stored, p + kCountedAtOnce); p + kLanes <= end; p += kLanes)
+      some -= simd::load(columns + p) <= simd::load(columns + p - 1);
+    falls += simd::sum<std::int32_t>(some);
+  }
+  for (; p < stored; ++p) falls += columns[p] <= columns[p - 1];
+  for (Index i = 0; i < rows; ++i) {
+    const Index begin = offsets[i], end = offsets[i + 1];
+    if (begin == end) continue;
+    if (columns[begin] < 0 || columns[end - 1] >= width) return false;
+    falls -= begin > 0 && columns[begin] <= columns[begin - 1];
+  }
+  return falls == 0;
+}
+
 template <class S>
 Rows sparse_view(const py::array& values, const py::array& columns, const py::array& offsets,
                  Index width) {
@@ -36,23 +61,7 @@ Rows sparse_view(const py::array& values, const py::array& columns, const py::ar
               std::is_sorted(view.offsets, view.offsets + view.rows + 1) &&
               view.stored() <= std::min(values.size(), columns.size()),
           "the sparse matrix has inconsistent row offsets");
-  // Columns may fall only where a row begins. Counting over all rows at once is vectorised.
-  constexpr Index kCountedAtOnce = 1 << 20;
-  Index falls = 0;
-  std::uint32_t last = view.stored() > 0 ? view.columns[0] : 0;
-  for (Index p = 1; p < view.stored();) {
-    std::int32_t some = 0;
-    for (const Index end = std::min(view.stored(), p + kCountedAtOnce); p < end; ++p) {
-      some += view.columns[p] <= view.columns[p - 1];
-      last = std::max(last, std::uint32_t(view.columns[p]));
-    }
-    falls += some;
-  }
-  for (Index i = 1; i < view.rows; ++i) {
-    const auto p = view.offsets[i];
-    if (p > 0 && p < view.offsets[i + 1]) falls -= view.columns[p] <= view.columns[p - 1];
-  }
-  require(falls == 0 && (view.stored() == 0 || last < std::min<Index>(width, INT32_MAX)),
+  require(has_sound_columns(view.columns, view.offsets, view.rows, width),
           "the sparse matrix has column indices that are out of range or out of order");
   return view;
 }
