@@ -7,7 +7,10 @@ import scipy.sparse as sp
 from sklearn import svm
 from sklearn.datasets import make_classification
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.preprocessing import normalize
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import RidgeClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import normalize, scale
 
 import svmcore
 from harness import (
@@ -118,5 +121,44 @@ def hinge(data):
     )
 
 
+def basis(data):
+    X, y = data.arrays("flights")
+    rows = np.random.default_rng(0).permutation(len(y))[:100_000]
+    X, y = scale(X[rows].astype(float)), y[rows]
+    model = svmcore.LagrangianSVC(kernel="rbf", C=10, gamma=0.1, n_basis=1000, random_state=0)
+    peer = make_pipeline(Nystroem(gamma=0.1, n_components=1000), RidgeClassifier())
+    ours, theirs = (best_time(lambda fit=each.fit: fit(X, y))[0] for each in (model, peer))
+    title = "1,000 basis rows, against Nystroem with RidgeClassifier"
+    print_table(title, HEADER[:4], [("100,000 flights", ours, theirs, theirs / ours)])
+
+
+def classes(data, count=5000, timed=250, words=20_000):
+    """Each class has 20 words of its own and four rows. LIBLINEAR trains only some machines."""
+    from liblinear import liblinearutil
+
+    random, y = np.random.default_rng(0), np.arange(4 * count) % count
+    own = random.integers(0, words, (count, 20))[y[:, None], random.integers(0, 20, (len(y), 10))]
+    columns = np.c_[own, (words ** random.random((len(y), 30))).astype(int) % words].ravel()
+    X = sp.csr_matrix((random.random(len(columns)) + 0.5, columns, np.arange(len(y) + 1) * 40))
+    X.sum_duplicates()
+    X = normalize(X)
+    ours = best_time(lambda: svmcore.LinearSVC().fit(X, y))[0]
+    problem = liblinearutil.problem(y.clip(max=timed - 1).astype(float), X)
+    theirs = count / timed * best_time(lambda: liblinearutil.train(problem, "-s 1 -B 1 -q"))[0]
+    print_table("Many classes", HEADER[:4], [(f"{count} classes", ours, theirs, theirs / ours)])
+
+
+def papers(data):
+    X, y = make_classification(500_000, 20, n_informative=10, n_classes=3, random_state=0)
+
+    def rows():
+        for name in ("KSVCR", "L2SVC", "LagrangianSVC", "SmoothSVC", "AllTogetherSVC"):
+            fit = getattr(svmcore, name)(kernel="linear").fit
+            times = [best_time(lambda f=fit, m=m: f(X[:m], y[:m]))[0] for m in (50_000, 500_000)]
+            yield name, *times
+
+    print_table("The papers' models, linear", ["model", "50,000 rows s", "500,000 rows s"], rows())
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, [adult, tall, uniform, text, hinge])
+    run_sections(__doc__, [adult, tall, uniform, text, hinge, basis, classes, papers])
