@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from sklearn.datasets import dump_svmlight_file
 
 MEGABYTE = 10**6
-REPEATS = 2  # each in a process of its own; the best counts
+REPEATS = 4  # in turn with the peer, each in a process of its own; the best counts
 OURS = "from svmcore import read_data as read; import pandas"
 WITH_A_BAR = OURS + "; from functools import partial; read = partial(read, verbose=True)"
 PANDAS = "from pandas import read_csv as read"
@@ -52,8 +52,8 @@ def write_svmlight(path, binary):
 def measure(reader, path):
     """Seconds, and the process's peak memory in MB."""
     command = [sys.executable, "-c", reader + MEASURE, path]
-    runs = [subprocess.check_output(command).split() for _ in range(REPEATS)]
-    return min(float(seconds) for seconds, _ in runs), min(int(kB) for _, kB in runs) / 1024
+    seconds, kilobytes = subprocess.check_output(command).split()
+    return float(seconds), int(kilobytes) / 1024
 
 
 FILES = {
@@ -69,7 +69,8 @@ if __name__ == "__main__":
         for name in sys.argv[1:] or FILES:
             write, option, reader, peer = FILES[name]
             write(path := Path(folder, "data"), option)
-            ours, theirs = measure(reader, path), measure(peer, path)
+            runs = [(measure(reader, path), measure(peer, path)) for _ in range(REPEATS)]
+            ours, theirs = np.min(runs, axis=0)
             print(
                 "{:16} {:5.2f} s {:4.0f} MB; peer {:5.2f} s {:4.0f} MB".format(name, *ours, *theirs)
             )
