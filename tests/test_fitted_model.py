@@ -60,6 +60,8 @@ def test_a_write_into_the_intercept_moves_the_model(Model, params, tmp_path):
     moved = svmcore.load(tmp_path / "model").machine_values(X) - values
     assert moved[:, -1] == pytest.approx(0.5) and not moved[:, :-1].any()
     model.intercept_ = first
+    with pytest.warns(UserWarning, match="stays as it was"):
+        model.intercept_ = np.ones(7)
     assert model.machine_values(X) == pytest.approx(values)
 
 

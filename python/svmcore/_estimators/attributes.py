@@ -1,5 +1,6 @@
 """An estimator's fitted model, and the public attributes that are views of it."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -138,7 +139,10 @@ class FittedAttributes:
     def intercept_(self, intercepts: Any) -> None:
         vars(self).pop("_lent_intercepts_", None)
         fitted_model(self)
-        self._replace_intercepts(intercepts)
+        try:
+            self._replace_intercepts(intercepts)
+        except ValueError as error:  # scikit-learn's kernel machines accept any value here
+            warnings.warn(f"{error} The model stays as it was.", stacklevel=2)
 
     @property
     def coef_(self) -> Any:
