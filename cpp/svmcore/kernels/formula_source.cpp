@@ -109,7 +109,10 @@ Rounding FormulaSource::float_rounding(Index target) const {
     return {kUnit * size * (kTypicalRest + terms),
             kUnit * size * (kWorstRest + terms) + (distance ? kSteepestSlope * shift : 0)};
   }
-  const double typical_terms = 2 + std::sqrt(mean_terms_), worst_terms = 4 + most_terms_;
+  // A sparse step adds exactly zero where the target has no entry.
+  const double own_terms = float_method_.sparse ? double(targets_.entries(target)) : most_terms_;
+  const double typical_terms = 2 + std::sqrt(mean_terms_);
+  const double worst_terms = 4 + std::min(most_terms_, own_terms);
   if (!frame_.traits.distance) {
     const double size = kUnit * std::max(1, frame_.definition.power) * magnitude_at(norm);
     return {size * (kTypicalRest + typical_terms), size * (kWorstRest + worst_terms)};
