@@ -55,16 +55,24 @@ def test_with_few_rows_it_is_the_plain_model(Model):
 @every_model
 def test_every_model_scores_certifies_and_is_stored(Model, tmp_path):
     X, y = stripes(600) if is_classifier(Model()) else wave(600, 2)
-    plain = Model(standardize=True, **({"nu": 0.3} if Model is svmcore.NuSVC else {}))
+    plain = Model(
+        standardize=True, **({"nu": 0.4} if Model in (svmcore.NuSVC, svmcore.NuKSVCR) else {})
+    )
     model = LocalSVM(plain, cell_size=60).fit(X, y)
     assert model.n_regions_ > 6 and model.report_.converged
-    assert model.score(X, y) > clone(plain).fit(X[::2], y[::2]).score(X, y) - 0.05
+    peer = SVC() if Model is svmcore.NuKSVCR else clone(plain)  # whose ν leaves a pair no margin
+    assert model.score(X, y) > peer.fit(X[::2], y[::2]).score(X, y) - 0.05
     found = svmcore.certify(model, X, y)
     assert found.optimal and found.objective == pytest.approx(model.report_.objective, rel=0.01)
     model.save(tmp_path / "model")
     for copy in (svmcore.load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
         assert repr(copy) == repr(model) and copy.report_ == model.report_
         assert_array_equal(outputs(copy, X), outputs(model, X))
+
+
+def test_a_region_without_a_margin_is_explained():
+    with pytest.warns(ConvergenceWarning, match="no margin"):
+        LocalSVM(svmcore.NuKSVCR(standardize=True, nu=0.2), 60).fit(*stripes(600))
 
 
 def test_each_region_is_the_svm_of_its_rows_under_the_shared_kernel():

@@ -22,7 +22,7 @@ from svmcore._model.regions import Regions
 from svmcore._model.report import FitReport, Progress, combine_reports, report_without_solver
 from svmcore._training.memory import Examples
 from svmcore._training.problem import Control, Rows, Solution
-from svmcore._training.regions import RegionJob, Trained, train_regions
+from svmcore._training.regions import RegionJob, Result, Trained, train_regions
 from svmcore._training.watching import progress_bar
 
 _SAMPLED_FOR_A_REGION, _FEWEST_SAMPLED = 64, 2**14  # rows, from which the regions are learnt
@@ -61,9 +61,11 @@ def train_locally(
         for number, members in enumerate(job.members(sample, control.n_threads)):
             if number not in trained:
                 guess = template._constant_model(sample.take(members), n_training_rows=0)
-                trained[number] = guess, report_without_solver(status)
+                trained[number] = Result(guess, report_without_solver(status))
 
-    parts, reports = zip(*(trained[number] for number in range(len(regions))), strict=True)
+    parts, reports, stand_ins = zip(
+        *(trained[number] for number in range(len(regions))), strict=True
+    )
     whole = template._constant_model(sample, rows.shape[0])
     if classes:
         in_pairs = classes.are_two or all(map(has_pairs, parts))
@@ -72,7 +74,9 @@ def train_locally(
         whole = replace(whole, rule=rule, coefficients=coefficients)
     model = LocalModel.of(replace(whole, preparation=preparation, calibration=None), regions, parts)
     report = _joint_report(parts, reports, control.seconds())
-    return model, Solution(model.basis, model.coefficients, model.rule.extras, report)
+    return model, Solution(
+        model.basis, model.coefficients, model.rule.extras, report, without_margin=sum(stand_ins)
+    )
 
 
 def _for_regions(estimator: KernelMachine, n_regions: int) -> KernelMachine:
@@ -88,22 +92,22 @@ def _for_regions(estimator: KernelMachine, n_regions: int) -> KernelMachine:
 
 def _train_region(
     template: KernelMachine, examples: Examples, seconds: float, n_threads: int, n_at_once: int
-) -> tuple[FittedModel, FitReport]:
+) -> Result:
     if examples.lacks_a_second_class():
         model = template._constant_model(examples, len(examples.weights))
-        return model, report_without_solver("converged")
+        return Result(model, report_without_solver("converged"))
     estimator = copy.copy(template)
     estimator.n_threads, estimator.cache_size = n_threads, template.cache_size / n_at_once
     estimator.time_limit = seconds if math.isfinite(seconds) else None
     model, solution = estimator._train(examples)
-    return model, solution.report
+    return Result(model, solution.report, solution.without_margin)
 
 
 def _collect(
     estimator: KernelMachine, results: Iterator[Trained | None], count: int, control: Control
-) -> tuple[dict[int, tuple[FittedModel, FitReport]], str]:
+) -> tuple[dict[int, Result], str]:
     """The regions that were trained, and the status of any others."""
-    trained: dict[int, tuple[FittedModel, FitReport]] = {}
+    trained: dict[int, Result] = {}
     latest = report_without_solver("time_limit")
     with contextlib.ExitStack() as stack:
         stack.callback(results.close)  # type: ignore[attr-defined]
@@ -111,8 +115,8 @@ def _collect(
             bar: Any = stack.enter_context(progress_bar("LocalSVM", count, unit="region"))
         for result in results:
             if result is not None:
-                number, model, latest = result
-                trained[number] = model, latest
+                number, own = result
+                trained[number], latest = own, own.report
                 if estimator.verbose:
                     bar.update()
             figures = latest.n_iter, latest.objective, latest.violation, control.seconds()

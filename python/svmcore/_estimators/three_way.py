@@ -245,7 +245,8 @@ class NuKSVCR(ThreeWayMachine):
 
     def _accept(self, problem: Problem, solution: Solution) -> Solution:
         no_margin = solution.without_margin == len(problem.rule.codes)
-        if no_margin and not has_clashing_rows(in_memory(problem.rows)):
+        is_region = problem.rows.settled is not None  # one of which must not undo all the others
+        if no_margin and not is_region and not has_clashing_rows(in_memory(problem.rows)):
             raise ValueError(
                 "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
                 "change nu, lower nu_rest or use a more flexible kernel."

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,14 @@ from svmcore._native.parallel import in_threads
 from svmcore._training.memory import Examples, cancellation, interruptible_by
 from svmcore._training.problem import Settled
 
-Trained = tuple[int, FittedModel, FitReport]  # a region's number and its result
+
+class Result(NamedTuple):
+    model: FittedModel
+    report: FitReport
+    without_margin: int = 0  # as in `Solution`
+
+
+Trained = tuple[int, Result]  # with the region's number
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +34,7 @@ class RegionJob:
     preparation: Preparation
     settled: Settled
     # Takes a region's rows, the seconds and the threads that it may use, and how many run at once.
-    train: Callable[[Examples, float, int, int], tuple[FittedModel, FitReport]]
+    train: Callable[[Examples, float, int, int], Result]
 
     def members(self, examples: Examples, n_threads: int) -> list[np.ndarray]:
         """The rows that each region trains on."""
@@ -59,7 +67,7 @@ def train_regions(
         with interruptible_by(abandoned):
             result = job.train(rows, left, n_threads // workers, workers)
         spent.append(time.perf_counter() - started)
-        return number, *result
+        return number, result
 
     try:
         yield from in_threads(train, zip(wanted), workers)
