@@ -64,7 +64,7 @@ def test_the_objective_is_that_of_the_interior_point_method_and_a_convex_solver(
     own = "simplex" if getattr(model, "penalty", None) == "l1" else "smo"
     fast, interior = (
         copy_of(model, gamma=0.1, solver=solver).fit(X, y, weights)
-        for solver in (own, "interior_point")
+        for solver in ("auto", "interior_point")
     )
     assert fast.report_.solver.startswith(own)
     assert_optimal(fast, X, y, weights)
@@ -111,6 +111,17 @@ def test_several_targets_sweep_together(Model):
         model = Model(gamma=0.5).fit(X, Y)
     assert core.parts.modes["sweeps"] in model.report_.path
     assert_optimal(model, X, Y)
+
+
+@every_programme
+@pytest.mark.parametrize("weight", [1e-9, 1, 100])
+def test_any_scale_of_costs_is_solved_in_the_least_cache(model, weight):
+    X, y = blobs(300, 3, 3)
+    weights = np.full(len(y), weight)
+    model = copy_of(
+        model, cache_size=1, tol=1e-4, **({"C_rest": 10} if hasattr(model, "nu") else {})
+    )
+    assert_optimal(model.fit(X, y, weights), X, y, weights)
 
 
 @every_model
@@ -186,12 +197,6 @@ def test_named_methods_need_no_square_matrix(model, C):
 def test_the_interior_point_method_refuses_what_cannot_fit(Model):
     with pytest.raises(MemoryError, match="solver='auto'"):
         Model(solver="interior_point").fit(*blobs(400_000, 2))
-
-
-@pytest.mark.parametrize("Model", [TriClassSVC, AllTogetherSVC])
-def test_a_solver_must_suit_the_penalty(Model):
-    with pytest.raises(ValueError, match="needs penalty='l2'"):
-        Model(solver="smo", penalty="l1").fit(*blobs())
 
 
 @pytest.mark.parametrize("Model", [KSVCR, TriClassSVC, NuKSVCR])

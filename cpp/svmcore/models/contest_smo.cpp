@@ -24,8 +24,9 @@ constexpr Index kRowsPerClass = 48;
 constexpr double kFirstConstant = 0.1, kConstantGrowth = 4;
 // The equalities count as met to this share of tol.
 constexpr double kBalancedShare = 0.05;
-// An update of the values may leave out this share of the largest change.
-constexpr double kUpdateError = 1e-6;
+// An update of the values may be off by this share of the violation. In float32 it is off by the
+// second share of the change.
+constexpr double kUpdateError = 1e-3, kFloatUpdateError = 1e-6;
 
 class ContestSmo final : GapPasses {
  public:
@@ -36,7 +37,8 @@ class ContestSmo final : GapPasses {
         coefficients_(Matrix::Zero(task.size(), classes_)),
         values_(coefficients_),
         intercepts_(Vector::Zero(classes_)),
-        constant_(kFirstConstant * typical_kernel_value(task)) {
+        diagonal_(typical_kernel_value(task)),
+        constant_(kFirstConstant * diagonal_) {
     if (!start) return;
     Matrix first(task.size(), classes_);
     for (Index k = 0; k < classes_; ++k) {
@@ -46,7 +48,7 @@ class ContestSmo final : GapPasses {
     }
     for (Index i = 0; i < task.size(); ++i)
       first(i, own(i)) = 0, first(i, own(i)) = -first.row(i).sum();
-    move_to(first), intercepts_ = start->intercepts;
+    move_to(first, run.tol), intercepts_ = start->intercepts;
   }
 
   Machine solve() {
@@ -62,10 +64,12 @@ class ContestSmo final : GapPasses {
                              values_(place, rival) - intercepts_[rival]);
   }
 
-  void move_to(Matrix coefficients) {
+  // The values follow to within about this error.
+  void move_to(Matrix coefficients, double error) {
     const Matrix change = coefficients - coefficients_;
-    values_ += kernel_times(task_, change, Precision::float32,
-                            kUpdateError * std::min(1.0, change.lpNorm<Eigen::Infinity>()), run_);
+    const bool rounds_well = kFloatUpdateError * diagonal_ * change.norm() < error;
+    values_ += kernel_times(task_, change, rounds_well ? Precision::float32 : Precision::float64,
+                            error, run_);
     coefficients_ = std::move(coefficients);
   }
 
@@ -160,7 +164,8 @@ class ContestSmo final : GapPasses {
     const Vector alpha = run_pass(dual, start, now, kContestFall).beta.head(size).cwiseAbs();
 
     run_.in_time([&] {
-      move_to(contests.sum_by_class(alpha, task_.size())),
+      move_to(contests.sum_by_class(alpha, task_.size()),
+              kUpdateError * std::min(1.0, now.violation)),
           intercepts_ += constant_ * coefficients_.colwise().sum().transpose();
     });
   }
@@ -169,7 +174,7 @@ class ContestSmo final : GapPasses {
   const Index classes_;
   Matrix coefficients_, values_;  // rows × classes; a rival's coefficient is −α
   Vector intercepts_;
-  double constant_, imbalance_ = 0, earlier_imbalance_ = kInfinity;
+  double diagonal_, constant_, imbalance_ = 0, earlier_imbalance_ = kInfinity;
 };
 
 }  // namespace

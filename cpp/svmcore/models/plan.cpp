@@ -144,8 +144,7 @@ Plan plan_as_named(Method solver, Form form, const Task& task) {
     case Form::contest_program:
     case Form::sparse_program:
       if (solver == Method::interior_point) return plan_interior_point(form, task);
-      if (solver == Method::smo && form != Form::sparse_program) return {{Algorithm::smo}};
-      if (solver == Method::simplex && form == Form::sparse_program) return {{Algorithm::simplex}};
+
       break;
   }
   return {};

@@ -62,6 +62,11 @@ WorkingSet WorkingSetSelector::choose() {
   return {choose_part(size, std::move(kept)), cached_.empty() ? kPartialFall : kCachedFall};
 }
 
+// Every group needs a violator at each end, however little room there is.
+Index WorkingSetSelector::at_each_end(Index room) const {
+  return std::max<Index>(1, room / (2 * iterate_.state.problem.groups()));
+}
+
 // The variables kept, and violators from both ends.
 IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
   by_age_.clear();
@@ -74,8 +79,7 @@ IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
     add_spread_violators(active_, Index(share * double(room)), excluded_, cursor_, by_age_);
     room -= std::ssize(by_age_);
   }
-  add_worst_violators(active_, room / (2 * iterate_.state.problem.groups()), excluded_, by_age_,
-                      pool_);
+  add_worst_violators(active_, at_each_end(room), excluded_, by_age_, pool_);
   for (const Index i : kept) excluded_[i] = false;
   by_age_.insert(by_age_.end(), kept.begin(), kept.end());
 
@@ -87,7 +91,7 @@ IndexList WorkingSetSelector::choose_part(Index size, IndexList kept) {
 
 // Takes the worst few of the variables whose rows are not cached, and excludes the rest of them.
 void WorkingSetSelector::admit_uncached(Index size) {
-  const Index count = std::min(intake_, size / 2) / (2 * iterate_.state.problem.groups());
+  const Index count = at_each_end(std::min(intake_, size / 2));
   add_worst_violators(active_, count, cached_, by_age_, pool_);
   for (std::size_t i = 0; i < cached_.size(); ++i) excluded_[i] = !cached_[i];
   for (const Index i : by_age_) cached_[i] = true;

@@ -27,6 +27,7 @@ class WorkingSetSelector {
  private:
   IndexList choose_part(Index size, IndexList kept);
   void admit_uncached(Index size);
+  Index at_each_end(Index room) const;
 
   const Iterate& iterate_;
   const ActiveSet& active_;

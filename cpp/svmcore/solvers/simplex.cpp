@@ -22,8 +22,9 @@ constexpr double kIntakeShare = 0.25;
 constexpr double kAlikeTerms = 0.5;
 // Margins are raised by up to this share of tol, each differently, so that no vertex is degenerate.
 constexpr double kPerturbation = 0.02, kLargestPerturbation = 1e-7;
-// An edge must descend by this share of tol, times the least price.
+// An edge must descend by this share of tol, times the least price or cost.
 constexpr double kLeastDescent = 0.01;
+constexpr double kLargestImbalance = 0.1;  // of tol
 // Terms this near their margins count as in use.
 constexpr double kOnMargin = 0.05;
 
@@ -123,7 +124,9 @@ class Simplex {
       const double objective = penalty_.prices.dot(point_.coefficients.cwiseAbs()) +
                                program_.loss(values, point_.offsets);
       if (objective < least) least = objective, best = point_;
-      if (settled_) {
+      // Only multipliers that meet the offsets' equalities give a bound.
+      const double imbalance = program_.offset_totals(multipliers_).lpNorm<Eigen::Infinity>();
+      if (imbalance <= kLargestImbalance * run_.tol * multipliers_.sum()) {
         const double dual = multipliers_.dot(Vector::Map(program_.margins.data(), program_.size()));
         bound = std::max(bound, dual / std::max(1.0, loads.maxCoeff()));
       }
@@ -227,7 +230,9 @@ class Simplex {
 
     Tableau tableau(A, margins, slopes, basic, run_.pool);
     if (!tableau.is_sound()) return false;
-    const double least_slope = kLeastDescent * run_.tol * penalty_.prices.minCoeff() / scale;
+    const double least_slope =
+        kLeastDescent * run_.tol *
+        std::min(penalty_.prices.minCoeff() / scale, std::ranges::min(program_.costs));
     Index steps = 0;
     while (steps < kStepsPerColumn * n && tableau.step(least_slope)) ++steps;
     settled_ = steps < kStepsPerColumn * n;

@@ -23,12 +23,6 @@ from svmcore._parameters import (
 from svmcore._training.problem import Rows, Trainer
 
 
-def check_solver_suits_penalty(solver: str, penalty: str) -> None:
-    needed = {"smo": "l2", "simplex": "l1"}.get(solver, penalty)
-    if penalty != needed:
-        raise ValueError(f"solver={solver!r} needs penalty={needed!r}; solver='auto' takes either.")
-
-
 @dataclass(kw_only=True, repr=False, eq=False)
 class AllTogetherSVC(KernelClassifier):
     """Weston and Watkins's machine, with the loss C Σᵢ Σ_{k≠yᵢ} (2 − f_yᵢ + f_k)₊.
@@ -39,9 +33,9 @@ class AllTogetherSVC(KernelClassifier):
         The cost of a margin error. A larger one follows the data more closely.
     penalty : {"l2", "l1"}
         "l2" adds ½Σ‖w_k‖², and "l1" the sum of non-negative coefficients.
-    solver : {"auto", "smo", "simplex", "interior_point"}
-        The method. "smo" needs the penalty "l2", and "simplex" the penalty "l1". "interior_point"
-        stores the kernel matrix, so "auto" takes it only for small or ill-conditioned problems.
+    solver : {"auto", "interior_point"}
+        The method. "interior_point" stores the kernel matrix, so "auto" takes it only for small or
+        ill-conditioned problems.
 
     Examples
     --------
@@ -56,12 +50,8 @@ class AllTogetherSVC(KernelClassifier):
     tol: float = 1e-6
 
     _model = "all_together_svc"
-    _solvers = ("interior_point", "smo", "simplex")
+    _solvers = ("interior_point",)
     _rule_types = (AllTogether,)
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_solver_suits_penalty(self.solver, self.penalty)
 
     def _class_rule(self, classes: Classes, rows: Rows, trainer: Trainer) -> ClassRule:
         return AllTogether(classes)

@@ -15,7 +15,6 @@ from svmcore._certify import (
     margins,
     squared_norm,
 )
-from svmcore._estimators.all_together import check_solver_suits_penalty
 from svmcore._estimators.attributes import fitted_model
 from svmcore._estimators.base import Estimator
 from svmcore._estimators.classifier import KernelClassifier
@@ -156,9 +155,9 @@ class TriClassSVC(ThreeWayMachine):
         The cost of a margin error at either threshold.
     penalty : {"l1", "l2"}
         "l1" is a linear programme with few support vectors, and "l2" adds ½‖w‖².
-    solver : {"auto", "smo", "simplex", "interior_point"}
-        The method. "smo" needs the penalty "l2", and "simplex" the penalty "l1". "interior_point"
-        stores the kernel matrix, so "auto" takes it only for small or ill-conditioned problems.
+    solver : {"auto", "interior_point"}
+        The method. "interior_point" stores the kernel matrix, so "auto" takes it only for small or
+        ill-conditioned problems.
 
     Examples
     --------
@@ -173,11 +172,7 @@ class TriClassSVC(ThreeWayMachine):
     tol: float = 1e-6
 
     _model = "triclass_svc"
-    _solvers = ("interior_point", "smo", "simplex")
-
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_solver_suits_penalty(self.solver, self.penalty)
+    _solvers = ("interior_point",)
 
     def _formulation(self, machine: Machine) -> Formulation:
         """With h = (b₂ − b₁)/2, the pair needs y·f ≥ 1 + h, and the rest |f| ≤ h − 1."""
@@ -210,7 +205,7 @@ class NuKSVCR(ThreeWayMachine):
         The weight of the pair's rows.
     C_rest : float
         The weight of the other rows.
-    solver : {"auto", "smo", "interior_point"}
+    solver : {"auto", "interior_point"}
         The method. "interior_point" stores the kernel matrix, so "auto" takes it only for small or
         ill-conditioned problems.
 
@@ -229,7 +224,7 @@ class NuKSVCR(ThreeWayMachine):
     tol: float = 1e-6
 
     _model = "nu_ksvcr"
-    _solvers = ("interior_point", "smo")
+    _solvers = ("interior_point",)
 
     def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
         problem = super()._make_problem(rows, trainer)
