@@ -79,6 +79,26 @@ def dual(Model=SVC, rows=X, kernel="rbf", gamma=0.02, labels=y == 1, **params):
     return model
 
 
+def one_against_the_rest():
+    model = SVC(gamma=0.02, multi_class="ovr", tol=TOL).fit(X, y)
+    K = pairwise_kernels(X, metric="rbf", gamma=0.02)
+    for label, coefficients in enumerate(model.dual_coef_):
+        beta, own = np.zeros(len(K)), 1.0 * (y == label)
+        beta[model.support_] = coefficients
+        assert kkt_violation(K, beta, 2 * own - 1, own - 1, own) <= TOL
+    return model
+
+
+def newton_without_the_matrix():
+    signs = np.where(y == 1, 1, -1)
+    model = LagrangianSVC(kernel="rbf", gamma=0.002, C=100, solver="newton", cache_size=3, tol=1e-7)
+    f = model.fit(X, signs).decision_function(X)
+    pull = model.C * signs * np.maximum(0, 1 - signs * f)
+    assert_allclose(model.dual_coef_[0], pull[model.support_], atol=1e-4)
+    assert_allclose(np.delete(pull, model.support_), 0, atol=1e-4)
+    return model
+
+
 def tube_of(model, errors, beta):
     if isinstance(model, SVR):
         return model.epsilon
@@ -122,6 +142,8 @@ SWITCHES = {
     **KERNEL_SWITCHES,
     "lasso_by_columns": (partial(linear_svc, sp.csr_matrix(X), "l1"), {}),
     "deferred_whitening": (reduced_svc, {}),
+    "sweeps": (one_against_the_rest, UNSTORED),
+    "low_rank": (newton_without_the_matrix, {}),
     "weights": (partial(dual, kernel="linear", solver="smo", C=0.01), UNSTORED),
     "coarse_start": (partial(dual, rows=CLUMPS, gamma=1), {**UNSTORED, "cells": True}),
     "newton_finish": (partial(dual, rows=X[:, :3], C=1000), {}),
