@@ -36,6 +36,7 @@ from svmcore._training.problem import Problem, Rows, Solution, Trainer
 
 # As in the core's NuKSVCR: it keeps this share below the largest ν, and widens its tube by this.
 _ROOM_BELOW_LARGEST_NU, _TUBE_ALLOWANCE = 1e-7, 1e-6
+_STAND_IN_TUBE = 0.1  # of the C form that stands in for a machine without a margin
 
 
 class ThreeWayMachine(KernelClassifier):
@@ -228,20 +229,32 @@ class NuKSVCR(ThreeWayMachine):
 
     def _make_problem(self, rows: Rows, trainer: Trainer) -> Problem:
         problem = super()._make_problem(rows, trainer)
-        first, second = pairs_of(len(problem.classes.present))
-
-        def limits(sizes: np.ndarray) -> np.ndarray:
-            pair = sizes[first] + sizes[second]
-            tube = self.nu_rest * self.C_rest / self.C * (sizes.sum() - pair)
-            return (2 * np.minimum(sizes[first], sizes[second]) + tube) / pair
-
-        check_nu(self.nu, problem, limits)
+        check_nu(self.nu, problem, self._largest_nus)
         return problem
 
+    def _largest_nus(self, sizes: np.ndarray) -> np.ndarray:
+        first, second = pairs_of(len(sizes))
+        pair = sizes[first] + sizes[second]
+        tube = self.nu_rest * self.C_rest / self.C * (sizes.sum() - pair)
+        return (2 * np.minimum(sizes[first], sizes[second]) + tube) / pair
+
+    def _at_the_largest_nus(self, problem: Problem, solution: Solution) -> Solution:
+        """Undoes how the core moves a lighter class's margin out, where ν asks for too much."""
+        classes, codes = problem.classes, problem.rule.codes
+        sizes = (problem.rows.class_totals() * classes.weights)[classes.present]
+        growth = np.maximum(1, self.nu / self._largest_nus(sizes))
+        growth[solution.extras == _STAND_IN_TUBE] = 1
+        shifts = np.copysign(growth - 1, codes.side_totals(sizes, 1) - codes.side_totals(sizes, -1))
+        return solution._replace(
+            coefficients=solution.coefficients.affine(growth, -shifts),
+            extras=solution.extras + (growth - 1) * (solution.extras - _TUBE_ALLOWANCE),
+        )
+
     def _accept(self, problem: Problem, solution: Solution) -> Solution:
+        if problem.rows.settled:  # a region, whose classes may have any sizes
+            return self._at_the_largest_nus(problem, solution)
         no_margin = solution.without_margin == len(problem.rule.codes)
-        is_region = problem.rows.settled is not None  # one of which must not undo all the others
-        if no_margin and not is_region and not has_clashing_rows(in_memory(problem.rows)):
+        if no_margin and not has_clashing_rows(in_memory(problem.rows)):
             raise ValueError(
                 "The margin rho is 0 at these values of nu and nu_rest, so no classifier exists; "
                 "change nu, lower nu_rest or use a more flexible kernel."
