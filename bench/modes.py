@@ -12,6 +12,8 @@ import svmcore
 from harness import print_table, run_sections
 from svmcore._native import core
 
+SECONDS_FOR_A_MODE = 2
+
 
 def first_rows(data, name, rows, unit=1):
     X, y = data.load(name)[:2]
@@ -36,8 +38,9 @@ def workloads(data):
     X, y = first_rows(data, "adult", 6000)
     linear = {"kernel": "linear", "solver": "smo", "C": 0.1}
     yield ["weights"], "6,000 of Adult, linear", linear, (X, y)
-    hard = {"C": 2**15, "gamma": 2**-7}
-    yield ["newton_finish"], "2,500 of Adult, C = 32,768", hard, (X[:2500], y[:2500])
+    X, y = first_rows(data, "abalone", 1000)
+    hard = {"C": 10_000, "gamma": 0.5, "epsilon": 0.1}
+    yield ["newton_finish"], "1,000 of abalone, `SVR` at C = 10,000", hard, (X / X.std(axis=0), y)
     X, y = first_rows(data, "covtype", 20_000)
     X = (X - X.min(axis=0)) / np.maximum(np.ptp(X, axis=0), 1)
     yield ["cells", "neighbourhoods"], "20,000 of covtype", {"C": 32, "gamma": 32}, (X, y == 2)
@@ -51,26 +54,26 @@ def workloads(data):
     yield ["row_generation"], "300,000 in two blobs", {}, blobs
 
 
-def seconds(params, X, y):
-    """The best of as many fits as take a third of a second, and the fit's path."""
-    model, times = svmcore.SVC(n_threads=1, **params), []
-    while sum(times) < 0.3:
-        start = time.process_time()
-        model.fit(X, y)
-        times.append(time.process_time() - start)
-    return min(times), model.report_.path
+def compare(mode, model, X, y):
+    """The best times with and without the mode. The fits take turns, to meet the same noise."""
+    times = {None: [], False: []}
+    while sum(map(sum, times.values())) < SECONDS_FOR_A_MODE:
+        for forced in (False, None):
+            core.parts.force(mode, forced)
+            start = time.process_time()
+            model.fit(X, y)
+            times[forced].append(time.process_time() - start)
+    chosen, without = min(times[None]), min(times[False])
+    ran = core.parts.modes[mode] in model.report_.path
+    return chosen, without, without / chosen if ran else "not chosen"
 
 
 def kernel_modes(data):
     def rows():
         for modes, name, params, (X, y) in workloads(data):
+            Model = svmcore.SVR if "epsilon" in params else svmcore.SVC
             for mode in modes:
-                chosen, path = seconds(params, X, y)
-                core.parts.force(mode, False)
-                without = seconds(params, X, y)[0]
-                core.parts.force(mode, None)
-                ran = core.parts.modes[mode] in path
-                yield mode, name, chosen, without, without / chosen if ran else "not chosen"
+                yield mode, name, *compare(mode, Model(n_threads=1, **params), X, y)
 
     print_table("Kernel modes", ["mode", "workload", "with s", "without s", "worth"], rows())
 
