@@ -25,7 +25,7 @@ constexpr double kLastingLoss = 0.3;
 // each row, SMO on all of them is as quick. It must allow a fair number of support vectors.
 constexpr double kMostCheckingWork = 6000, kLeastAffordableSupport = 16;
 // What it saves is SMO's bookkeeping, which shows only on this many rows.
-constexpr Index kLeastKernelRows = 20'000;
+constexpr Index kLeastKernelRows = 50'000;
 
 double affordable_support(const Task& task) {
   if (task.data.linear()) return kInfinity;
