@@ -48,7 +48,7 @@ struct Task {
   const Machine* start = nullptr;
   const Report* start_report = nullptr;
   const Matrix* whitening = nullptr;  // of a feature map's rows: see Features
-  const Machine* swept = nullptr;  // where sweeps with its siblings have brought it, or null
+  const Machine* swept = nullptr;     // where sweeps with its siblings have brought it, or null
 
   Index size() const { return std::ssize(rows); }
 
