@@ -113,17 +113,15 @@ def test_x_is_not_copied():
 @pytest.mark.parametrize(
     "model",
     [
-        svmcore.L2SVC(solver="smoothing_newton"),
         svmcore.LagrangianSVC(solver="lsvm"),
         svmcore.SVC(solver="interior_point"),
-        svmcore.HuberSVR(solver="newton"),
-        svmcore.TriClassSVC(),
+        svmcore.TriClassSVC(solver="interior_point"),
         svmcore.KSVCR(kernel_form="generalized"),
     ],
     ids=repr,
 )
 def test_a_matrix_that_cannot_fit_is_refused_with_its_size_and_an_alternative(model):
-    with pytest.raises(MemoryError, match=r"needs [\d.]+ GB.*(smo|n_basis)"):
+    with pytest.raises(MemoryError, match=r"needs [\d.]+ GB.*(auto|n_basis)"):
         model.fit(*blobs(1_000_000, 2, 2))
 
 

@@ -1,6 +1,8 @@
 #include "svmcore/models/shared_sweeps.hpp"
 
+#include "svmcore/kernels/locality.hpp"
 #include "svmcore/kernels/operator_choice.hpp"
+#include "svmcore/kernels/source.hpp"
 #include "svmcore/models/dual_stages.hpp"
 #include "svmcore/smo/sweeps.hpp"
 
@@ -11,6 +13,21 @@ const Mode kSweeps{"sweeps", "all machines advanced together, sharing each kerne
 
 // With fewer rows, one block of SMO holds a whole machine. Fewer machines have too little to share.
 constexpr Index kLeastSweptRows = 2000, kLeastSweptMachines = 3;
+
+// Sweeps gain where many variables stay free, as under a squared loss or a fairly narrow kernel, or
+// where kernel values are dear. SMO is quicker at sending variables to their bounds, and a plain
+// classifier's machines have so few free ones that it takes many machines to gain.
+bool sweeps_pay(const Task& task, const DualProblem& dual) {
+  constexpr Index kLeastPlainMachines = 32;
+  constexpr double kNarrowMeanValue = 0.08, kDearValue = 250;
+  if (!(dual.upper - dual.lower).allFinite()) return true;
+  const bool plain =
+      task.settings.model->targets == Targets::codes && (task.targets.array() != 0).all();
+  if (plain && task.siblings.count < kLeastPlainMachines) return false;
+  ThreadPool& pool = task.run.pool;
+  return task.data.source(pool).cost() > kDearValue ||
+         task.data.locality(pool).spread.mean_value < kNarrowMeanValue;
+}
 
 }  // namespace
 
@@ -29,7 +46,7 @@ Index plan_sweeps(const Task& task) {
   const bool bounded = dual.ridge.size() > 0 || (dual.upper - dual.lower).allFinite();
   const OperatorChoice choice = choose_operator(data, task.rows, pool);
   if (!bounded || !(choice.float32 || choice.afresh == Access::table) ||
-      !kSweeps.chosen(choice.afresh != Access::cells))
+      !kSweeps.chosen(choice.afresh != Access::cells && sweeps_pay(task, dual)))
     return 0;
   const double room = data.working_set_memory(pool).total / (kSweptRowBytes * double(task.size()));
   if (room < kLeastSweptMachines) return 0;
