@@ -56,12 +56,14 @@ def tuned(data):
         gamma = best_of([SVC(C=10, gamma=gamma) for gamma in gammas], X, y).gamma
         for title, (model, cost, values) in MODELS.items():
             candidates = [
-                clone(model).set_params(gamma=factor * gamma, tol=1e-3, **{cost: value})
+                clone(model).set_params(
+                    gamma=factor * gamma, tol=1e-3, n_threads=1, **{cost: value}
+                )
                 for factor, value in product((0.5, 1, 2), values)
             ]
-            best, began = best_of(candidates, X, y), time.perf_counter()
+            best, began = best_of(candidates, X, y), time.process_time()
             best.fit(X, y)
-            seconds = time.perf_counter() - began
+            seconds = time.process_time() - began
             error, ended = 100 * (1 - best.score(X_test, y_test)), best.report_.status
             table[title].append(
                 f"{error:.1f}%, {len(best.support_)}, {seconds:.2g} s"
@@ -69,7 +71,7 @@ def tuned(data):
             )
             print(name, title, table[title][-1], flush=True)
     rows = [(title, *cells) for title, cells in table.items()]
-    print_table("Test error, support vectors and time to fit", ["model", *names], rows)
+    print_table("Test error, support vectors and processor time to fit", ["model", *names], rows)
 
 
 if __name__ == "__main__":
