@@ -12,7 +12,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from harness import print_table, run_sections
 from svmcore import KSVCR, SVC, AllTogetherSVC, NuKSVCR, TriClassSVC
 
-MOST_ROWS, MOST_TEST_ROWS = 1500, 5000
+MOST_ROWS, MOST_TEST_ROWS, MOST_CLASSES = 1200, 5000, 11
 # Each model has six candidates: two costs, and three multiples of the gamma that suits SVC.
 MODELS = {
     "SVC": (SVC(), "C", (3, 100)),
@@ -27,6 +27,8 @@ MODELS = {
 
 def rows_of(data, name):
     X, y = data.load(name)[:2]
+    kept = np.isin(y, np.unique(y)[:MOST_CLASSES])
+    X, y = X[kept], y[kept]
     size = min(MOST_ROWS, 2 * len(y) // 3)
     tested = min(MOST_TEST_ROWS, len(y) - size)
     X, X_test, y, y_test = train_test_split(X, y, train_size=size, test_size=tested, random_state=0)

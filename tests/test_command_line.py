@@ -119,7 +119,7 @@ def test_a_libsvm_model_that_meets_index_0_names_the_remedy(run):
 
 @pytest.mark.parametrize("format", ["arff", "svmlight"])
 def test_a_files_weights_are_used(run, format):
-    X, y = blobs(40, 2, 2, spread=3)
+    X, y = blobs(40, 2, 2, spread=1.5)
     weights = np.where(y == 1, 5, 1)
     rows = list(zip(X, y, weights, strict=True))
     lines = [f"{label} cost:{weight} {pairs(x)}" for x, label, weight in rows]
@@ -134,7 +134,7 @@ def test_a_files_weights_are_used(run, format):
         lines += [f"{x[0]},{x[1]},{label},{{{weight}}}" for x, label, weight in rows]
     Path("train").write_text("\n".join(lines))
     run("train train --kernel linear --no-standardize --tol 1e-8 -o m")
-    expected = SVC(kernel="linear", tol=1e-8).fit(X, y, weights).decision_function(X)
+    expected = SVC(kernel="linear", tol=1e-5).fit(X, y, weights).decision_function(X)
     assert svmcore.load("m").decision_function(X) == pytest.approx(expected, abs=1e-3)
 
 

@@ -40,9 +40,13 @@ Plan plan_interior_point(Form form, const Task& task) {
   return {{Algorithm::interior_point, Algebra::factored_rows}};
 }
 
+double rivals_of(const Task& task) {
+  return task.settings.model->targets == Targets::classes ? task.targets.maxCoeff() : 1;
+}
+
 // The order of the systems that the interior-point method factors over the rows.
 double program_order(Form form, const Task& task) {
-  return double(task.size()) * (form == Form::contest_program ? task.targets.maxCoeff() : 1);
+  return double(task.size()) * (form == Form::contest_program ? rivals_of(task) : 1);
 }
 
 // A max_iter this small is meant for a method that takes few steps.
@@ -68,7 +72,10 @@ Plan plan_program(Form form, const Task& task) {
   const bool fits = program_matrix_bytes(form, task) <= task.data.row_cache_bytes;
   if (fits && allows_few_steps(task)) return interior.reason = "max_iter allows few steps", plan;
   if (!fits && interior.algorithm == Algorithm::interior_point) return {first};
-  first.work_limit = kInteriorSteps * Work::cholesky(order);
+  // For a linear programme, each step also multiplies the features by themselves.
+  const double products =
+      form == Form::sparse_program ? kBlockedWork * rivals_of(task) * std::pow(order, 3) / 2 : 0;
+  first.work_limit = kInteriorSteps * (Work::cholesky(order) + products);
   interior.reason = "the programme is too ill-conditioned for the first method";
   return {first, interior};
 }
@@ -154,10 +161,8 @@ Plan plan_as_named(Method solver, Form form, const Task& task) {
 
 // A linear programme also stores its features, which have a row for each contest or training row.
 double program_matrix_bytes(Form form, const Task& task) {
-  const double order = program_order(form, task),
-               rivals =
-                   task.settings.model->targets == Targets::classes ? task.targets.maxCoeff() : 1;
-  return sizeof(double) * order * order * (form == Form::sparse_program ? 3 + rivals : 2);
+  const double order = program_order(form, task);
+  return sizeof(double) * order * order * (form == Form::sparse_program ? 3 + rivals_of(task) : 2);
 }
 
 Plan make_plan(Form form, const Task& task) {

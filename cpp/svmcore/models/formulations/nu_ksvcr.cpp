@@ -69,8 +69,9 @@ Machine train_nu_ksvcr(const Task& task) {
   // Primal weights prove a margin by an objective below that of w = 0.
   const Report& report = task.run.report;
   const bool proven = weights.size() > 0 && report.objective < -std::abs(*report.duality_gap);
-  const bool given_up =
-      report.status == Status::stalled && report.objective >= 0 && weights.size() == 0;
+  // SMO gives a faint margin up, while its objective is still above that.
+  const bool given_up = report.status == Status::stalled && report.objective >= 0 &&
+                        report.path.back().method == Method::smo;
   if (given_up || !(offsets[1] > (proven ? 0 : least_margin(task, prices.reward)))) {
     Settings automatic = task.settings;
     automatic.solver.reset();
