@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
@@ -77,3 +78,14 @@ def test_a_billion_empty_columns_cost_nothing(model, tmp_path):
     with_unseen = widened(np.insert(narrow, 3, 9, axis=1), np.insert(columns, 3, 71))
     assert_allclose(outputs(svmcore.load(tmp_path / "model"), with_unseen), expected, atol=1e-2)
     assert svmcore.certify(model, wide, labels).optimal
+
+
+@pytest.mark.skipif(
+    "sparse_interface" not in sklearn.get_config(), reason="new in scikit-learn 1.9"
+)
+@pytest.mark.parametrize(
+    ("interface", "kind"), [("sparray", sp.sparray), ("spmatrix", sp.spmatrix)]
+)
+def test_sparsify_heeds_the_sparse_interface(interface, kind):
+    with sklearn.config_context(sparse_interface=interface):
+        assert isinstance(svmcore.LinearSVC().fit(*blobs()).sparsify().coef_, kind)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn import get_config
 
 from svmcore._certify import (
     Formulation,
@@ -170,7 +171,8 @@ class LinearSVC(LinearMachine, MultiLabel):
         return self
 
     def _shown_weights(self, table: np.ndarray) -> Any:
-        return sp.csr_matrix(table) if self._sparse_coef else table
+        as_array = get_config().get("sparse_interface") == "sparray"
+        return (sp.csr_array if as_array else sp.csr_matrix)(table) if self._sparse_coef else table
 
     def _assembled_rule(self, n_machines: int) -> DecisionRule | None:
         if (labels := vars(self).get("classes_")) is None:
